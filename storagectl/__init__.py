@@ -1,0 +1,51 @@
+"""What energy storage is worth, and how to run it, when prices and wind are uncertain."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from storagectl.errors import InputError
+
+if TYPE_CHECKING:
+    from storagectl.api import (
+        backtest,
+        calibrate,
+        check,
+        init,
+        lattice,
+        open_run,
+        run,
+        runs,
+        simulate,
+        solve,
+    )
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "backtest",
+    "calibrate",
+    "check",
+    "init",
+    "lattice",
+    "open_run",
+    "run",
+    "runs",
+    "simulate",
+    "solve",
+]
+
+# `lattice` is both a function and a folder. Python binds a subpackage's name only on its first
+# import, so import it now (it is empty) and give the name back to the function.
+import_module("storagectl.lattice")
+del globals()["lattice"]
+
+
+def __getattr__(name: str) -> Any:
+    """Import the API on first use, so that `--help` need not wait for numba and pandas."""
+    if name in __all__:
+        return getattr(import_module("storagectl.api"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

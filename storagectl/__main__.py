@@ -1,0 +1,4 @@
+from storagectl.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,115 @@
+"""The public functions: a spec in, a run folder out.
+
+`spec` is the path of a YAML file, or a map with the same keys. `overrides` sets dotted keys, as
+`--set` does: `{"storage.energy_mwh": 40}`. Wrong input raises `InputError`.
+"""
+
+import os
+from pathlib import Path
+from typing import TypeAlias, TypedDict, Unpack
+
+from storagectl import jit
+from storagectl.archive.files import write_text
+from storagectl.archive.read import StoredRun, list_runs
+from storagectl.archive.write import RunWriter
+from storagectl.errors import InputError
+from storagectl.examples import copy_examples
+from storagectl.progress import Progress
+from storagectl.report.markdown import summary_markdown
+from storagectl.result import Result
+from storagectl.spec.base import Simulation
+from storagectl.spec.load import SpecSource, load_spec
+from storagectl.spec.overlay import Overrides
+from storagectl.stages import Command, Pipeline, stages_for
+
+Folder: TypeAlias = str | os.PathLike[str]
+
+
+class Options(TypedDict, total=False):
+    """Where the run folder goes (`runs`), how many threads to use (all), and who is watching."""
+
+    runs_dir: Folder
+    threads: int | None
+    progress: Progress
+
+
+def calibrate(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]) -> StoredRun:
+    """Fit the processes, and set each beside its data."""
+    return execute("calibrate", spec, overrides, **options)
+
+
+def lattice(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]) -> StoredRun:
+    """Build the finite chains, and set each beside its process."""
+    return execute("lattice", spec, overrides, **options)
+
+
+def solve(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]) -> StoredRun:
+    """Find the optimal policy and its expected value."""
+    return execute("solve", spec, overrides, **options)
+
+
+def simulate(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]) -> StoredRun:
+    """Solve, then run the policy on random paths."""
+    return execute("simulate", spec, overrides, **options)
+
+
+def backtest(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]) -> StoredRun:
+    """Replay the policy on observed data, beside perfect foresight."""
+    return execute("backtest", spec, overrides, **options)
+
+
+def run(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]) -> StoredRun:
+    """Solve, and do every other stage that the spec has a section for."""
+    return execute("run", spec, overrides, **options)
+
+
+def check(spec: SpecSource, overrides: Overrides = ()) -> Result:
+    """Validate the spec and its data, and estimate the memory for `run`. Nothing is written."""
+    loaded = load_spec(spec, overrides)
+    with loaded.placing_faults():
+        return Pipeline(loaded.spec, stages_for("run", loaded.spec)).check()
+
+
+def init(folder: Folder) -> list[Path]:
+    """Copy the example specs and the sample data into `folder`."""
+    return copy_examples(Path(folder))
+
+
+def runs(runs_dir: Folder = "runs") -> list[StoredRun]:
+    """The runs in a folder, oldest first."""
+    return list_runs(Path(runs_dir))
+
+
+def open_run(folder: Folder) -> StoredRun:
+    """A run stored by this release or an earlier one."""
+    stored = StoredRun(Path(folder).absolute())
+    stored.manifest  # noqa: B018  Refuses at once what is not a run.
+    return stored
+
+
+def execute(
+    command: Command,
+    source: SpecSource,
+    overrides: Overrides = (),
+    *,
+    runs_dir: Folder = "runs",
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> StoredRun:
+    """Do a command's stages. Wrong input is refused before there is a folder."""
+    if threads is not None and threads < 1:
+        raise InputError(f"threads is {threads}, but must be at least 1.")
+    loaded = load_spec(source, overrides)
+    spec = loaded.spec
+    if command == "simulate" and spec.simulation is None:
+        spec = spec.model_copy(update={"simulation": Simulation()})
+    with loaded.placing_faults(), jit.threads(threads):
+        pipeline = Pipeline(spec, stages_for(command, spec))
+        with RunWriter(Path(runs_dir), spec, command, pipeline.inputs.files) as writer:
+            writer.add(pipeline.opening())
+            for stage in pipeline.stages:
+                with writer.stage(stage):
+                    writer.add(pipeline.run(stage, progress or Progress()))
+            stored = writer.summarise()
+            write_text(stored.path / "summary.md", summary_markdown(stored))
+    return stored

@@ -1,0 +1,125 @@
+"""Writing a run folder as the run goes."""
+
+import os
+import platform
+import re
+import time
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib.metadata import version
+from itertools import count
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+from storagectl import __version__
+from storagectl.archive.files import sha256, to_json, whole, write_text
+from storagectl.archive.read import FORMAT_VERSION, StoredRun
+from storagectl.errors import InputError, is_interrupt
+from storagectl.result import Result
+from storagectl.spec.base import Spec
+from storagectl.spec.load import dump
+
+_PACKAGES = ("numba", "numpy", "pandas", "pyarrow", "pydantic", "scipy")
+
+
+class RunWriter:
+    """A context in which the folder's manifest says `running`. On leaving it says how it ended."""
+
+    def __init__(self, runs_dir: Path, spec: Spec, command: str, inputs: Iterable[Path]) -> None:
+        self.runs_dir, self.spec, self.result = runs_dir, spec, Result()
+        self.started = datetime.now(UTC)
+        self.log: list[str] = []
+        versions = {"storagectl": __version__, "python": platform.python_version()}
+        self.manifest: dict[str, Any] = {
+            "format_version": FORMAT_VERSION,
+            "status": "running",
+            "name": spec.name,
+            "model": spec.model,
+            "command": command,
+            "started": self.started.isoformat(),
+            "versions": versions | {name: version(name) for name in _PACKAGES},
+            "seed": spec.seed,
+            "inputs": [{"file": str(path), "sha256": sha256(path)} for path in sorted(inputs)],
+            "timings": {},
+            "process": {"host": platform.node(), "id": os.getpid()},
+        }
+
+    def __enter__(self) -> Self:
+        self.folder = _new_folder(self.runs_dir, self.started, self.spec.name)
+        try:
+            self._record(f"storagectl {__version__}: {self.manifest['command']}")
+            write_text(self.folder / "spec.yaml", dump(self.spec))
+        except BaseException as error:
+            self.__exit__(type(error), error, None)
+            raise
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        del self.manifest["process"]
+        self.manifest["finished"] = datetime.now(UTC).isoformat()
+        if error is None:
+            self.manifest["status"] = "complete"
+            self._record("complete")
+            return
+        self.manifest["status"] = "interrupted" if is_interrupt(error) else "failed"
+        if not is_interrupt(error):
+            self.manifest["error"] = f"{type(error).__name__}: {error}"
+            self.log += ["".join(traceback.format_exception(error))]
+        # The disk may be what failed, and the first error is the one to report.
+        with suppress(OSError):
+            self._record(self.manifest["status"])
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self.manifest["timings"][name] = seconds = round(time.perf_counter() - started, 3)
+        self._record(f"{name} took {seconds} s")
+
+    def add(self, result: Result) -> None:
+        """Store a stage's tables and files now, and keep its figures for the summary."""
+        for name, table in result.tables.items():
+            with whole(self.folder / f"{name}.parquet") as partial:
+                table.to_parquet(partial, index=False, compression="zstd")
+        for name, text in result.documents.items():
+            write_text(self.folder / name, text)
+        self.log += [f"warning: {text}" for text in result.warnings]
+        self.result.add(Result(result.figures, panels=result.panels, warnings=result.warnings))
+
+    def summarise(self) -> StoredRun:
+        result = self.result
+        summary = {"run_dir": str(self.folder), **result.figures, "warnings": result.warnings}
+        write_text(
+            self.folder / "panels.json", to_json({"panels": list(map(asdict, result.panels))})
+        )
+        write_text(self.folder / "summary.json", to_json(summary))
+        return StoredRun(self.folder)
+
+    def _record(self, event: str) -> None:
+        self.log.append(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {event}")
+        write_text(self.folder / "manifest.json", to_json(self.manifest))
+        write_text(self.folder / "run.log", "\n".join(self.log) + "\n")
+
+
+def _new_folder(runs_dir: Path, started: datetime, name: str) -> Path:
+    slug = re.sub(r"\W+", "-", name).strip("-")[:48] or "run"
+    stem = f"{started:%Y%m%dT%H%M%SZ}-{slug}"
+    try:
+        runs_dir.mkdir(parents=True, exist_ok=True)
+        for attempt in count(1):
+            folder = runs_dir.absolute() / (stem if attempt == 1 else f"{stem}-{attempt}")
+            with suppress(FileExistsError):
+                folder.mkdir()
+                break
+    except OSError as error:
+        remedy = "Name another place with --runs-dir."
+        raise InputError(
+            f"Cannot make a folder in {runs_dir}: {error.strerror}. {remedy}"
+        ) from None
+    return folder

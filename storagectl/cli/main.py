@@ -1,0 +1,119 @@
+"""The `storagectl` command."""
+
+import io
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from storagectl import __version__
+from storagectl.cli.invocation import invocation
+from storagectl.cli.options import RUNS, Debug, Json, Quiet, RunsDir, Settings, SpecFile, Threads
+
+if TYPE_CHECKING:
+    from storagectl.stages import Command
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"storagectl {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+    debug: Debug = False,
+) -> None:
+    """What energy storage is worth, and how to run it, when prices and wind are uncertain."""
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.")] = Path(),
+    as_json: Json = False,
+    quiet: Quiet = False,
+    debug: Debug = False,
+) -> None:
+    """Copy the example specs and the sample data into DIR."""
+    with invocation(as_json, quiet, debug) as current:
+        from storagectl.examples import copy_examples
+
+        files = copy_examples(folder)
+        hint = (
+            f"The examples are in {folder}. From there, try: storagectl run configs/first-run.yaml"
+        )
+        current.show({"files": list(map(str, files))}, "", [], hint)
+
+
+@app.command()
+def check(
+    spec: SpecFile,
+    settings: Settings = None,
+    runs_dir: RunsDir = RUNS,
+    threads: Threads = None,
+    as_json: Json = False,
+    quiet: Quiet = False,
+    debug: Debug = False,
+) -> None:
+    """Validate the spec and its data, show what was read, and estimate memory."""
+    with invocation(as_json, quiet, debug) as current:
+        from storagectl import api
+
+        result = api.check(spec, settings or ())
+        document = result.figures | {"warnings": result.warnings}
+        current.show(document, result.figures["description"], result.panels)
+
+
+def _add_stage_command(name: "Command", summary: str) -> None:
+    @app.command(name, help=summary)
+    def command(
+        spec: SpecFile,
+        settings: Settings = None,
+        runs_dir: RunsDir = RUNS,
+        threads: Threads = None,
+        as_json: Json = False,
+        quiet: Quiet = False,
+        debug: Debug = False,
+    ) -> None:
+        with invocation(as_json, quiet, debug) as current:
+            from storagectl import api
+            from storagectl.spec.tree import display_path
+
+            run = api.execute(
+                name, spec, settings or (), runs_dir=runs_dir, threads=threads, progress=current
+            )
+            footer = f"Results are in {display_path(run.path)}"
+            current.show(run.summary, run.summary["description"], run.panels, footer)
+
+
+_add_stage_command("run", "Solve, and do every other stage that the spec has a section for.")
+_add_stage_command("calibrate", "Fit the processes, and set each beside its data.")
+_add_stage_command("lattice", "Build the finite chains, and set each beside its process.")
+_add_stage_command("solve", "Find the optimal policy and its expected value.")
+_add_stage_command("simulate", "Solve, then run the policy on random paths.")
+_add_stage_command("backtest", "Replay the policy on observed data, beside perfect foresight.")
+
+
+@app.command()
+def runs(runs_dir: RunsDir = RUNS, as_json: Json = False, debug: Debug = False) -> None:
+    """List the stored runs."""
+    with invocation(as_json, False, debug) as current:
+        from storagectl.archive.read import list_runs
+        from storagectl.report.listing import run_entry, runs_panel
+
+        found = list_runs(runs_dir)
+        current.show({"runs": list(map(run_entry, found))}, "", [runs_panel(found)])
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    app(prog_name="storagectl")

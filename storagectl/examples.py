@@ -1,0 +1,33 @@
+"""The example specs and the sample data."""
+
+import shutil
+from pathlib import Path
+
+from storagectl.errors import InputError
+
+
+def copy_examples(target: Path) -> list[Path]:
+    """Copy them into `target`, and list the files. Nothing is written if any would be lost."""
+    package = Path(__file__).parent
+    # A wheel carries them inside the package; a checkout has them beside it.
+    root = package / "bundled" if (package / "bundled").is_dir() else package.parent
+    copies = {
+        target / source.relative_to(root): source
+        for folder in ("configs", "data/sample")
+        for source in sorted((root / folder).rglob("*"))
+        if source.is_file()
+    }
+    try:
+        new = [copy for copy in copies if not copy.exists()]
+        for copy, source in copies.items():
+            if copy not in new and copy.read_bytes() != source.read_bytes():
+                remedy = "Move it away, or name another folder."
+                raise InputError(f"{copy} exists and differs from the example. {remedy}")
+        for copy in new:
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(copies[copy], copy)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {target}: {error.strerror}. Name another folder."
+        ) from None
+    return list(copies)

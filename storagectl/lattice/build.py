@@ -1,0 +1,63 @@
+"""Each kind of process as a chain."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.lattice.autoregression import rouwenhorst, trinomial
+from storagectl.lattice.chain import Chain
+from storagectl.processes.calibration import Process
+from storagectl.processes.explicit import ChainProcess, KnownProcess
+from storagectl.processes.markov import MarkovProcess
+from storagectl.processes.seasonal import SeasonalProcess
+from storagectl.processes.walk import long_run, normalised
+from storagectl.spec.processes import Rouwenhorst
+from storagectl.timegrid import TimeGrid
+
+
+def build_chain(process: Process, grid: TimeGrid) -> Chain:
+    match process:
+        case KnownProcess():
+            return Chain.certain(process.values(grid))
+        case ChainProcess():
+            values = np.tile(process.values, (grid.periods, 1))
+            return Chain.steady(values, process.transition, process.initial)
+        case SeasonalProcess():
+            return _seasonal(process, grid)
+        case MarkovProcess():
+            calendar, chain = process.local(grid).calendar, process.chain
+            values = process.values(*process.profile.at(calendar), chain.nodes)
+            return Chain(values, chain.transition, calendar.hour, chain.frequency)
+
+
+def node_count(process: Process) -> int:
+    """The most nodes that a chain for this process has, without building one."""
+    match process:
+        case KnownProcess():
+            return 1
+        case ChainProcess():
+            return process.values.size
+        case SeasonalProcess():
+            return deviations(process)[0].size
+        case MarkovProcess():
+            return max(process.chain.nodes.size, process.tracking_chain.nodes.size)
+
+
+def deviations(process: SeasonalProcess) -> tuple[Floats, Floats]:
+    """The nodes and transitions of the process's deviation from its mean."""
+    spec = process.spec
+    if isinstance(spec.lattice, Rouwenhorst):
+        return rouwenhorst(spec.persistence, spec.noise_std, spec.lattice.states)
+    return trinomial(spec.persistence, spec.noise_std)
+
+
+def _seasonal(process: SeasonalProcess, grid: TimeGrid) -> Chain:
+    nodes, transition = deviations(process)
+    middle = normalised(np.bincount([(nodes.size - 1) // 2, nodes.size // 2], minlength=nodes.size))
+    initial = middle @ transition if process.starts_at_mean else long_run(transition, middle)
+    values = process.output(process.seasonality(grid)[:, None] + nodes)
+    sizes, chances = process.jumps()
+    return replace(
+        Chain.steady(values, transition, initial), jump_sizes=sizes, jump_chances=chances
+    )

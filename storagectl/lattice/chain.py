@@ -1,0 +1,80 @@
+"""A finite Markov chain whose values and transitions change with time."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from storagectl.arrays import Floats, Ints
+from storagectl.jit import kernel
+
+
+@dataclass(frozen=True)
+class Chain:
+    """In period t the value is `values[t, node]`, plus a jump that is independent of all else.
+
+    The move from t to t + 1 follows `matrices[phase[t]]`.
+    """
+
+    values: Floats  # [period, node]
+    matrices: Floats  # [phase, from, to]
+    phase: Ints
+    initial: Floats  # the first period's distribution
+    jump_sizes: Floats = field(default_factory=lambda: np.zeros(1))  # ascending
+    jump_chances: Floats = field(default_factory=lambda: np.ones(1))
+
+    @classmethod
+    def certain(cls, values: Floats) -> Self:
+        return cls.steady(values[:, None], np.ones((1, 1)), np.ones(1))
+
+    @classmethod
+    def steady(cls, values: Floats, transition: Floats, initial: Floats) -> Self:
+        """A chain whose transitions are the same in every period."""
+        phase = np.zeros(len(values), np.int64)
+        return cls(np.ascontiguousarray(values), np.array([transition]), phase, initial)
+
+    @property
+    def nodes(self) -> int:
+        return self.values.shape[1]
+
+    @property
+    def mean_jump(self) -> float:
+        return float(self.jump_sizes @ self.jump_chances)
+
+    @cached_property
+    def marginals(self) -> Floats:
+        """The chance of each node in each period."""
+        return _marginals(self.matrices, self.phase, self.initial)
+
+    def part(self, start: int, stop: int) -> Self:
+        """Periods `start` to `stop`, for a planner who will observe where the chain is."""
+        return replace(self, values=self.values[start:stop], phase=self.phase[start:stop])
+
+    def lagged(self) -> Self:
+        """The chain of one who knows only the last period's node, with values as then expected.
+
+        Before the first period there is no node to know, so every node expects `initial`.
+        """
+        matrices = np.concatenate([self.matrices, np.tile(self.initial, (1, self.nodes, 1))])
+        phase = np.r_[len(self.matrices), self.phase[:-1]]
+        expected = np.empty_like(self.values)
+        for index in np.unique(phase):
+            expected[phase == index] = self.values[phase == index] @ matrices[index].T
+        return replace(self, values=expected, matrices=matrices, phase=phase)
+
+    def without_jumps(self) -> Self:
+        """The chain of one who knows only the jumps' mean."""
+        return replace(self, jump_sizes=np.array([self.mean_jump]), jump_chances=np.ones(1))
+
+
+@kernel
+def _marginals(matrices: Floats, phase: Ints, initial: Floats) -> Floats:
+    chances = np.zeros((phase.size, initial.size))
+    for node in range(initial.size):
+        chances[0, node] = initial[node]
+    for t in range(phase.size - 1):
+        for source in range(initial.size):
+            for target in range(initial.size):
+                chances[t + 1, target] += chances[t, source] * matrices[phase[t], source, target]
+    return chances

@@ -1,0 +1,1 @@
+"""One decision problem in each folder, all behind the interface in `base`."""

@@ -1,0 +1,69 @@
+"""What a model is given, and what it offers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib import import_module
+
+from storagectl.lattice.build import build_chain
+from storagectl.lattice.chain import Chain
+from storagectl.memory import Need
+from storagectl.processes.calibration import Calibrated
+from storagectl.processes.inputs import Inputs, horizon_grid
+from storagectl.progress import Progress
+from storagectl.result import Result
+from storagectl.spec.base import Spec
+from storagectl.timegrid import TimeGrid
+
+
+@dataclass(frozen=True)
+class Case:
+    """A spec with its files read and its processes fitted."""
+
+    spec: Spec
+    inputs: Inputs
+    calibrated: Calibrated
+    _chains: dict[str, Chain] = field(default_factory=dict)
+
+    @cached_property
+    def grid(self) -> TimeGrid:
+        return horizon_grid(self.spec)
+
+    def chain(self, role: str) -> Chain:
+        """The lattice of one process, over the horizon."""
+        if role not in self._chains:
+            self._chains[role] = build_chain(self.calibrated.processes[role], self.grid)
+        return self._chains[role]
+
+
+class Model(ABC):
+    """One decision problem. Making one is cheap; the stages do the work, in the order below."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The plant, in a line."""
+
+    @abstractmethod
+    def prepare(self, stages: tuple[str, ...]) -> list[Need]:
+        """Refuse what these stages cannot do, and say how much memory they need."""
+
+    @abstractmethod
+    def solve(self, progress: Progress) -> Result:
+        """Expected values over the horizon."""
+
+    @abstractmethod
+    def simulate(self, progress: Progress) -> Result:
+        """Random paths under the policies that `solve` found."""
+
+    @abstractmethod
+    def backtest(self, progress: Progress) -> Result:
+        """The policies on observed data. It does not need `solve`."""
+
+
+def model_for(case: Case) -> Model:
+    """The model that the spec names: `MODEL`, in the folder of that name."""
+    model: type[Model] = import_module(f"storagectl.models.{case.spec.model}.model").MODEL
+    return model(case)

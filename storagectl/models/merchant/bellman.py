@@ -1,0 +1,148 @@
+"""Backward induction for the merchant model, on an even grid of levels.
+
+With x the level before acting, y the level after, and s the price and generation nodes:
+
+    worth_t(y, s) = discount * E[value_t+1(retention * y, s') | s]
+    value_t(x, s) = E over jumps of max over y of [payoff(y - x, s, jump) + worth_t(y, s)]
+
+The worth is linear between grid levels and y is continuous; `maximise` does the second line.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from storagectl.arrays import Floats, Ints
+from storagectl.jit import inline_kernel, kernel, parallel_kernel, prange, threads
+from storagectl.models.merchant.maximise import average_over_jumps
+from storagectl.models.merchant.payoff import Plant, best_move
+
+_BLOCK_ROWS = 7
+# Below this much work a period, in units of one level, threads cost more than they save.
+_WORTH_THREADS = 8000
+
+
+class Market(NamedTuple):
+    """The chains as kernels take them. Row t of a `_phase` picks the matrix from t to t + 1."""
+
+    prices: Floats  # [period, price node], as expected when acting and before jumps
+    price_matrices: Floats
+    price_phase: Ints
+    jump_sizes: Floats  # ascending
+    jump_weights: Floats
+    generation: Floats  # [period, generation node], MWh
+    generation_matrices: Floats
+    generation_phase: Ints
+
+
+def induct(
+    plant: Plant, market: Market, discount: float, periods: range, values: Floats, kept: Floats
+) -> Floats:
+    """The values at the start of `periods`, from those at their end.
+
+    Values are [price node, generation node, level], at levels before self-discharge. The worth of
+    the first `len(kept)` periods is written to `kept`.
+    """
+    # Threads share out the longer axis, in blocks that do not depend on how many threads there
+    # are, so neither does the rounding.
+    swap = values.shape[1] > values.shape[0]
+    factors = [
+        (market.price_matrices, market.price_phase),
+        (market.generation_matrices, market.generation_phase),
+    ]
+    (outer, outer_phase), (inner, inner_phase) = factors[::-1] if swap else factors
+    ordered = values.swapaxes(0, 1) if swap else values
+    rows = len(ordered)
+    blocks = min(rows, 2 * math.ceil(rows / (2 * _BLOCK_ROWS)))
+    edges = np.arange(blocks + 1) * rows // blocks
+    buffers = np.empty((2, *ordered.shape))
+    buffers[periods.stop % 2] = ordered
+    with threads(None if values.size + 100 * values[..., 0].size > _WORTH_THREADS else 1):
+        _induct(
+            plant, market.prices, market.jump_sizes, market.jump_weights, market.generation,
+            outer, outer_phase, discount * inner, inner_phase, swap, edges,
+            periods.start, periods.stop, buffers, kept,
+        )  # fmt: skip
+    result = buffers[periods.start % 2]
+    return np.array(result.swapaxes(0, 1) if swap else result, order="C")
+
+
+@parallel_kernel
+def _induct(
+    plant: Plant,
+    prices: Floats,
+    jump_sizes: Floats,
+    jump_weights: Floats,
+    generation: Floats,
+    outer: Floats,
+    outer_phase: Ints,
+    inner: Floats,
+    inner_phase: Ints,
+    swap: bool,
+    edges: Ints,
+    start: int,
+    stop: int,
+    buffers: Floats,
+    kept: Floats,
+) -> None:
+    _, rows, columns, size = buffers.shape
+    flat = buffers.reshape(2, rows, columns * size)
+    mixed_flat = np.empty((rows, columns * size))
+    mixed = mixed_flat.reshape(rows, columns, size)
+    worths = np.empty((edges.size, columns, size))
+    # Rows are padded so that two threads never write to one cache line.
+    spare = np.empty((edges.size, size + 16))
+    ends = np.empty((edges.size, size + 16), np.int64)
+    for t in range(stop - 1, start - 1, -1):
+        for block in prange(edges.size - 1):
+            first, last = edges[block], edges[block + 1]
+            np.dot(outer[outer_phase[t], first:last], flat[(t + 1) % 2], mixed_flat[first:last])
+            for row in range(first, last):
+                np.dot(inner[inner_phase[t]], mixed[row], worths[block])
+                for column in range(columns):
+                    node, wind = (column, row) if swap else (row, column)
+                    worth, value = worths[block, column], buffers[t % 2, row, column]
+                    if t - start < len(kept):
+                        _copy(worth, kept[t - start, node, wind])
+                    average_over_jumps(
+                        plant, generation[t, wind], prices[t, node], jump_sizes, jump_weights,
+                        worth, value, spare[block, :size], ends[block],
+                    )  # fmt: skip
+                    if plant.retention < 1.0:
+                        _self_discharge(value, plant.retention)
+
+
+@kernel
+def values_at(
+    plant: Plant, market: Market, period: int, starts: Floats, levels: Floats, worth: Floats
+) -> Floats:
+    """The value [price node, generation node, start] where levels need not lie on an even grid."""
+    nodes, winds, _ = worth.shape
+    values = np.zeros((nodes, winds, starts.size))
+    for wind in range(winds):
+        for node in range(nodes):
+            for jump in range(market.jump_sizes.size):
+                price = market.prices[period, node] + market.jump_sizes[jump]
+                offered = market.generation[period, wind]
+                for k in range(starts.size):
+                    _, total = best_move(
+                        plant, starts[k], offered, price, levels, worth[node, wind]
+                    )
+                    values[node, wind, k] += market.jump_weights[jump] * total
+    return values
+
+
+@inline_kernel
+def _self_discharge(value: Floats, retention: float) -> None:
+    """Replace value(y) by value(retention * y). Going down, each reads only what is unchanged."""
+    for k in range(value.size - 1, 0, -1):
+        position = retention * k
+        below = min(int(position), k - 1)
+        value[k] = value[below] + (position - below) * (value[below + 1] - value[below])
+
+
+@inline_kernel
+def _copy(source: Floats, target: Floats) -> None:
+    for k in range(source.size):
+        target[k] = source[k]

@@ -1,0 +1,45 @@
+"""The price and generation chains, as the operator knows them when acting."""
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.lattice.chain import Chain
+from storagectl.models.merchant.bellman import Market
+
+
+def as_known(price: Chain, observed: str) -> Chain:
+    """The chain of the price that the operator expects, under `price.observed`."""
+    if observed == "all":
+        return price
+    return (price if observed == "jump" else price.without_jumps()).lagged()
+
+
+def build_market(known_price: Chain, generation: Chain, step_hours: float) -> Market:
+    return Market(
+        known_price.values,
+        known_price.matrices,
+        known_price.phase,
+        known_price.jump_sizes,
+        known_price.jump_chances,
+        generation.values * step_hours,
+        generation.matrices,
+        generation.phase,
+    )
+
+
+def no_generation(periods: int) -> Chain:
+    return Chain.certain(np.zeros(periods))
+
+
+def extreme_price(market: Market) -> float:
+    return float(np.abs(market.prices).max() + np.abs(market.jump_sizes).max())
+
+
+def farm_income(known_price: Chain, generation: Chain, export_limit_mw: float) -> Floats:
+    """Each period's expected price times power sent, for a farm that curtails below zero."""
+    price = np.zeros(len(known_price.values))
+    for size, chance in zip(known_price.jump_sizes, known_price.jump_chances, strict=True):
+        positive = np.maximum(known_price.values + size, 0.0)
+        price += chance * np.sum(known_price.marginals * positive, axis=1)
+    sent = np.minimum(generation.values, export_limit_mw)
+    return price * np.sum(generation.marginals * sent, axis=1)

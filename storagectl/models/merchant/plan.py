@@ -1,0 +1,96 @@
+"""A solved dynamic program.
+
+A year of worths is gigabytes, so the backward pass keeps a checkpoint for each block of periods,
+and whoever walks forwards has each block computed again.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.models.merchant.bellman import Market, induct, values_at
+from storagectl.models.merchant.payoff import Plant
+from storagectl.models.merchant.plant import Ending
+from storagectl.progress import Advance, unwatched
+
+_BLOCK_BYTES = 48e6
+
+
+@dataclass(frozen=True)
+class Block:
+    """The worth [period, price node, generation node, level] of the level after a move."""
+
+    periods: range
+    levels: Floats
+    worth: Floats
+
+
+class Plan:
+    """Solves on being made. The first `keep` periods' worth stays at hand, as `opening`."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        market: Market,
+        discount: float,
+        level_count: int,
+        ending: Ending,
+        keep: int = 1,
+        advance: Advance = unwatched,
+    ) -> None:
+        self.plant, self.market, self.discount = plant, market, discount
+        self.levels = np.linspace(0.0, plant.capacity, level_count)
+        self._shape = (market.prices.shape[1], market.generation.shape[1], level_count)
+        self._last: list[Block] = []
+        values, periods = self._terminal_values(ending)
+        opening = np.empty((min(keep, periods), *self._shape))
+        self._checkpoints: list[tuple[range, Floats]] = []
+        length = block_length(periods, math.prod(self._shape))
+        for start in reversed(range(0, periods, length)):
+            span = range(start, min(start + length, periods))
+            self._checkpoints.append((span, values))
+            values = induct(plant, market, discount, span, values, opening[start:])
+            advance(len(span))
+        self.opening = [Block(range(len(opening)), self.levels, opening)] * (periods > 0)
+        self.opening += self._last * (keep > periods)
+
+    def first_values(self, level: float) -> Floats:
+        """The value [price node, generation node] of starting at `level`."""
+        block, start = self.opening[0], np.array([level])
+        return values_at(self.plant, self.market, 0, start, block.levels, block.worth[0])[..., 0]
+
+    def blocks(self) -> Iterator[Block]:
+        """Every period's worth, in order. Each block overwrites the one before."""
+        longest = max((len(span) for span, _ in self._checkpoints), default=0)
+        worth = np.empty((longest, *self._shape))
+        for span, values in reversed(self._checkpoints):
+            induct(self.plant, self.market, self.discount, span, values, worth)
+            yield Block(span, self.levels, worth[: len(span)])
+        yield from self._last
+
+    def _terminal_values(self, ending: Ending) -> tuple[Floats, int]:
+        """The values from which induction on the even grid starts, and their period."""
+        periods, states = len(self.market.prices), self._shape[:2]
+        if ending.levels.size == 2:
+            values = np.interp(self.levels, ending.levels, ending.values)
+            return np.tile(values, (*states, 1)), periods
+        # The ending has a corner that the grid may miss, so the last period uses its own levels.
+        worth = np.tile(self.discount * ending.values, (1, *states, 1))
+        self._last = [Block(range(periods - 1, periods), ending.levels, worth)]
+        starts = self.plant.retention * self.levels
+        values = values_at(self.plant, self.market, periods - 1, starts, ending.levels, worth[0])
+        return values, periods - 1
+
+
+def block_length(periods: int, cells: int) -> int:
+    """The square root of the horizon needs least memory; small problems take longer blocks."""
+    return max(math.isqrt(periods), int(_BLOCK_BYTES / (8 * cells)), 1)
+
+
+def plan_bytes(periods: int, cells: int, keep: int, walked: bool) -> float:
+    """The memory for a plan with `cells` states and levels, and for its `blocks` if `walked`."""
+    length = min(block_length(periods, cells), periods)
+    return 8.0 * cells * (periods / length + min(keep, periods) + walked * length + 7)

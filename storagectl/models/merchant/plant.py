@@ -1,0 +1,113 @@
+"""The spec's store and line in the solver's terms: per step, and above the minimum level."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.clock import HOUR
+from storagectl.models.merchant.payoff import Plant
+from storagectl.spec.merchant import MerchantSpec
+
+# A missed ending costs this many times more than any trade could make.
+_PENALTY = 100.0
+_MOST_CELLS = 2000
+
+
+@dataclass(frozen=True)
+class Ending:
+    """What the level is worth when time is up: linear between `levels`, before self-discharge."""
+
+    levels: Floats
+    values: Floats
+
+
+def build_plant(spec: MerchantSpec) -> Plant:
+    storage, grid, hours = spec.storage, spec.grid, spec.horizon.step / HOUR
+    usable = storage.energy_mwh - storage.minimum_mwh
+    max_rise, max_fall = (min(rate * hours, usable) for rate in storage.level_rates())
+    charge_efficiency, discharge_efficiency = storage.efficiencies
+    return Plant(
+        # Kernels divide by the capacity. A store of no size is one that cannot move.
+        capacity=usable or 1.0,
+        max_rise=max_rise,
+        max_fall=max_fall,
+        charge_efficiency=charge_efficiency,
+        discharge_efficiency=discharge_efficiency,
+        retention=(1 - storage.self_discharge_per_hour) ** hours,
+        wear_cost=storage.wear_cost_per_mwh,
+        export_limit=math.inf if grid.export_mw is None else grid.export_mw * hours,
+        import_limit=math.inf if grid.import_mw is None else grid.import_mw * hours,
+        line_efficiency=grid.efficiency,
+        import_fee=grid.import_fee_per_mwh,
+    )
+
+
+def initial_level(spec: MerchantSpec) -> float:
+    return spec.storage.initial_mwh - spec.storage.minimum_mwh
+
+
+def salvage_price(spec: MerchantSpec) -> float:
+    return spec.storage.final if isinstance(spec.storage.final, float) else 0.0
+
+
+def sure_moves(plant: Plant) -> tuple[float, float]:
+    """The rise and fall that are possible in a step whatever the farm generates."""
+    bought = plant.import_limit * plant.line_efficiency * plant.charge_efficiency
+    sold = plant.export_limit / plant.discharge_efficiency
+    return min(plant.max_rise, bought), min(plant.max_fall, sold)
+
+
+def build_ending(
+    spec: MerchantSpec, plant: Plant, extreme_price: float, salvage: float, steps_left: int = 0
+) -> Ending:
+    """A salvage price, and for `final: initial` a penalty on levels that cannot get back in time.
+
+    The penalty is steep enough to be exact, and unlike an infinity it can be interpolated.
+    """
+    if spec.storage.final != "initial":
+        levels = np.array([0.0, plant.capacity])
+        return Ending(levels, salvage * plant.retention * levels)
+    target = min(initial_level(spec) / plant.retention, plant.capacity)
+    rise, fall = sure_moves(plant)
+    lowest = max(target - steps_left * max(rise - target * (1 - plant.retention), 0.0), 0.0)
+    highest = min(target + steps_left * fall, plant.capacity)
+    levels = np.unique([0.0, lowest, highest, plant.capacity])
+    losses = plant.charge_efficiency * plant.line_efficiency
+    penalty = _PENALTY * (extreme_price + plant.import_fee + plant.wear_cost + 1) / losses
+    miss = np.maximum(np.maximum(lowest - levels, levels - highest), 0.0)
+    return Ending(levels, salvage * plant.retention * levels - penalty * miss)
+
+
+def level_count(spec: MerchantSpec, plant: Plant, states: int) -> int:
+    """The spec's number of levels, or else one that suits the store and the lattice.
+
+    A step at full power spans at least four cells, and a whole number of them if it can. Few
+    states make levels cheap, and leave sharper corners in the value, so they get more.
+    """
+    if spec.solver.levels:
+        return spec.solver.levels
+    moves = [move for move in (plant.max_rise, sure_moves(plant)[1]) if move > 0]
+    steps = plant.capacity / min(moves, default=plant.capacity)
+    cells = min(max(8000 // states, 48, math.ceil(4 * steps - 1e-9)), _MOST_CELLS)
+    shares = [move / plant.capacity for move in moves] + [initial_level(spec) / plant.capacity]
+    unit = 1
+    for share in reversed(shares):
+        ratio = Fraction(share).limit_denominator(cells)
+        if abs(ratio - share) < 1e-9 and math.lcm(unit, ratio.denominator) <= 2 * cells:
+            unit = math.lcm(unit, ratio.denominator)
+    return unit * math.ceil(cells / unit) + 1
+
+
+def grid_warnings(spec: MerchantSpec, plant: Plant, levels: int) -> list[str]:
+    cell, (rise, fall) = plant.capacity / (levels - 1), sure_moves(plant)
+    remedy = "so the value is only rough. Raise solver.levels"
+    if any(0 < move < cell * (1 - 1e-9) for move in (plant.max_rise, fall)):
+        return [f"A step at full power moves the level less than one grid cell, {remedy}."]
+    cells = initial_level(spec) / plant.retention / cell
+    if spec.storage.final == "initial" and rise < cell and abs(cells - round(cells)) > 1e-9:
+        problem = "The store cannot count on recharging to its initial level, which is off the grid"
+        return [f"{problem}, {remedy}, or put that level on the grid."]
+    return []

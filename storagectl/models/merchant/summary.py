@@ -1,0 +1,84 @@
+"""The merchant model's figures, as tables for people."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from storagectl.result import Panel, amount, percent
+from storagectl.spec.merchant import MerchantSpec
+from storagectl.timegrid import TimeGrid
+
+_ENERGIES = ("sold_mwh", "bought_mwh", "curtailed_mwh", "cycles")
+
+
+def plant_line(spec: MerchantSpec) -> str:
+    charge, discharge = spec.storage.powers
+    power = f"{amount(charge)} MW in, {amount(discharge)} MW out"
+    if charge == discharge:
+        power = f"{amount(charge)} MW" if np.isfinite(charge) else "no power limit"
+    text = f"A store of {amount(spec.storage.energy_mwh)} MWh and {power}"
+    if spec.generation:
+        size = getattr(spec.generation, "capacity_mw", None)
+        text += f", beside a {amount(size)} MW farm" if size else ", beside a farm"
+    if spec.grid.export_mw is not None:
+        text += f", on a line of {amount(spec.grid.export_mw)} MW"
+    return f"{text}."
+
+
+def solve_panel(spec: MerchantSpec, grid: TimeGrid, figures: Mapping[str, Any]) -> Panel:
+    notes = []
+    if spec.generation:
+        notes.append(
+            f"The model values the plant at {amount(figures['value'])} with the store, and "
+            f"{amount(figures['no_storage_value'])} without."
+        )
+    if spec.step_discount < 1:
+        notes.append("The model's totals are discounted; yearly figures and backtests are not.")
+    return _worth(spec, [_row("Model expects", grid, figures)], notes)
+
+
+def simulation_panels(spec: MerchantSpec, figures: Mapping[str, Any]) -> list[Panel]:
+    added = figures["storage_value"]
+    note = (
+        f"Over {figures['paths']:,} simulated paths the store adds {amount(added['mean'])} "
+        f"± {amount(added['standard_error'])}. P10, P50 and P90 are {amount(added['p10'])}, "
+        f"{amount(added['p50'])} and {amount(added['p90'])} (one path in ten falls below P10)."
+    )
+    return [_worth(spec, [], [note]), _operation({"Simulated mean": figures})]
+
+
+def backtest_panels(
+    spec: MerchantSpec, grid: TimeGrid, figures: Mapping[str, Any], monthly: pd.DataFrame
+) -> list[Panel]:
+    runs = {"Backtest earned": figures["policies"]["optimal"]}
+    runs["Perfect foresight"] = figures["foresight"]
+    notes = []
+    if missing := figures["missing_steps"]:
+        notes.append(f"The store idled in {missing:,} of {grid.periods:,} steps for lack of data.")
+    by_month = monthly.pivot(index="month", columns="policy", values="storage_value")
+    months = [[month, *map(amount, values)] for month, *values in by_month.itertuples()]
+    return [
+        _worth(spec, [_row(label, grid, run) for label, run in runs.items()], notes),
+        _operation(
+            {"Backtest": runs["Backtest earned"], "Perfect foresight": figures["foresight"]}
+        ),
+        Panel(f"By month ({spec.money})", ["Month", *by_month.columns], months, detail=True),
+    ]
+
+
+def _worth(spec: MerchantSpec, rows: list[list[str]], notes: list[str]) -> Panel:
+    columns = ["", "Period", "Total", "A year", "Of foresight"]
+    return Panel(f"What the store adds ({spec.money})", columns, rows, notes)
+
+
+def _row(label: str, grid: TimeGrid, figures: Mapping[str, Any]) -> list[str]:
+    share = percent(figures["share_of_foresight"]) if "share_of_foresight" in figures else ""
+    sums = (amount(figures[key]) for key in ("storage_value", "storage_value_per_year"))
+    return [label, grid.span(), *sums, share]
+
+
+def _operation(runs: Mapping[str, Mapping[str, Any]]) -> Panel:
+    rows = [[label, *(amount(run[key]) for key in _ENERGIES)] for label, run in runs.items()]
+    return Panel("How the plant runs (MWh)", ["", "Sold", "Bought", "Curtailed", "Cycles"], rows)

@@ -1,0 +1,1 @@
+"""Price and generation models: fitted to a series, and sampled."""

@@ -1,0 +1,107 @@
+"""How well a process resembles the data: the same statistics of each, side by side."""
+
+import numpy as np
+import pandas as pd
+
+from storagectl.arrays import Floats
+from storagectl.clock import DAY, HOUR, format_step
+from storagectl.result import Panel, Result, amount, percent
+from storagectl.timegrid import TimeGrid
+
+_LABELS = {
+    "mean": "Mean",
+    "std": "Standard deviation",
+    "skewness": "Skewness",
+    "p01": "1st percentile",
+    "p99": "99th percentile",
+    "step_change": "Mean change in a step",
+    "autocorrelation_step": "Autocorrelation, one step",
+    "autocorrelation_day": "Autocorrelation, one day",
+    "negative_share": "Share below zero",
+}
+_EXCEEDED = np.r_[0.001, np.arange(1, 200) / 200, 0.999]
+
+
+def compare(role: str, unit: str, grid: TimeGrid, data: Floats, paths: Floats) -> Result:
+    """Statistics of `data` and of the model's `paths` [period, path], over the same periods."""
+    missing = np.isnan(data)
+    sources = {"data": data[:, None], "model": np.where(missing[:, None], np.nan, paths)}
+    day = max(DAY // grid.step, 1)
+    figures = {name: _statistics(values, day) for name, values in sources.items()}
+    lags = np.unique(np.r_[1, np.linspace(0, 3 * day, 73).astype(int)])
+    hour = grid.calendar.hour[~missing] * (max(grid.step, HOUR) / HOUR)
+    tables = {
+        "diagnostics": pd.DataFrame(figures).rename_axis("statistic"),
+        "daily_profile": pd.DataFrame(
+            {name: values[~missing].mean(axis=1) for name, values in sources.items()},
+            index=pd.Index(hour, name="hour"),
+        )
+        .groupby("hour")
+        .mean(),
+        "duration_curve": pd.DataFrame(
+            {
+                name: np.quantile(values[~missing], 1 - _EXCEEDED)
+                for name, values in sources.items()
+            },
+            index=pd.Index(_EXCEEDED, name="share_exceeded"),
+        ),
+        "autocorrelation": pd.DataFrame(
+            {name: _autocorrelations(values, lags) for name, values in sources.items()},
+            index=pd.Index(lags * grid.step_hours, name="lag_h"),
+        ),
+    }
+    rows = [
+        [label, *((percent if "share" in key else amount)(figures[name][key]) for name in sources)]
+        for key, label in _LABELS.items()
+        if key != "negative_share" or role == "price"
+    ]
+    used = f"{np.sum(~missing):,} steps of {format_step(grid.step)}, {grid.span()}"
+    counts = {"values": int(np.sum(~missing)), "missing": int(missing.sum())}
+    window = {"start": grid.start.isoformat(), "end": grid.end.isoformat()}
+    panel = Panel(
+        f"{role.capitalize()} model ({unit})",
+        ["", "Data", "Model"],
+        rows,
+        [f"Over {used}; {missing.sum():,} more are missing."],
+        detail=True,
+    )
+    return Result(
+        figures={"calibration": {role: window | counts | figures}},
+        tables={f"{role}_{name}": table.reset_index() for name, table in tables.items()},
+        panels=[panel],
+    )
+
+
+def _statistics(values: Floats, day: int) -> dict[str, float]:
+    seen = values[~np.isnan(values)]
+    mean, std = seen.mean(), seen.std()
+    step, daily = _autocorrelations(values, np.array([1, day]))
+    return {
+        "mean": mean,
+        "std": std,
+        "skewness": np.mean(((seen - mean) / std) ** 3) if std else np.nan,
+        "p01": np.quantile(seen, 0.01),
+        "p99": np.quantile(seen, 0.99),
+        "step_change": _mean(np.abs(np.diff(values, axis=0))),
+        "autocorrelation_step": step,
+        "autocorrelation_day": daily,
+        "negative_share": np.mean(seen < 0),
+    }
+
+
+def _autocorrelations(values: Floats, lags: np.ndarray) -> list[float]:
+    known = (~np.isnan(values)).astype(np.float64)
+    centred = np.nan_to_num(values - _mean(values))
+
+    def covariance(lag: int) -> float:
+        stop = max(len(values) - lag, 0)
+        pairs = np.vdot(known[:stop], known[lag:])
+        return np.vdot(centred[:stop], centred[lag:]) / pairs if pairs else np.nan
+
+    variance = covariance(0)
+    return [covariance(lag) / variance if variance else np.nan for lag in lags]
+
+
+def _mean(values: Floats) -> float:
+    seen = values[~np.isnan(values)]
+    return seen.mean() if seen.size else np.nan

@@ -1,0 +1,66 @@
+"""Everything that a spec's processes take from files. Nothing later opens one."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from storagectl.errors import Fault, InputError, concerning
+from storagectl.series.read import read_series
+from storagectl.series.regular import Series
+from storagectl.series.units import Quantity, standardised
+from storagectl.spec.base import Spec
+from storagectl.spec.fitted import FittedMarkov
+from storagectl.spec.load import load_fitted
+from storagectl.spec.processes import AnyPrice, KnownPath, Markov, ProcessSpec, WindSpeed
+from storagectl.timegrid import TimeGrid
+
+
+@dataclass
+class Inputs:
+    """Series and fitted models, by the key of their process."""
+
+    series: dict[str, Series] = field(default_factory=dict)
+    fitted: dict[str, FittedMarkov] = field(default_factory=dict)
+    files: set[Path] = field(default_factory=set)
+
+
+def horizon_grid(spec: Spec) -> TimeGrid:
+    return TimeGrid.between(*spec.horizon.bounds, spec.horizon.step, spec.horizon.zone)
+
+
+def read_inputs(spec: Spec) -> Inputs:
+    """Read every file, and report the faults of all of them together."""
+    inputs = Inputs()
+    faults: list[Fault] = []
+    for role, process in spec.processes().items():
+        try:
+            with concerning(role):
+                _read(spec, role, process, inputs)
+        except InputError as error:
+            faults += error.faults
+    if faults:
+        raise InputError(*faults)
+    return inputs
+
+
+def quantity_of(process: ProcessSpec) -> Quantity:
+    if isinstance(process, AnyPrice):
+        return "price"
+    return "speed" if isinstance(process, WindSpeed) else "power"
+
+
+def _read(spec: Spec, role: str, process: ProcessSpec, inputs: Inputs) -> None:
+    capacity_mw = getattr(process, "capacity_mw", None)
+    if isinstance(process, Markov) and process.fitted:
+        inputs.fitted[role] = load_fitted(process.fitted)
+        inputs.files.add(process.fitted)
+        capacity_mw = capacity_mw or inputs.fitted[role].capacity_mw
+    if process.data:
+        series = read_series(process.data, spec.horizon.stated_timezone)
+        inputs.files.update(series.files)
+    elif isinstance(process, KnownPath):
+        series = Series(horizon_grid(spec), np.array(process.values), "", "values", ())
+    else:
+        return
+    inputs.series[role] = standardised(series, quantity_of(process), capacity_mw)

@@ -1,0 +1,70 @@
+"""A chain on a series' residual, with a transition matrix for each hour of the day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from storagectl.arrays import Floats, Ints
+from storagectl.processes.walk import normalised
+
+# How many observations' weight the all-day matrix may be given in each hour's row.
+_PRIOR_WEIGHTS = 2.0 ** np.arange(-2, 13)
+_TAIL_STRETCH = 1.5
+
+
+@dataclass(frozen=True)
+class ResidualChain:
+    nodes: Floats  # ascending
+    frequency: Floats
+    transition: Floats  # [hour, from, to]
+
+
+def fit_chain(now: Floats, following: Floats, hour: Ints, hours: int, states: int) -> ResidualChain:
+    """Count moves from each residual in `now`, at `hour`, to the one `following` it."""
+    seen = now[~np.isnan(now)]
+    if not seen.size:
+        return ResidualChain(np.zeros(1), np.ones(1), np.ones((hours, 1, 1)))
+    edges = _bin_edges(seen, states)
+    size, bins = edges.size + 1, np.searchsorted(edges, seen)
+    nodes = np.bincount(bins, seen) / np.bincount(bins)
+    frequency = normalised(np.bincount(bins))
+
+    paired = ~np.isnan(now + following)
+    source, target = (np.searchsorted(edges, values[paired]) for values in (now, following))
+    counts = np.zeros((hours, size, size))
+    np.add.at(counts, (hour[paired], source, target), 1.0)
+    pooled = counts.sum(axis=0)
+    # A state that was never seen to end must not be one that never ends.
+    leaves = (pooled.sum(axis=1) > pooled.diagonal())[:, None]
+    all_day = normalised(np.where(leaves, pooled, pooled + frequency))
+    transition = normalised(counts + _prior_weight(counts) * all_day)
+    return ResidualChain(nodes, frequency, transition)
+
+
+def _bin_edges(values: Floats, states: int) -> Floats:
+    """Quantiles, finer in the tails, then moved by Lloyd's method to where the data are thin."""
+    # The transform keeps a few spikes from drawing every bin to them.
+    middle = np.median(values)
+    ordered = np.sort(np.arcsinh(values - middle))
+    sums = np.r_[0.0, np.cumsum(ordered)]
+    edges = np.quantile(ordered, ndtr(_TAIL_STRETCH * ndtri(np.arange(1, states) / states)))
+    for _ in range(10):
+        cuts = np.unique(np.r_[0, np.searchsorted(ordered, edges, side="right"), ordered.size])
+        means = np.diff(sums[cuts]) / np.diff(cuts)
+        edges = (means[1:] + means[:-1]) / 2
+    edges = np.sinh(edges) + middle
+    used = np.unique(np.searchsorted(edges, values))
+    return edges[used[:-1]]
+
+
+def _prior_weight(counts: Floats) -> float:
+    """The pull towards the all-day matrix that best predicts each move from all the others."""
+    pooled = counts.sum(axis=0)
+    hour, source, target = np.nonzero(counts * (pooled > 1))
+    times = counts[hour, source, target]
+    all_day = (pooled[source, target] - 1) / (pooled.sum(axis=1)[source] - 1)
+    others = counts.sum(axis=2)[hour, source] - 1
+    weights = _PRIOR_WEIGHTS[:, None]
+    scores = np.log((times - 1 + weights * all_day) / (others + weights)) @ times
+    return float(_PRIOR_WEIGHTS[scores.argmax()])

@@ -1,0 +1,33 @@
+"""Wind speed to power."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.spec.processes import Turbine
+
+# MW at 0, 1, 2, ... m/s. The GE 1.5-77 is as in Zhou (2012), table 2.3.
+_CURVES = {
+    "ge-1.5-77": (
+        *(0, 0, 0, 0, 0.043, 0.131, 0.25, 0.416, 0.64, 0.924, 1.181, 1.359, 1.436, 1.481, 1.494),
+        *(1.5,) * 11,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class PowerCurve:
+    """A farm's output: linear between the speeds listed, and zero outside them."""
+
+    speeds_ms: Floats
+    powers_mw: Floats
+
+    @classmethod
+    def from_spec(cls, turbine: Turbine) -> Self:
+        powers = np.array(_CURVES[turbine.power_curve])
+        return cls(np.arange(powers.size, dtype=np.float64), turbine.count * powers)
+
+    def __call__(self, speed_ms: Floats) -> Floats:
+        return np.interp(speed_ms, self.speeds_ms, self.powers_mw, left=0.0, right=0.0)

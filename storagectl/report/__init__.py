@@ -1,0 +1,1 @@
+"""A stored run to terminal tables and Markdown."""

@@ -1,0 +1,32 @@
+"""A line for each stored run."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from storagectl.archive.read import StoredRun
+from storagectl.errors import InputError
+from storagectl.result import Panel, amount
+
+
+def run_entry(run: StoredRun) -> dict[str, Any]:
+    """One damaged folder must not hide the others, so it is listed as such."""
+    entry: dict[str, Any] = {"run_dir": str(run.path)}
+    try:
+        entry |= {key: run.manifest.get(key) for key in ("name", "model", "command", "started")}
+        entry["status"] = run.status
+        if run.status == "complete":
+            entry |= {key: run.summary.get(key) for key in ("currency", "storage_value_per_year")}
+    except InputError as error:
+        entry |= {"status": "unreadable", "error": str(error)}
+    return entry
+
+
+def runs_panel(runs: Sequence[StoredRun]) -> Panel:
+    rows = []
+    for run in runs:
+        entry = run_entry(run)
+        value = entry.get("storage_value_per_year")
+        worth = "" if value is None else f"{amount(value)} {entry['currency'] or ''}".strip()
+        rows.append([run.path.name, str(entry.get("command") or ""), entry["status"], worth])
+    notes = [] if rows else ["There are none yet."]
+    return Panel("Runs", ["Folder", "Command", "Status", "Store adds a year"], rows, notes)

@@ -1,0 +1,22 @@
+"""What the terminal and Markdown share in laying out a panel."""
+
+import re
+from dataclasses import replace
+
+from storagectl.result import Panel
+
+_FIGURE = re.compile(r"[-+]?[\d.,]+(e[-+]\d+)?%?|n/a|")
+
+
+def tidied(panel: Panel) -> Panel:
+    """Without the columns that no row fills."""
+    if not panel.columns:
+        return panel
+    kept = [index for index, cells in enumerate(zip(*panel.rows, strict=True)) if any(cells)]
+    rows = [[row[index] for index in kept] for row in panel.rows]
+    return replace(panel, columns=[panel.columns[index] for index in kept], rows=rows)
+
+
+def figure_columns(panel: Panel) -> list[bool]:
+    """Which columns hold only figures, and so line up on the right."""
+    return [all(map(_FIGURE.fullmatch, cells)) for cells in zip(*panel.rows, strict=True)]

@@ -1,0 +1,41 @@
+"""Panels on a terminal. Everything is printed as text, never as markup."""
+
+from collections.abc import Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from storagectl.report.panels import figure_columns, tidied
+from storagectl.result import Panel
+from storagectl.text import printable
+
+
+def show(console: Console, heading: str, panels: Sequence[Panel], footer: str) -> None:
+    """Print the main panels, or the detailed ones if there are no others."""
+    if heading:
+        console.print(Text(printable(heading)))
+    for panel in map(tidied, [panel for panel in panels if not panel.detail] or panels):
+        console.print(Text(f"\n{printable(panel.title)}", style="bold"))
+        if panel.rows:
+            console.print(_table(panel))
+        for note in panel.notes:
+            console.print(Text(printable(note)))
+    if footer:
+        # It holds a path, which must stay on one line to be copied.
+        console.print(Text("\n" * bool(panels) + printable(footer)), soft_wrap=True)
+
+
+def _table(panel: Panel) -> Table:
+    table = Table(
+        box=box.SIMPLE_HEAD, show_header=bool(panel.columns), show_edge=False, collapse_padding=True
+    )
+    for index, figures in enumerate(figure_columns(panel)):
+        header = Text(printable(panel.columns[index]) if panel.columns else "")
+        table.add_column(
+            header, justify="right" if figures else "left", no_wrap=figures, overflow="fold"
+        )
+    for row in panel.rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    return table

@@ -1,0 +1,73 @@
+"""What the specs of all models share."""
+
+import math
+from datetime import timedelta
+
+from pydantic import Field
+
+from storagectl.spec.processes import ProcessSpec
+from storagectl.spec.section import Complaints, Section
+from storagectl.spec.time import Backtest, Calibration, Horizon, span_complaints
+from storagectl.spec.values import Number, Whole
+
+
+class Simulation(Section):
+    """Random paths under each policy."""
+
+    paths: Whole = Field(1000, ge=2, le=10_000_000, description="How many paths.")
+
+
+class Spec(Section):
+    """The keys that every model takes."""
+
+    alternatives = ((("discount_rate",), ("discount_factor",)),)
+
+    name: str = Field(
+        "run", max_length=200, description="Names the run folder. By default, the file's name."
+    )
+    model: str = Field(description="The decision problem.")
+    currency: str | None = Field(
+        None, max_length=20, description="A label for money. Nothing is converted."
+    )
+    seed: Whole = Field(0, ge=0, description="The same seed gives the same random paths.")
+    horizon: Horizon = Field(description="The periods to solve over.")
+    discount_rate: Number | None = Field(
+        None, ge=0, le=1, description="A year, compounded continuously."
+    )
+    discount_factor: Number | None = Field(
+        None, gt=0, le=1, description="A step. With neither, nothing is discounted."
+    )
+    calibration: Calibration | None = Field(None, description="The data to fit to.")
+    simulation: Simulation | None = Field(None, description="Makes `run` simulate.")
+    backtest: Backtest | None = Field(None, description="Makes `run` backtest.")
+
+    @property
+    def step_discount(self) -> float:
+        """What money a step later is worth."""
+        years = self.horizon.step / timedelta(days=365)
+        return self.discount_factor or math.exp(-(self.discount_rate or 0.0) * years)
+
+    @property
+    def money(self) -> str:
+        """The unit to print after a sum."""
+        return self.currency or "currency units"
+
+    def processes(self) -> dict[str, ProcessSpec]:
+        """The uncertain quantities, by their keys."""
+        return {key: value for key, value in self if isinstance(value, ProcessSpec)}
+
+    @staticmethod
+    def check_calibration(horizon: Horizon, calibration: Calibration | None) -> Complaints:
+        yield from _window_complaints("calibration", calibration, horizon)
+
+    @staticmethod
+    def check_backtest(horizon: Horizon, backtest: Backtest | None) -> Complaints:
+        yield from _window_complaints("backtest", backtest, horizon)
+
+
+def _window_complaints(
+    name: str, window: Calibration | Backtest | None, horizon: Horizon
+) -> Complaints:
+    if window is not None:
+        for key, text in span_complaints(window.start, window.end, horizon.step, horizon.zone):
+            yield f"{name}.{key}", text

@@ -1,0 +1,84 @@
+"""The file that `calibrate` writes for a `markov` process, and a spec names as `fitted`."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Literal
+
+from pydantic import Field
+
+from storagectl.spec.processes import MAX_FITTED_STATES, distribution_complaints, matrix_complaints
+from storagectl.spec.section import Complaints, Section
+from storagectl.spec.values import Amount, Moment, Number, Step, Whole, Zone
+from storagectl.timegrid import hours_per_day, slots_per_day
+
+FITTED_FORMAT = 1
+
+
+class FittedProfile(Section):
+    """A value is `level + weekend + within_hour + scale * residual`."""
+
+    level: tuple[tuple[Number, ...], ...] = Field(description="By month and hour.")
+    scale: tuple[tuple[Amount, ...], ...] = Field(description="By month and hour.")
+    weekend: tuple[Number, ...] = Field(description="Added on Saturdays and Sundays, by hour.")
+    within_hour: tuple[Number, ...] = Field(description="Added by step of the day.")
+
+
+class FittedChain(Section):
+    """A chain on the residual."""
+
+    nodes: tuple[Number, ...] = Field(
+        min_length=1, max_length=MAX_FITTED_STATES, description="The residual in each state."
+    )
+    frequency: tuple[Amount, ...] = Field(description="How often the data were in each state.")
+    transition: tuple[tuple[tuple[Amount, ...], ...], ...] = Field(
+        description="A matrix for each hour."
+    )
+
+    @staticmethod
+    def check_shapes(
+        nodes: Sequence[float],
+        frequency: Sequence[float],
+        transition: Sequence[Sequence[Sequence[float]]],
+    ) -> Complaints:
+        if list(nodes) != sorted(nodes):
+            yield "nodes", "are out of order. List them from the lowest to the highest."
+        yield from distribution_complaints("frequency", frequency, len(nodes))
+        for hour, matrix in enumerate(transition):
+            yield from matrix_complaints(f"transition.{hour}", matrix, len(nodes))
+
+
+class FittedMarkov(Section):
+    """A fitted `markov` process."""
+
+    format: Whole = Field(ge=1, le=FITTED_FORMAT, description="The version of this layout.")
+    process: Literal["markov"] = Field(description="The kind of process.")
+    quantity: Literal["price", "generation"] = Field(description="What was fitted.")
+    currency: str | None = Field(None, description="The currency of prices.")
+    capacity_mw: Number | None = Field(None, gt=0, description="The plant's size when fitted.")
+    step: Step = Field(description="The step that the chains are for.")
+    timezone: Zone = Field(description="The clock that the profile follows.")
+    start: Moment = Field(description="The start of the data that it was fitted to.")
+    end: Moment = Field(description="The end of those data.")
+    half_life_days: Number = Field(ge=0.5, description="How fast a backtest's profile adapts.")
+    profile: FittedProfile = Field(description="The calendar profile.")
+    chain: FittedChain = Field(description="On the residual from the calendar profile.")
+    tracking_chain: FittedChain = Field(description="On the residual from a backtest's profile.")
+
+    @staticmethod
+    def check_lengths(
+        step: timedelta, profile: FittedProfile, chain: FittedChain, tracking_chain: FittedChain
+    ) -> Complaints:
+        hours = hours_per_day(step)
+        lengths: list[tuple[str, Sequence[object], int]] = [
+            ("profile.level", profile.level, 12),
+            ("profile.scale", profile.scale, 12),
+            *((f"profile.level.{month}", row, hours) for month, row in enumerate(profile.level)),
+            *((f"profile.scale.{month}", row, hours) for month, row in enumerate(profile.scale)),
+            ("profile.weekend", profile.weekend, hours),
+            ("profile.within_hour", profile.within_hour, slots_per_day(step)),
+            ("chain.transition", chain.transition, hours),
+            ("tracking_chain.transition", tracking_chain.transition, hours),
+        ]
+        for key, items, wanted in lengths:
+            if len(items) != wanted:
+                yield key, f"has {len(items)} items, but must have {wanted}. Calibrate again."

@@ -1,0 +1,97 @@
+"""From a file or a map to a validated spec, and back to YAML."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias, TypeVar
+
+from pydantic import TypeAdapter, ValidationError
+
+from storagectl.errors import Fault, InputError, shown
+from storagectl.spec.base import Spec
+from storagectl.spec.fitted import FittedMarkov
+from storagectl.spec.merchant import MerchantSpec
+from storagectl.spec.overlay import Overrides, with_bases, with_overrides
+from storagectl.spec.section import Section, one_of
+from storagectl.spec.tree import Node, Source, read_tree, to_yaml, tree_of
+
+SpecSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+Loaded = TypeVar("Loaded")
+
+# A model is registered here, and lives in the folder of its name under `models`.
+MODEL_SPECS: tuple[type[Spec], ...] = (MerchantSpec,)
+MAX_FAULTS = 50
+
+_SPECS: TypeAdapter[Spec] = TypeAdapter(
+    Annotated[Spec, one_of("model", *MODEL_SPECS, default="merchant")]
+)
+
+
+@dataclass(frozen=True)
+class LoadedSpec:
+    """A spec, and the tree that says where each of its keys was written."""
+
+    spec: Spec
+    tree: Node
+
+    @contextmanager
+    def placing_faults(self) -> Iterator[None]:
+        """Give faults found later, in data for instance, the file and line of their key."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(*(_placed(fault, self.tree) for fault in error.faults)) from None
+
+
+def load_spec(source: SpecSource, overrides: Overrides = ()) -> LoadedSpec:
+    """Read a spec, apply `extends` and then `overrides`, and validate it."""
+    faults: list[Fault] = []
+    if isinstance(source, Mapping):
+        tree = with_bases(tree_of(source, Source("spec", Path.cwd())), faults)
+    else:
+        path = Path(source)
+        tree = with_bases(read_tree(path, faults), faults, (path.resolve(),))
+        tree = replace(tree, value={"name": replace(tree, value=path.stem[:200])} | tree.value)
+    tree = with_overrides(tree, overrides, faults)
+    return LoadedSpec(_validated(_SPECS, tree, faults), tree)
+
+
+def load_fitted(path: Path) -> FittedMarkov:
+    faults: list[Fault] = []
+    tree = read_tree(path, faults)
+    if not isinstance(tree.value, dict) or "format" not in tree.value:
+        remedy = "Name a file that `storagectl calibrate` wrote, such as price-model.yaml."
+        raise InputError(Fault(f"This is not a fitted model. {remedy}", place=tree.place))
+    return _validated(TypeAdapter(FittedMarkov), tree, faults)
+
+
+def dump(section: Section) -> str:
+    """YAML with every default filled in, which loads to the same thing."""
+    return to_yaml(section.model_dump(mode="json", exclude_none=True, warnings=False))
+
+
+def _validated(adapter: TypeAdapter[Loaded], tree: Node, faults: list[Fault]) -> Loaded:
+    try:
+        loaded = adapter.validate_python(tree.plain())
+    except ValidationError as error:
+        for item in error.errors():
+            key = ".".join(map(str, item["loc"]))
+            faults.append(_placed(Fault(f"{shown(key, 100)} {item['msg']}", key), tree))
+    if faults:
+        faults.sort(key=_reading_order)
+        more = len(faults) - MAX_FAULTS
+        raise InputError(*faults[:MAX_FAULTS], *[f"There are {more:,} more faults."] * (more > 0))
+    return loaded
+
+
+def _placed(fault: Fault, tree: Node) -> Fault:
+    return (
+        fault if fault.place or not fault.key else replace(fault, place=tree.find(fault.key).place)
+    )
+
+
+def _reading_order(fault: Fault) -> tuple[str, int]:
+    name, _, line = fault.place.rpartition(":")
+    return (name, int(line)) if line.isdecimal() else (fault.place, 0)

@@ -1,0 +1,74 @@
+"""The spec of the merchant model."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+from pydantic import Field
+
+from storagectl.clock import HOUR
+from storagectl.spec.base import Spec
+from storagectl.spec.processes import Generation, GenerationSpec, KnownPath, Price, PriceSpec
+from storagectl.spec.section import Complaints, Section
+from storagectl.spec.storage import Grid, Storage
+from storagectl.spec.time import Horizon
+from storagectl.spec.values import Whole
+
+
+class Solver(Section):
+    """How finely the dynamic program is solved."""
+
+    levels: Whole | None = Field(
+        None,
+        ge=2,
+        description="Levels on the grid, from the minimum to full. By default, chosen from the "
+        "store's duration and the size of the lattice.",
+    )
+
+
+class MerchantSpec(Spec):
+    """A store that trades, alone or beside a farm, behind a line."""
+
+    model: Literal["merchant"] = Field("merchant", description="The decision problem.")
+    storage: Storage = Field(description="The store's size and efficiency.")
+    grid: Grid = Field(Grid(), description="The line. By default, no limit and no loss.")
+    price: Price = Field(description="The price per MWh, as a process.")
+    generation: Generation | None = Field(None, description="The farm's output in MW, if any.")
+    solver: Solver = Field(Solver(), description="The dynamic program's grid.")
+    policies: tuple[Literal["optimal"], ...] = Field(
+        ("optimal",), min_length=1, description="The policies to value."
+    )
+
+    @staticmethod
+    def check_policies(policies: Sequence[str]) -> Complaints:
+        for index, name in enumerate(policies):
+            if name in policies[:index]:
+                yield f"policies.{index}", f"repeats {name}. List each policy once."
+
+    @staticmethod
+    def check_price_path(horizon: Horizon, price: PriceSpec) -> Complaints:
+        yield from _path_complaints("price", price, horizon)
+
+    @staticmethod
+    def check_generation_path(horizon: Horizon, generation: GenerationSpec | None) -> Complaints:
+        yield from _path_complaints("generation", generation, horizon)
+
+    @staticmethod
+    def check_ending(horizon: Horizon, storage: Storage, grid: Grid) -> Complaints:
+        if storage.final != "initial":
+            return
+        hours = horizon.step / HOUR
+        held = storage.initial_mwh - storage.minimum_mwh
+        lost = held * ((1 - storage.self_discharge_per_hour) ** -hours - 1)
+        bought = math.inf if grid.import_mw is None else grid.import_mw * grid.efficiency
+        if lost > min(storage.level_rates()[0], bought * storage.efficiencies[0]) * hours:
+            problem = "but the store cannot buy enough to make up for self-discharge"
+            yield "storage.final", f"is initial, {problem}. Give a salvage price instead."
+
+
+def _path_complaints(key: str, process: object, horizon: Horizon) -> Complaints:
+    if isinstance(process, KnownPath) and process.values is not None:
+        start, end = horizon.bounds
+        if (given := len(process.values)) != (periods := (end - start) // horizon.step):
+            problem = f"has {given:,} items, but the horizon has {periods:,} periods"
+            yield f"{key}.values", f"{problem}. Give one value a period."

@@ -1,0 +1,113 @@
+"""Laying one tree over another: `extends` and `--set`."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from storagectl.errors import Fault, InputError, shown
+from storagectl.spec.tree import MAX_DEPTH, Node, Source, parse_tree, read_tree, tree_of
+
+Overrides: TypeAlias = Mapping[str, Any] | Iterable[str]
+
+MAX_EXTENDS = 20
+# A section whose kind changes shares no keys with what it replaces.
+_KINDS = ("process", "method")
+_PATH_KEYS = ("file", "fitted")
+
+
+def with_bases(tree: Node, faults: list[Fault], seen: tuple[Path, ...] = ()) -> Node:
+    """The tree laid over the files that it extends, with every path made absolute."""
+    if not isinstance(tree.value, dict):
+        message = "A spec must be a map of keys such as horizon, storage and price."
+        raise InputError(Fault(f"{message} `storagectl init` writes examples.", place=tree.place))
+    entries = dict(_with_absolute_paths(tree).value)
+    link = entries.pop("extends", None)
+    tree = replace(tree, value=entries)
+    if link is None or link.value is None:
+        return tree
+    if not isinstance(link.value, str):
+        raise InputError(Fault("extends must name one file.", place=link.place))
+    path = Path(_absolute(link))
+    if path in seen:
+        message = f"extends leads back to {shown(link.value)}. Remove one link of the circle."
+    elif len(seen) >= MAX_EXTENDS:
+        message = f"A chain of extends is limited to {MAX_EXTENDS} files. Merge some."
+    elif not os.path.isfile(path):  # noqa: PTH113  Path.is_file raises on an overlong name.
+        message = f"extends names {path}, which is not a file. Paths are relative to this spec."
+    else:
+        return merge(with_bases(read_tree(path, faults), faults, (*seen, path)), tree)
+    raise InputError(Fault(message, place=link.place))
+
+
+def with_overrides(tree: Node, overrides: Overrides, faults: list[Fault]) -> Node:
+    """The tree with dotted keys set, from a map or from `key=value` texts."""
+    settings: list[tuple[str, Node]] = []
+    if isinstance(overrides, Mapping):
+        for key, value in overrides.items():
+            settings.append((key, tree_of(value, Source(f"override {shown(key)}", Path.cwd()))))
+    else:
+        for text in [overrides] if isinstance(overrides, str) else overrides:
+            key, equals, value = text.partition("=")
+            source = Source(f"--set {shown(text)}", Path.cwd())
+            if not equals or not value.strip():
+                remedy = "Write key=value, as in storage.energy_mwh=100, or key=null."
+                raise InputError(Fault(f"There is no value. {remedy}", place=source.name))
+            settings.append((key.strip(), parse_tree(value, source, faults)))
+    # A change of kind empties its section, so it goes before the keys meant for the new kind.
+    settings.sort(key=lambda setting: setting[0].rpartition(".")[2] not in _KINDS)
+    for key, node in settings:
+        parts = key.split(".")
+        if not all(parts) or len(parts) > MAX_DEPTH:
+            remedy = "Write a dotted key, as in storage.energy_mwh."
+            raise InputError(Fault(f"This is not a key. {remedy}", place=node.place))
+        for part in reversed(parts):
+            node = replace(node, value={part: node})
+        tree = replace(tree, value=merge(tree, _with_absolute_paths(node)).value)
+    return tree
+
+
+def merge(base: Node, top: Node) -> Node:
+    """Maps merge, a null removes, and the rest is replaced. A map of indices edits a list."""
+    if not isinstance(top.value, dict):
+        return top
+    if isinstance(base.value, list) and top.value and all(map(str.isdecimal, top.value)):
+        items = list(base.value)
+        for index, node in top.value.items():
+            if int(index) >= len(items):
+                message = f"There is no item {index}. The list has {len(items)}, counted from 0."
+                raise InputError(Fault(message, place=node.place))
+            items[int(index)] = merge(items[int(index)], node)
+        return replace(base, value=items)
+    if not isinstance(base.value, dict):
+        return top
+    new_kind = any(
+        kind in base.value and kind in top.value and base.value[kind].value != top.value[kind].value
+        for kind in _KINDS
+    )
+    entries = {} if new_kind else dict(base.value)
+    for key, node in top.value.items():
+        if node.value is None and key in base.value:
+            entries.pop(key, None)
+        else:
+            entries[key] = merge(entries[key], node) if key in entries else node
+    return replace(top if top.source.has_lines or new_kind else base, value=entries)
+
+
+def _with_absolute_paths(tree: Node, is_path: bool = False) -> Node:
+    if isinstance(tree.value, dict):
+        entries = {
+            # The keys under `where` are the user's column names.
+            key: node if key == "where" else _with_absolute_paths(node, key in _PATH_KEYS)
+            for key, node in tree.value.items()
+        }
+        return replace(tree, value=entries)
+    if is_path and isinstance(tree.value, list):
+        return replace(tree, value=[_with_absolute_paths(item, True) for item in tree.value])
+    return replace(tree, value=_absolute(tree)) if is_path and isinstance(tree.value, str) else tree
+
+
+def _absolute(node: Node) -> str:
+    written = os.path.expanduser(node.value.replace("\0", ""))  # noqa: PTH111  Never raises.
+    return os.path.realpath(node.source.folder / written)

@@ -1,0 +1,130 @@
+"""The base of every part of a spec, which reports all of its faults at once."""
+
+from collections.abc import Iterator, Mapping
+from functools import cache
+from inspect import signature
+from typing import Annotated, Any, ClassVar, Self, TypeAlias, get_args
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    TypeAdapter,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+from storagectl.errors import shown, suggest
+from storagectl.spec.messages import FAULT, explain, first_causes
+
+Location: TypeAlias = tuple[str | int, ...]
+# A dotted key within the section, and words that complete a sentence starting with that key.
+Complaints: TypeAlias = Iterator[tuple[str, str]]
+
+_NUMBERS = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class Section(BaseModel):
+    """A frozen map of known keys.
+
+    `alternatives` lists groups of options that exclude one another; an option is the keys that go
+    together. A static method named `check_*` takes fields by name and yields complaints. It runs
+    whenever those fields are valid, even if others are not.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", **_NUMBERS)
+    alternatives: ClassVar[tuple[tuple[tuple[str, ...], ...], ...]] = ()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _report_all(cls, raw: Any, handler: ValidatorFunctionWrapHandler) -> Self:
+        if isinstance(raw, cls):
+            return raw
+        if not isinstance(raw, Mapping):
+            keys = ", ".join(list(cls.model_fields)[:6])
+            raise failure([((), f"is {shown(raw)}, but must be a map, with keys such as {keys}.")])
+        fields = cls.model_fields
+        raw = {key: value for key, value in raw.items() if value is not None or key not in fields}
+        found: list[tuple[Location, str]] = []
+        found += [(tuple(key.split(".")), text) for key, text in cls._clashes(list(raw))]
+        try:
+            section: Self = handler(raw)
+            valid = dict(section)
+        except ValidationError as error:
+            errors = error.errors()
+            found += [(item["loc"], explain(item, cls)) for item in first_causes(errors)]
+            valid = cls._valid_fields(raw, {item["loc"][0] for item in errors})
+        for name in dir(cls):
+            if name.startswith("check_"):
+                wanted = signature(check := getattr(cls, name)).parameters
+                if valid.keys() >= wanted.keys():
+                    complaints = check(**{field: valid[field] for field in wanted})
+                    found += [(tuple(key.split(".")), text) for key, text in complaints]
+        if found:
+            raise failure(found)
+        return section
+
+    @classmethod
+    def _clashes(cls, given: list[str]) -> Complaints:
+        for group in cls.alternatives:
+            used = [[key for key in given if key in option] for option in group]
+            used = sorted(filter(None, used), key=lambda keys: given.index(keys[0]))
+            for later in used[1:]:
+                first = used[0][0]
+                yield later[0], f"cannot be given with {first}. Remove one, or set it to null."
+            if len(used) == 1:
+                option = next(option for option in group if used[0][0] in option)
+                for key in set(option) - set(given):
+                    yield key, f"is missing, and must be given with {used[0][0]}. Add it."
+
+    @classmethod
+    def _valid_fields(cls, raw: Mapping[str, Any], failed: set[str | int]) -> dict[str, Any]:
+        valid: dict[str, Any] = {}
+        for name, field in cls.model_fields.items():
+            if name in raw and name not in failed:
+                valid[name] = _adapter(cls, name).validate_python(raw[name])
+            elif name not in failed:
+                valid[name] = field.get_default(call_default_factory=True, validated_data=valid)
+        return valid
+
+
+def one_of(key: str, *kinds: type[Section], default: str | None = None) -> WrapValidator:
+    """Validates a map as the one of `kinds` that its `key` names."""
+    by_name = {get_args(kind.model_fields[key].annotation)[0]: kind for kind in kinds}
+
+    def choose(raw: Any, _: ValidatorFunctionWrapHandler) -> Section:
+        if isinstance(raw, kinds):
+            return raw
+        if not isinstance(raw, Mapping):
+            example = f"{{{key}: {next(iter(by_name))}, ...}}"
+            raise failure([((), f"is {shown(raw)}, but must be a map, as in {example}.")])
+        name = raw.get(key) or default
+        if name is None:
+            raise failure([((key,), f"is missing. Choose from: {', '.join(by_name)}.")])
+        if not isinstance(name, str) or name not in by_name:
+            hint = suggest(str(name), by_name)
+            raise failure([((key,), f"is {shown(name)}, which is not known here. {hint}")])
+        return by_name[name].model_validate({**raw, key: name})
+
+    return WrapValidator(choose)
+
+
+def failure(found: list[tuple[Location, str]]) -> ValidationError:
+    """An error whose messages enclosing sections pass on unchanged."""
+    details = [
+        InitErrorDetails(
+            type=PydanticCustomError(FAULT, "{text}", {"text": text}), loc=location, input=None
+        )
+        for location, text in found
+    ]
+    return ValidationError.from_exception_data("spec", details)
+
+
+@cache
+def _adapter(section: type[Section], name: str) -> TypeAdapter[Any]:
+    field = section.model_fields[name]
+    kind: Any = Annotated[field.annotation, *field.metadata, None]
+    nested = isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel)
+    return TypeAdapter(kind, config=None if nested else _NUMBERS)

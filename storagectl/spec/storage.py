@@ -1,0 +1,115 @@
+"""The store, and the line to the market."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
+
+from storagectl.spec.section import Complaints, Section
+from storagectl.spec.values import Number
+
+
+def _ending(raw: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return handler(raw)
+    except ValidationError:
+        raise ValueError("but must be free, initial, or a salvage price per MWh.") from None
+
+
+class Storage(Section):
+    """The store. With no power given, it can fill or empty in one step."""
+
+    alternatives = (
+        (("power_mw",), ("duration_h",), ("charge_mw", "discharge_mw")),
+        (("round_trip_efficiency",), ("charge_efficiency", "discharge_efficiency")),
+    )
+
+    energy_mwh: Number = Field(ge=0, description="The most energy that the store holds.")
+    power_mw: Number | None = Field(None, ge=0, description="The power limit, both ways.")
+    duration_h: Number | None = Field(None, gt=0, description="Energy divided by power.")
+    charge_mw: Number | None = Field(None, ge=0, description="The limit on charging.")
+    discharge_mw: Number | None = Field(None, ge=0, description="The limit on discharging.")
+    power_measured_at: Literal["meter", "store"] = Field(
+        "meter", description="Whether power limits the flow at the meter or the change of level."
+    )
+    round_trip_efficiency: Number | None = Field(
+        None, gt=0, le=1, description="Energy out over energy in, split evenly between the two."
+    )
+    charge_efficiency: Number | None = Field(
+        None, gt=0, le=1, description="The share of the energy drawn that is stored."
+    )
+    discharge_efficiency: Number | None = Field(
+        None, gt=0, le=1, description="The share of the energy released that is delivered."
+    )
+    self_discharge_per_hour: Number = Field(
+        0.0, ge=0, lt=1, description="The share of the energy above the minimum lost in an hour."
+    )
+    minimum_mwh: Number = Field(0.0, ge=0, description="The level that it never goes below.")
+    initial_mwh: Number = Field(
+        default_factory=lambda fields: fields.get("minimum_mwh", 0.0),
+        ge=0,
+        description="The level at the start. By default, the minimum.",
+    )
+    wear_cost_per_mwh: Number = Field(0.0, ge=0, description="The cost of each MWh delivered.")
+    final: Annotated[Literal["free", "initial"] | Number, WrapValidator(_ending)] = Field(
+        "free",
+        description="`free`: what is left is worthless. `initial`: end at the initial level. "
+        "A number: the salvage price of each MWh left above the minimum.",
+    )
+
+    @property
+    def efficiencies(self) -> tuple[float, float]:
+        """The charging and discharging efficiency."""
+        even = math.sqrt(self.round_trip_efficiency or 1.0)
+        return self.charge_efficiency or even, self.discharge_efficiency or even
+
+    @property
+    def powers(self) -> tuple[float, float]:
+        """The limits on charging and discharging in MW, infinite if there is none."""
+        if self.charge_mw is not None and self.discharge_mw is not None:
+            return self.charge_mw, self.discharge_mw
+        power = self.energy_mwh / self.duration_h if self.duration_h else self.power_mw
+        return (math.inf, math.inf) if power is None else (power, power)
+
+    def level_rates(self) -> tuple[float, float]:
+        """How fast the level can rise and fall, in MWh an hour."""
+        (charge, discharge), (into, out_of) = self.powers, self.efficiencies
+        if self.power_measured_at == "store":
+            return charge, discharge
+        return charge * into, discharge / out_of
+
+    @staticmethod
+    def check_efficiency(
+        round_trip_efficiency: float | None,
+        charge_efficiency: float | None,
+        discharge_efficiency: float | None,
+    ) -> Complaints:
+        if not (round_trip_efficiency or charge_efficiency or discharge_efficiency):
+            remedy = "Give it, or charge_efficiency and discharge_efficiency."
+            yield "round_trip_efficiency", f"is missing, and has no default. {remedy}"
+
+    @staticmethod
+    def check_levels(energy_mwh: float, minimum_mwh: float, initial_mwh: float) -> Complaints:
+        if minimum_mwh > energy_mwh:
+            yield (
+                "minimum_mwh",
+                f"is {minimum_mwh:g}, but must be at most {energy_mwh:g}, the size.",
+            )
+        elif not minimum_mwh <= initial_mwh <= energy_mwh:
+            allowed = f"from {minimum_mwh:g} (minimum_mwh) to {energy_mwh:g} (energy_mwh)"
+            yield "initial_mwh", f"is {initial_mwh:g}, but must be {allowed}."
+
+
+class Grid(Section):
+    """The line to the market. Limits apply where power enters it."""
+
+    export_mw: Number | None = Field(
+        None, ge=0, description="The limit on exports, before losses. By default, none."
+    )
+    import_mw: Number | None = Field(
+        None,
+        ge=0,
+        description="The limit on imports, as bought. By default, none; 0 forbids buying.",
+    )
+    efficiency: Number = Field(1.0, gt=0, le=1, description="The share that arrives, either way.")
+    import_fee_per_mwh: Number = Field(0.0, ge=0, description="A fee on each MWh bought.")

@@ -1,0 +1,75 @@
+"""The kinds of value that spec keys take."""
+
+import os
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
+
+from storagectl.clock import MINUTE, YEARS, format_step, parse_step, parse_zone
+from storagectl.spec.messages import Restated
+
+# Far beyond any plant or price, and far short of where products of them would overflow.
+LARGEST = 1e15
+
+
+def _number(raw: Any) -> Any:
+    return str(raw).lower() if isinstance(raw, bool) else raw
+
+
+def _moderate(number: float) -> float:
+    if abs(number) > LARGEST:
+        raise ValueError(f"but numbers are limited to {LARGEST:g}. For no limit, leave it out.")
+    return number
+
+
+def _whole(raw: Any) -> Any:
+    if isinstance(raw, str) and "e" in raw.lower():
+        try:
+            return float(raw)
+        except ValueError:
+            return raw
+    return _number(raw)
+
+
+def _step(raw: Any) -> timedelta:
+    return parse_step(f"{raw / MINUTE}min" if isinstance(raw, timedelta) else str(raw))
+
+
+def _moment(raw: Any) -> datetime:
+    if isinstance(raw, date):
+        raw = (raw if isinstance(raw, datetime) else datetime.combine(raw, time())).isoformat()
+    try:
+        moment = datetime.fromisoformat(str(raw).strip())
+    except ValueError:
+        raise ValueError("but must be a date such as 2024-01-31, or 2024-01-31 18:00.") from None
+    if moment.year not in YEARS:
+        raise ValueError(f"but the year must be from {YEARS[0]} to {YEARS[-1]}.")
+    return moment
+
+
+def _zone(name: str) -> str:
+    parse_zone(name)
+    return name
+
+
+def _existing(raw: Any) -> Any:
+    if not isinstance(raw, str | Path):
+        raise ValueError("but must be the path of a file.")
+    if not os.path.isfile(raw):  # noqa: PTH113  Path.is_file raises on an overlong name.
+        raise Restated(f"names {raw}, which is not a file. Paths are relative to the spec.")
+    return raw
+
+
+Number: TypeAlias = Annotated[float, BeforeValidator(_number), AfterValidator(_moderate)]
+Amount: TypeAlias = Annotated[
+    float, Field(ge=0), BeforeValidator(_number), AfterValidator(_moderate)
+]
+Whole: TypeAlias = Annotated[int, BeforeValidator(_whole)]
+Step: TypeAlias = Annotated[timedelta, BeforeValidator(_step), PlainSerializer(format_step)]
+Moment: TypeAlias = Annotated[
+    datetime, BeforeValidator(_moment), PlainSerializer(lambda moment: moment.isoformat(" "))
+]
+Zone: TypeAlias = Annotated[str, AfterValidator(_zone)]
+File: TypeAlias = Annotated[Path, BeforeValidator(_existing)]

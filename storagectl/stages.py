@@ -1,0 +1,111 @@
+"""One spec through calibrate, lattice, solve, simulate and backtest."""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from storagectl.clock import format_step
+from storagectl.errors import Fault, InputError
+from storagectl.lattice.build import node_count
+from storagectl.lattice.describe import describe_chain
+from storagectl.memory import Need, readable, require
+from storagectl.models.base import Case, model_for
+from storagectl.models.replay import Replay
+from storagectl.processes import calibration
+from storagectl.processes.explicit import KnownProcess
+from storagectl.processes.inputs import read_inputs
+from storagectl.progress import Progress
+from storagectl.result import Panel, Result, amount
+from storagectl.spec.base import Spec
+
+Command: TypeAlias = Literal["calibrate", "lattice", "solve", "simulate", "backtest", "run"]
+
+_STAGES = {
+    "calibrate": ("calibrate",),
+    "lattice": ("calibrate", "lattice"),
+    "solve": ("calibrate", "lattice", "solve"),
+    "simulate": ("calibrate", "lattice", "solve", "simulate"),
+    "backtest": ("calibrate", "backtest"),
+}
+
+
+def stages_for(command: Command, spec: Spec) -> tuple[str, ...]:
+    """A command's own stage and those it needs; for `run`, all that the spec has a section for."""
+    if command != "run":
+        return _STAGES[command]
+    return _STAGES["simulate" if spec.simulation else "solve"] + ("backtest",) * bool(spec.backtest)
+
+
+class Pipeline:
+    """Making one reads the files, fits the processes, and refuses a job that cannot be done."""
+
+    def __init__(self, spec: Spec, stages: tuple[str, ...]) -> None:
+        self.spec, self.stages = spec, stages
+        self.inputs = read_inputs(spec)
+        self.case = Case(spec, self.inputs, calibration.calibrate(spec, self.inputs))
+        self.model = model_for(self.case)
+        if "lattice" in stages:
+            self._check_paths()
+        self.memory_bytes = require([*self._lattice_needs(), *self.model.prepare(stages)])
+
+    def opening(self) -> Result:
+        """What is known before any stage runs."""
+        spec, grid = self.spec, self.case.grid
+        warnings = [note for series in self.inputs.series.values() for note in series.notes]
+        if left := spec.horizon.bounds[1] - grid.end:
+            warnings.append(f"The horizon's last {format_step(left)} is no whole step, and is cut.")
+        figures = {"name": spec.name, "model": spec.model, "currency": spec.currency}
+        figures |= {"description": self.model.describe()}
+        return Result(figures, warnings=warnings + self.case.calibrated.warnings)
+
+    def run(self, stage: str, progress: Progress) -> Result:
+        if stage == "calibrate":
+            return calibration.describe(self.spec, self.inputs, self.case.calibrated)
+        if stage == "lattice":
+            result = Result()
+            for role, process in self.case.calibrated.processes.items():
+                result.add(describe_chain(role, process, self.case.chain(role), self.case.grid))
+            return result
+        return getattr(self.model, stage)(progress)
+
+    def check(self) -> Result:
+        """What was read and what would be done."""
+        result, grid = self.opening(), self.case.grid
+        data, rows = {}, []
+        for role, series in self.inputs.series.items():
+            data[role] = figures = {"column": series.column, "unit": series.unit} | series.figures()
+            unit = series.unit.replace("per_mwh", f"{self.spec.money}/MWh")
+            read = f"{series.grid.span()}, every {format_step(series.grid.step)}"
+            counts = f"{figures['values']:,} values, {figures['missing']:,} missing"
+            sizes = ", ".join(f"{key} {amount(figures[key])}" for key in ("min", "mean", "max"))
+            rows.append([role, f"{series.column}: {read}\n{counts}\n{sizes} {unit}"])
+        rows += [
+            ["horizon", f"{grid.span()}, {grid.periods:,} steps of {format_step(grid.step)}"],
+            ["stages", ", ".join(self.stages)],
+            ["memory", f"about {readable(self.memory_bytes)}"],
+        ]
+        figures = {"stages": list(self.stages), "periods": grid.periods, "data": data}
+        figures["memory_bytes"] = round(self.memory_bytes)
+        result.add(Result(figures, panels=[Panel("The spec and its data are valid", [], rows)]))
+        if "backtest" in self.stages:
+            result.add(Replay(self.case).describe())
+        return result
+
+    def _check_paths(self) -> None:
+        grid = self.case.grid
+        for role, process in self.case.calibrated.processes.items():
+            if isinstance(process, KnownProcess):
+                gaps = np.flatnonzero(np.isnan(process.series.on(grid)))
+                if gaps.size:
+                    message = (
+                        f"A path must cover the horizon, but {role} has no value in {gaps.size:,} "
+                        f"steps, the first at {grid.times[gaps[0]]:%Y-%m-%d %H:%M} UTC. "
+                        "Fill them, or move the horizon."
+                    )
+                    raise InputError(Fault(message, f"{role}.data"))
+
+    def _lattice_needs(self) -> list[Need]:
+        nodes = sum(map(node_count, self.case.calibrated.processes.values()))
+        size = 8.0 * self.case.grid.periods * (8 * nodes + 16) * ("lattice" in self.stages)
+        remedy = "Shorten the horizon, lengthen its step, or give the lattices fewer states."
+        return [Need(size, "the lattices over the horizon", remedy, "horizon")]

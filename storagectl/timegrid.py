@@ -1,0 +1,106 @@
+"""A regular grid of periods, and where each falls on the local calendar."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta, tzinfo
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from storagectl.arrays import Floats, Ints, Mask
+from storagectl.clock import DAY, HOUR, MINUTE
+
+YEAR = 365 * DAY
+
+
+@dataclass(frozen=True)
+class TimeGrid:
+    """Periods of equal length from `start` (UTC). Seasons follow the clock in `zone`."""
+
+    start: datetime
+    step: timedelta
+    periods: int
+    zone: tzinfo
+
+    @classmethod
+    def between(cls, start: datetime, end: datetime, step: timedelta, zone: tzinfo) -> Self:
+        """The whole steps that fit from `start` to `end`."""
+        return cls(start, step, max((end - start) // step, 0), zone)
+
+    @property
+    def end(self) -> datetime:
+        return self.start + self.periods * self.step
+
+    @property
+    def step_hours(self) -> float:
+        return self.step / HOUR
+
+    @property
+    def years(self) -> float:
+        return self.periods * self.step / YEAR
+
+    def part(self, start: int, stop: int) -> Self:
+        """Periods `start` to `stop`, which may reach outside this grid."""
+        return replace(self, start=self.start + start * self.step, periods=stop - start)
+
+    @cached_property
+    def times(self) -> pd.DatetimeIndex:
+        """The periods' starts, in UTC."""
+        return pd.date_range(self.start, periods=self.periods, freq=self.step, unit="us")
+
+    @cached_property
+    def clock(self) -> pd.DatetimeIndex:
+        """What the local clock shows at the periods' starts."""
+        return self.times.tz_convert(self.zone).tz_localize(None)
+
+    @cached_property
+    def calendar(self) -> "Calendar":
+        # By the midpoint, so that a long step keeps its slot when the clocks change.
+        middles = (self.times + self.step / 2).tz_convert(self.zone).tz_localize(None)
+        minutes = middles.to_numpy().astype("datetime64[m]").astype(np.int64)
+        days, minute = np.divmod(minutes, 1440)
+        return Calendar(
+            day=np.maximum.accumulate(days),
+            month=np.asarray(middles.month, np.int64) - 1,
+            weekend=np.asarray(middles.dayofweek >= 5),
+            hour=minute // (max(self.step, HOUR) // MINUTE),
+            slot=minute // (self.step // MINUTE),
+        )
+
+    def day_edges(self) -> Ints:
+        """The periods at which local days begin, with 0 first and `periods` last."""
+        return np.r_[0, np.flatnonzero(np.diff(self.calendar.day)) + 1, self.periods]
+
+    def discounts(self, factor: float) -> Floats:
+        """Each period's discount. The first period is never discounted."""
+        return factor ** np.arange(self.periods, dtype=np.float64)
+
+    def per_year(self, present_value: float, factor: float) -> float:
+        """The steady, undiscounted yearly income that has this present value over the grid."""
+        return present_value / float(self.discounts(factor).sum()) * (YEAR / self.step)
+
+    def span(self) -> str:
+        """The local dates of the first and last period, for people."""
+        first, last = (t.astimezone(self.zone) for t in (self.start, self.end - self.step))
+        return f"{first:%Y-%m-%d} to {last:%Y-%m-%d}"
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Each period's place on the local calendar. All count from zero."""
+
+    day: Ints  # since 1970
+    month: Ints
+    weekend: Mask
+    hour: Ints  # of the day; the same as `slot` when steps are longer than an hour
+    slot: Ints  # the step of the day
+
+
+def slots_per_day(step: timedelta) -> int:
+    return -(-DAY // step)
+
+
+def hours_per_day(step: timedelta) -> int:
+    """How many values `Calendar.hour` takes."""
+    return slots_per_day(max(step, HOUR))
