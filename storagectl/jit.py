@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -32,13 +33,21 @@ def kernel(function: Function) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """A function that kernels call. It is compiled as a part of them, which is much quicker."""
-    return cast(Function, register_jitable(**_SETTINGS)(function))
+    """A function that only kernels call, which is much quicker to compile.
+
+    It can neither make nor return an array, and in exchange its slices count no references.
+    """
+    return cast(Function, register_jitable(_nrt=False, **_SETTINGS)(function))
 
 
 def inline_kernel(function: Function) -> Function:
     """An inner kernel that is too small to be worth a call."""
-    return cast(Function, register_jitable(forceinline=True, **_SETTINGS)(function))
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_SETTINGS)(function))
+
+
+def allocating_kernel(function: Function) -> Function:
+    """An inner kernel that makes or returns arrays."""
+    return cast(Function, register_jitable(_nrt=True, **_SETTINGS)(function))
 
 
 def parallel_kernel(function: Function) -> Function:
@@ -61,6 +70,19 @@ def threads(count: int | None) -> Iterator[None]:
             yield
     finally:
         numba.set_num_threads(before)
+
+
+def share_out(work: Callable[[int, int], None], items: int, least: int) -> None:
+    """Call `work(first, stop)` on threads that get at least `least` items each.
+
+    For kernels that need to meet only at the end, this saves compiling a `prange`.
+    """
+    parts = max(min(thread_count(), items // least), 1)
+    edges = [items * part // parts for part in range(parts + 1)]
+    with ThreadPoolExecutor(parts) as pool:
+        others = pool.map(work, edges[1:-1], edges[2:])
+        work(edges[0], edges[1])
+        list(others)
 
 
 @cache

@@ -73,7 +73,8 @@ class Pipeline:
         result, grid = self.opening(), self.case.grid
         data, rows = {}, []
         for role, series in self.inputs.series.items():
-            data[role] = figures = {"column": series.column, "unit": series.unit} | series.figures()
+            figures = series.figures()
+            data[role] = {"column": series.column, "unit": series.unit} | figures
             unit = series.unit.replace("per_mwh", f"{self.spec.money}/MWh")
             read = f"{series.grid.span()}, every {format_step(series.grid.step)}"
             counts = f"{figures['values']:,} values, {figures['missing']:,} missing"

@@ -1,5 +1,7 @@
 """The `storagectl` command."""
 
+import atexit
+import gc
 import io
 import sys
 from pathlib import Path
@@ -113,6 +115,9 @@ def runs(runs_dir: RunsDir = RUNS, as_json: Json = False, debug: Debug = False) 
 
 
 def main() -> None:
+    # Imports and the compiler make millions of objects, and sweeping them often costs seconds.
+    gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -28,7 +28,7 @@ def trinomial(persistence: float, noise_std: float) -> tuple[Floats, Floats]:
     reach = Trinomial.reach(persistence)
     offsets = np.arange(-reach, reach + 1)
     transition = np.zeros((offsets.size, offsets.size))
-    for row, offset in enumerate(offsets):
+    for row, offset in enumerate(range(-reach, reach + 1)):
         centre = min(max(offset, 1 - reach), reach - 1)
         drift = persistence * offset - centre
         square = 1 / 3 + drift**2

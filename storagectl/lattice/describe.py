@@ -67,7 +67,7 @@ def _moments(values: Floats, chances: Floats | float, chain: Chain) -> dict[str,
     """The mean and spread over all periods, with the chain's jumps."""
     mean = np.sum(chances * values) / len(values)
     variance = np.sum(chances * (values - mean) ** 2) / len(values)
-    variance += chain.jump_chances @ (chain.jump_sizes - chain.mean_jump) ** 2
+    variance += float(chain.jump_chances @ (chain.jump_sizes - chain.mean_jump) ** 2)
     return {"mean": mean + chain.mean_jump, "std": np.sqrt(variance)}
 
 
@@ -75,12 +75,12 @@ def _deviation_moments(process: SeasonalProcess, chain: Chain) -> dict[str, floa
     nodes, transition = deviations(process)
     chances = long_run(transition, chain.initial)
     centred = nodes - chances @ nodes
-    variance = chances @ centred**2
+    variance = float(chances @ centred**2)
     divisor = variance or np.nan
     return {
         "deviation_std": np.sqrt(variance),
-        "autocorrelation": (chances * centred) @ transition @ centred / divisor,
-        "kurtosis": chances @ centred**4 / divisor**2,
+        "autocorrelation": float((chances * centred) @ transition @ centred) / divisor,
+        "kurtosis": float(chances @ centred**4) / divisor**2,
     }
 
 

@@ -59,7 +59,7 @@ class _Fixed:
         elif isinstance(process, ChainProcess):
             # The user's states need not be in order, so there is no between.
             order = np.argsort(process.values, kind="stable")
-            filled = _carried(observed, self.chain.initial @ process.values)
+            filled = _carried(observed, float(self.chain.initial @ process.values))
             nearest = np.rint(_between_nodes(filled, process.values[order])).astype(np.int64)
             self.position = order[nearest].astype(np.float64)
 

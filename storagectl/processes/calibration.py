@@ -27,7 +27,7 @@ from storagectl.timegrid import TimeGrid
 Process: TypeAlias = KnownProcess | ChainProcess | SeasonalProcess | MarkovProcess
 
 LEAST_DAYS = 14
-_DIAGNOSTIC_VALUES = 400_000
+_DIAGNOSTIC_VALUES = 250_000
 _MODEL_HEADING = """\
 # A fitted markov process: value = level + weekend + within_hour + scale * residual.
 # Tables are by month and hour of the day, and there is a transition matrix for each hour.
@@ -134,7 +134,7 @@ def _suitable(fitted: FittedMarkov, spec: Spec, role: str) -> FittedMarkov:
 
 
 def _unseen_months(role: str, grid: TimeGrid, values: Floats, horizon: TimeGrid) -> list[str]:
-    seen = np.bincount(grid.calendar.month[~np.isnan(values)], minlength=12) * grid.step >= 3 * DAY
+    seen = np.bincount(grid.calendar.month[~np.isnan(values)], minlength=12) >= 3 * DAY / grid.step
     days = TimeGrid.between(horizon.start, horizon.end + DAY / 2, DAY, horizon.zone)
     needed = np.unique(days.calendar.month)
     if not (months := [calendar.month_abbr[month + 1] for month in needed if not seen[month]]):

@@ -96,7 +96,7 @@ def _autocorrelations(values: Floats, lags: np.ndarray) -> list[float]:
     def covariance(lag: int) -> float:
         stop = max(len(values) - lag, 0)
         pairs = np.vdot(known[:stop], known[lag:])
-        return np.vdot(centred[:stop], centred[lag:]) / pairs if pairs else np.nan
+        return float(np.vdot(centred[:stop], centred[lag:]) / pairs) if pairs else np.nan
 
     variance = covariance(0)
     return [covariance(lag) / variance if variance else np.nan for lag in lags]

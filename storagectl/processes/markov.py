@@ -23,7 +23,7 @@ from storagectl.spec.fitted import FITTED_FORMAT, FittedChain, FittedMarkov
 from storagectl.spec.processes import MarkovGeneration, MarkovPrice
 from storagectl.timegrid import TimeGrid, hours_per_day
 
-_DEFAULT_STATES = {"price": 24, "generation": 8}
+_DEFAULT_STATES = {"price": 16, "generation": 8}
 _DEFAULT_HALF_LIFE_DAYS = {"price": 7.0, "generation": 20.0}
 
 
@@ -87,8 +87,12 @@ def fit_markov(
     calendar, hours = grid.calendar, hours_per_day(grid.step)
     profile = fit_profile(grid, values, is_price)
 
-    residuals = standardise(values, *profile.at(calendar))
-    chain = fit_chain(residuals[:-1], residuals[1:], calendar.hour[:-1], hours, states)
+    capacity_mw = getattr(spec, "capacity_mw", None)
+    level, scale = profile.at(calendar)
+    residuals = standardise(values, level, scale)
+    chain = fit_chain(residuals[:-1], residuals[1:], calendar.hour[:-1], hours, states, is_price)
+    if not is_price:
+        chain = _allowing_for_limits(chain, level, scale, values, capacity_mw)
 
     levels, scales = track(profile, grid, values, half_life_days, is_price)
     day = np.repeat(np.arange(len(levels)), np.diff(grid.day_edges()))
@@ -98,7 +102,7 @@ def fit_markov(
         standardise(plain, levels[as_of, calendar.hour], scales[as_of, calendar.hour])
         for as_of in (day, np.r_[0, day[:-1]])
     )
-    tracking_chain = fit_chain(now[:-1], following[1:], calendar.hour[:-1], hours, states)
+    tracking_chain = fit_chain(now[:-1], following[1:], calendar.hour[:-1], hours, states, is_price)
 
     return FittedMarkov.model_validate(
         {
@@ -106,7 +110,7 @@ def fit_markov(
             "process": "markov",
             "quantity": quantity,
             "currency": currency if is_price else None,
-            "capacity_mw": getattr(spec, "capacity_mw", None),
+            "capacity_mw": capacity_mw,
             "step": grid.step,
             "timezone": timezone,
             "start": grid.start,
@@ -124,6 +128,31 @@ def standardise(values: Floats, level: Floats, scale: Floats) -> Floats:
     moving = scale > 1e-3 * scale.max()
     residuals = np.divide(values - level, scale, out=np.full(values.size, np.nan), where=moving)
     return residuals[np.maximum.accumulate(np.where(moving, np.arange(values.size), 0))]
+
+
+def _allowing_for_limits(
+    chain: ResidualChain, level: Floats, scale: Floats, values: Floats, capacity_mw: float | None
+) -> ResidualChain:
+    """Move and spread the nodes until output has the data's mean and variance, limits and all.
+
+    Otherwise cutting at zero and at capacity thins the high output that a small line curtails.
+    """
+    known = ~np.isnan(values)
+    cells, counts = np.unique(level[known] + 1j * scale[known], return_counts=True)
+    chances = normalised(counts)[:, None] * chain.frequency
+    mean, std = values[known].mean(), values[known].std()
+
+    nodes = chain.nodes
+    for _ in range(10):
+        output = np.clip(cells.real[:, None] + np.outer(cells.imag, nodes), 0.0, capacity_mw)
+        own_mean = np.sum(chances * output)
+        own_std = np.sqrt(np.sum(chances * (output - own_mean) ** 2))
+        if not (own_std and scale.any()):
+            break
+        nodes = (
+            nodes * min(max(std / own_std, 0.97), 1.03) + (mean - own_mean) / scale[known].mean()
+        )
+    return replace(chain, nodes=nodes)
 
 
 def _written(part: Profile | ResidualChain) -> dict[str, Any]:

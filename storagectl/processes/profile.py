@@ -78,7 +78,7 @@ def _effect(values: Floats, group: Ints, groups: int, half: Mask) -> Floats:
     sizes = [np.bincount(group[part], minlength=groups) for part in (half, ~half)]
     weights = np.minimum(*sizes)
     total = weights @ ((first + second) / 2) ** 2
-    reliability = max(weights @ (first * second) / total, 0.0) if total > 0 else 0.0
+    reliability = max(float(weights @ (first * second) / total), 0.0) if total > 0 else 0.0
     return reliability * _means(values, group, groups)
 
 

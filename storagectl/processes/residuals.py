@@ -20,12 +20,14 @@ class ResidualChain:
     transition: Floats  # [hour, from, to]
 
 
-def fit_chain(now: Floats, following: Floats, hour: Ints, hours: int, states: int) -> ResidualChain:
+def fit_chain(
+    now: Floats, following: Floats, hour: Ints, hours: int, states: int, spiky: bool
+) -> ResidualChain:
     """Count moves from each residual in `now`, at `hour`, to the one `following` it."""
     seen = now[~np.isnan(now)]
     if not seen.size:
         return ResidualChain(np.zeros(1), np.ones(1), np.ones((hours, 1, 1)))
-    edges = _bin_edges(seen, states)
+    edges = _bin_edges(seen, states, spiky)
     size, bins = edges.size + 1, np.searchsorted(edges, seen)
     nodes = np.bincount(bins, seen) / np.bincount(bins)
     frequency = normalised(np.bincount(bins))
@@ -42,18 +44,19 @@ def fit_chain(now: Floats, following: Floats, hour: Ints, hours: int, states: in
     return ResidualChain(nodes, frequency, transition)
 
 
-def _bin_edges(values: Floats, states: int) -> Floats:
+def _bin_edges(values: Floats, states: int, spiky: bool) -> Floats:
     """Quantiles, finer in the tails, then moved by Lloyd's method to where the data are thin."""
-    # The transform keeps a few spikes from drawing every bin to them.
+    # Squeezing keeps a few spikes from drawing every bin to them.
     middle = np.median(values)
-    ordered = np.sort(np.arcsinh(values - middle))
+    squeeze, stretch = (np.arcsinh, np.sinh) if spiky else (np.positive, np.positive)
+    ordered = np.sort(squeeze(values - middle))
     sums = np.r_[0.0, np.cumsum(ordered)]
     edges = np.quantile(ordered, ndtr(_TAIL_STRETCH * ndtri(np.arange(1, states) / states)))
     for _ in range(10):
         cuts = np.unique(np.r_[0, np.searchsorted(ordered, edges, side="right"), ordered.size])
         means = np.diff(sums[cuts]) / np.diff(cuts)
         edges = (means[1:] + means[:-1]) / 2
-    edges = np.sinh(edges) + middle
+    edges = stretch(edges) + middle
     used = np.unique(np.searchsorted(edges, values))
     return edges[used[:-1]]
 

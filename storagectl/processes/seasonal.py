@@ -55,7 +55,7 @@ class SeasonalProcess:
             return np.zeros(1), np.ones(1)
         sizes, which = np.unique([0.0, *jumps.sizes], return_inverse=True)
         listed = np.r_[1 - jumps.probability, jumps.probability * normalised(jumps.weights)]
-        chances = np.bincount(which, listed)
+        chances = normalised(np.bincount(which, listed))
         return sizes[chances > 0], chances[chances > 0]
 
     def output(self, values: Floats) -> Floats:

@@ -29,7 +29,11 @@ def show(console: Console, heading: str, panels: Sequence[Panel], footer: str) -
 
 def _table(panel: Panel) -> Table:
     table = Table(
-        box=box.SIMPLE_HEAD, show_header=bool(panel.columns), show_edge=False, collapse_padding=True
+        box=box.SIMPLE_HEAD,
+        show_header=bool(panel.columns),
+        show_edge=False,
+        collapse_padding=True,
+        pad_edge=False,
     )
     for index, figures in enumerate(figure_columns(panel)):
         header = Text(printable(panel.columns[index]) if panel.columns else "")

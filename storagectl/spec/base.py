@@ -14,7 +14,7 @@ from storagectl.spec.values import Number, Whole
 class Simulation(Section):
     """Random paths under each policy."""
 
-    paths: Whole = Field(1000, ge=2, le=10_000_000, description="How many paths.")
+    paths: Whole = Field(default=1000, ge=2, le=10_000_000, description="How many paths.")
 
 
 class Spec(Section):
@@ -23,23 +23,25 @@ class Spec(Section):
     alternatives = ((("discount_rate",), ("discount_factor",)),)
 
     name: str = Field(
-        "run", max_length=200, description="Names the run folder. By default, the file's name."
+        default="run",
+        max_length=200,
+        description="Names the run folder. By default, the file's name.",
     )
     model: str = Field(description="The decision problem.")
     currency: str | None = Field(
-        None, max_length=20, description="A label for money. Nothing is converted."
+        default=None, max_length=20, description="A label for money. Nothing is converted."
     )
-    seed: Whole = Field(0, ge=0, description="The same seed gives the same random paths.")
+    seed: Whole = Field(default=0, ge=0, description="The same seed gives the same random paths.")
     horizon: Horizon = Field(description="The periods to solve over.")
     discount_rate: Number | None = Field(
-        None, ge=0, le=1, description="A year, compounded continuously."
+        default=None, ge=0, le=1, description="A year, compounded continuously."
     )
     discount_factor: Number | None = Field(
-        None, gt=0, le=1, description="A step. With neither, nothing is discounted."
+        default=None, gt=0, le=1, description="A step. With neither, nothing is discounted."
     )
-    calibration: Calibration | None = Field(None, description="The data to fit to.")
-    simulation: Simulation | None = Field(None, description="Makes `run` simulate.")
-    backtest: Backtest | None = Field(None, description="Makes `run` backtest.")
+    calibration: Calibration | None = Field(default=None, description="The data to fit to.")
+    simulation: Simulation | None = Field(default=None, description="Makes `run` simulate.")
+    backtest: Backtest | None = Field(default=None, description="Makes `run` backtest.")
 
     @property
     def step_discount(self) -> float:

@@ -53,8 +53,10 @@ class FittedMarkov(Section):
     format: Whole = Field(ge=1, le=FITTED_FORMAT, description="The version of this layout.")
     process: Literal["markov"] = Field(description="The kind of process.")
     quantity: Literal["price", "generation"] = Field(description="What was fitted.")
-    currency: str | None = Field(None, description="The currency of prices.")
-    capacity_mw: Number | None = Field(None, gt=0, description="The plant's size when fitted.")
+    currency: str | None = Field(default=None, description="The currency of prices.")
+    capacity_mw: Number | None = Field(
+        default=None, gt=0, description="The plant's size when fitted."
+    )
     step: Step = Field(description="The step that the chains are for.")
     timezone: Zone = Field(description="The clock that the profile follows.")
     start: Moment = Field(description="The start of the data that it was fitted to.")

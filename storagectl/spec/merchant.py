@@ -19,7 +19,7 @@ class Solver(Section):
     """How finely the dynamic program is solved."""
 
     levels: Whole | None = Field(
-        None,
+        default=None,
         ge=2,
         description="Levels on the grid, from the minimum to full. By default, chosen from the "
         "store's duration and the size of the lattice.",
@@ -29,14 +29,16 @@ class Solver(Section):
 class MerchantSpec(Spec):
     """A store that trades, alone or beside a farm, behind a line."""
 
-    model: Literal["merchant"] = Field("merchant", description="The decision problem.")
+    model: Literal["merchant"] = Field(default="merchant", description="The decision problem.")
     storage: Storage = Field(description="The store's size and efficiency.")
-    grid: Grid = Field(Grid(), description="The line. By default, no limit and no loss.")
+    grid: Grid = Field(default=Grid(), description="The line. By default, no limit and no loss.")
     price: Price = Field(description="The price per MWh, as a process.")
-    generation: Generation | None = Field(None, description="The farm's output in MW, if any.")
-    solver: Solver = Field(Solver(), description="The dynamic program's grid.")
+    generation: Generation | None = Field(
+        default=None, description="The farm's output in MW, if any."
+    )
+    solver: Solver = Field(default=Solver(), description="The dynamic program's grid.")
     policies: tuple[Literal["optimal"], ...] = Field(
-        ("optimal",), min_length=1, description="The policies to value."
+        default=("optimal",), min_length=1, description="The policies to value."
     )
 
     @staticmethod

@@ -20,8 +20,10 @@ _REPLAY_DATA = "The observed series, for a backtest."
 class Rouwenhorst(Section):
     """Even nodes whose chain has the process's variance and autocorrelation exactly."""
 
-    method: Literal["rouwenhorst"] = Field("rouwenhorst", description="Selects this lattice.")
-    states: Whole = Field(15, ge=1, le=MAX_STATES, description="How many nodes.")
+    method: Literal["rouwenhorst"] = Field(
+        default="rouwenhorst", description="Selects this lattice."
+    )
+    states: Whole = Field(default=15, ge=1, le=MAX_STATES, description="How many nodes.")
 
 
 class Trinomial(Section):
@@ -45,16 +47,18 @@ class Wave(Section):
 
     amplitude: Number = Field(description="Half the distance from trough to crest.")
     period_steps: Number = Field(gt=0, description="The wave's length, in steps.")
-    shift_steps: Number = Field(0.0, description="How far the wave is moved earlier, in steps.")
+    shift_steps: Number = Field(
+        default=0.0, description="How far the wave is moved earlier, in steps."
+    )
 
 
 class Seasonality(Section):
     """The mean at step t, where t is 1 in the horizon's first period."""
 
     level: Number = Field(description="The constant term.")
-    non_business_day: Number = Field(0.0, description="Added on Saturdays and Sundays.")
-    trend_per_step: Number = Field(0.0, description="Multiplied by t.")
-    waves: tuple[Wave, ...] = Field((), max_length=100, description="Added together.")
+    non_business_day: Number = Field(default=0.0, description="Added on Saturdays and Sundays.")
+    trend_per_step: Number = Field(default=0.0, description="Multiplied by t.")
+    waves: tuple[Wave, ...] = Field(default=(), max_length=100, description="Added together.")
 
 
 class Jumps(Section):
@@ -78,7 +82,7 @@ class Turbine(Section):
     """Identical turbines that all see the same wind."""
 
     power_curve: Literal["ge-1.5-77"] = Field(description="The turbine's power at each speed.")
-    count: Whole = Field(1, ge=0, le=1_000_000, description="How many turbines.")
+    count: Whole = Field(default=1, ge=0, le=1_000_000, description="How many turbines.")
 
 
 class KnownPath(Section):
@@ -87,8 +91,10 @@ class KnownPath(Section):
     alternatives = ((("values",), ("data",)),)
 
     process: Literal["path"] = Field(description="Selects this process.")
-    values: tuple[Number, ...] | None = Field(None, description="One a period of the horizon.")
-    data: Data | None = Field(None, description="A file that covers the horizon.")
+    values: tuple[Number, ...] | None = Field(
+        default=None, description="One a period of the horizon."
+    )
+    data: Data | None = Field(default=None, description="A file that covers the horizon.")
 
     @staticmethod
     def check_source(values: Sequence[float] | None, data: Data | None) -> Complaints:
@@ -107,9 +113,9 @@ class ExplicitChain(Section):
         description="A row for each state: the chances of each next state."
     )
     initial: tuple[Amount, ...] | None = Field(
-        None, description="The first period's distribution. By default, the long-run one."
+        default=None, description="The first period's distribution. By default, the long-run one."
     )
-    data: Data | None = Field(None, description=_REPLAY_DATA)
+    data: Data | None = Field(default=None, description=_REPLAY_DATA)
 
     @staticmethod
     def check_transition(
@@ -131,8 +137,8 @@ class SeasonalProcess(Section):
     )
     noise_std: Number = Field(ge=0, description="The standard deviation of a step's noise.")
     seasonality: Seasonality = Field(description="The mean, through time.")
-    lattice: Lattice = Field(Rouwenhorst(), description="How the deviation is made finite.")
-    data: Data | None = Field(None, description=_REPLAY_DATA)
+    lattice: Lattice = Field(default=Rouwenhorst(), description="How the deviation is made finite.")
+    data: Data | None = Field(default=None, description=_REPLAY_DATA)
 
     @staticmethod
     def check_lattice(persistence: float, lattice: Rouwenhorst | Trinomial) -> Complaints:
@@ -149,18 +155,19 @@ class Markov(Section):
     alternatives = ((("fitted",), ("states",)), (("fitted",), ("half_life_days",)))
 
     process: Literal["markov"] = Field(description="Selects this process.")
-    data: Data | None = Field(None, description="The series to fit to, and to backtest on.")
+    data: Data | None = Field(default=None, description="The series to fit to, and to backtest on.")
     fitted: File | None = Field(
-        None, description="A model that `calibrate` wrote. `data` is then only for a backtest."
+        default=None,
+        description="A model that `calibrate` wrote. `data` is then only for a backtest.",
     )
     states: Whole | None = Field(
-        None,
+        default=None,
         ge=2,
         le=MAX_FITTED_STATES,
-        description="The most nodes in the chain. By default, 24 for price and 8 for generation.",
+        description="The most nodes in the chain. By default, 16 for price and 8 for generation.",
     )
     half_life_days: Number | None = Field(
-        None,
+        default=None,
         ge=0.5,
         description="How fast level and scale follow past data in a backtest. "
         "By default, 7 for price and 20 for generation.",
@@ -176,7 +183,7 @@ class AnyPrice(Section):
     """What every price process takes."""
 
     observed: Literal["all", "jump", "none"] = Field(
-        "all",
+        default="all",
         description="What is known of a period's price when acting in it: all of it, "
         "its jump and the last period's level, or only the last period's level.",
     )
@@ -186,7 +193,9 @@ class AnyGeneration(Section):
     """What every generation process takes."""
 
     capacity_mw: Number | None = Field(
-        None, gt=0, description="The most that the plant generates. Data in `pu` are shares of it."
+        default=None,
+        gt=0,
+        description="The most that the plant generates. Data in `pu` are shares of it.",
     )
 
 
@@ -217,7 +226,7 @@ class MeanReverting(AnyPrice, SeasonalProcess):
     """A seasonal mean, a deviation that reverts to it, and jumps. It starts at its mean."""
 
     process: Literal["mean_reverting"] = Field(description="Selects this process.")
-    jumps: Jumps | None = Field(None, description="Spikes, up or down.")
+    jumps: Jumps | None = Field(default=None, description="Spikes, up or down.")
 
 
 class PathGeneration(_ListedGeneration, KnownPath):

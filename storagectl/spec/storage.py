@@ -25,34 +25,45 @@ class Storage(Section):
     )
 
     energy_mwh: Number = Field(ge=0, description="The most energy that the store holds.")
-    power_mw: Number | None = Field(None, ge=0, description="The power limit, both ways.")
-    duration_h: Number | None = Field(None, gt=0, description="Energy divided by power.")
-    charge_mw: Number | None = Field(None, ge=0, description="The limit on charging.")
-    discharge_mw: Number | None = Field(None, ge=0, description="The limit on discharging.")
+    power_mw: Number | None = Field(default=None, ge=0, description="The power limit, both ways.")
+    duration_h: Number | None = Field(default=None, gt=0, description="Energy divided by power.")
+    charge_mw: Number | None = Field(default=None, ge=0, description="The limit on charging.")
+    discharge_mw: Number | None = Field(default=None, ge=0, description="The limit on discharging.")
     power_measured_at: Literal["meter", "store"] = Field(
-        "meter", description="Whether power limits the flow at the meter or the change of level."
+        default="meter",
+        description="Whether power limits the flow at the meter or the change of level.",
     )
     round_trip_efficiency: Number | None = Field(
-        None, gt=0, le=1, description="Energy out over energy in, split evenly between the two."
+        default=None,
+        gt=0,
+        le=1,
+        description="Energy out over energy in, split evenly between the two.",
     )
     charge_efficiency: Number | None = Field(
-        None, gt=0, le=1, description="The share of the energy drawn that is stored."
+        default=None, gt=0, le=1, description="The share of the energy drawn that is stored."
     )
     discharge_efficiency: Number | None = Field(
-        None, gt=0, le=1, description="The share of the energy released that is delivered."
+        default=None, gt=0, le=1, description="The share of the energy released that is delivered."
     )
     self_discharge_per_hour: Number = Field(
-        0.0, ge=0, lt=1, description="The share of the energy above the minimum lost in an hour."
+        default=0.0,
+        ge=0,
+        lt=1,
+        description="The share of the energy above the minimum lost in an hour.",
     )
-    minimum_mwh: Number = Field(0.0, ge=0, description="The level that it never goes below.")
+    minimum_mwh: Number = Field(
+        default=0.0, ge=0, description="The level that it never goes below."
+    )
     initial_mwh: Number = Field(
         default_factory=lambda fields: fields.get("minimum_mwh", 0.0),
         ge=0,
         description="The level at the start. By default, the minimum.",
     )
-    wear_cost_per_mwh: Number = Field(0.0, ge=0, description="The cost of each MWh delivered.")
+    wear_cost_per_mwh: Number = Field(
+        default=0.0, ge=0, description="The cost of each MWh delivered."
+    )
     final: Annotated[Literal["free", "initial"] | Number, WrapValidator(_ending)] = Field(
-        "free",
+        default="free",
         description="`free`: what is left is worthless. `initial`: end at the initial level. "
         "A number: the salvage price of each MWh left above the minimum.",
     )
@@ -104,12 +115,14 @@ class Grid(Section):
     """The line to the market. Limits apply where power enters it."""
 
     export_mw: Number | None = Field(
-        None, ge=0, description="The limit on exports, before losses. By default, none."
+        default=None, ge=0, description="The limit on exports, before losses. By default, none."
     )
     import_mw: Number | None = Field(
-        None,
+        default=None,
         ge=0,
         description="The limit on imports, as bought. By default, none; 0 forbids buying.",
     )
-    efficiency: Number = Field(1.0, gt=0, le=1, description="The share that arrives, either way.")
-    import_fee_per_mwh: Number = Field(0.0, ge=0, description="A fee on each MWh bought.")
+    efficiency: Number = Field(
+        default=1.0, gt=0, le=1, description="The share that arrives, either way."
+    )
+    import_fee_per_mwh: Number = Field(default=0.0, ge=0, description="A fee on each MWh bought.")

@@ -17,11 +17,13 @@ class Horizon(Section):
     alternatives = ((("end",), ("periods",)),)
 
     start: Moment = Field(description="The start of the first period.")
-    end: Moment | None = Field(None, description="The end of the last period.")
-    periods: Whole | None = Field(None, ge=1, le=MAX_PERIODS, description="How many periods.")
-    step: Step = Field(HOUR, description="A period's length, such as `5min` or `8h`.")
+    end: Moment | None = Field(default=None, description="The end of the last period.")
+    periods: Whole | None = Field(
+        default=None, ge=1, le=MAX_PERIODS, description="How many periods."
+    )
+    step: Step = Field(default=HOUR, description="A period's length, such as `5min` or `8h`.")
     timezone: Zone = Field(
-        "UTC", description="The clock for seasons, and for times without an offset."
+        default="UTC", description="The clock for seasons, and for times without an offset."
     )
 
     @property
@@ -61,9 +63,10 @@ class Horizon(Section):
 class Calibration(Section):
     """The data that processes are fitted to."""
 
-    start: Moment | None = Field(None, description="By default, the start of the data.")
+    start: Moment | None = Field(default=None, description="By default, the start of the data.")
     end: Moment | None = Field(
-        None, description="By default, the start of the backtest, or else the end of the data."
+        default=None,
+        description="By default, the start of the backtest, or else the end of the data.",
     )
 
 

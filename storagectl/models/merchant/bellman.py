@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from storagectl.arrays import Floats, Ints
-from storagectl.jit import inline_kernel, kernel, parallel_kernel, prange, threads
+from storagectl.jit import inline_kernel, inner_kernel, kernel, parallel_kernel, prange, threads
 from storagectl.models.merchant.maximise import average_over_jumps
 from storagectl.models.merchant.payoff import Plant, best_move
 
@@ -100,17 +100,39 @@ def _induct(
             np.dot(outer[outer_phase[t], first:last], flat[(t + 1) % 2], mixed_flat[first:last])
             for row in range(first, last):
                 np.dot(inner[inner_phase[t]], mixed[row], worths[block])
-                for column in range(columns):
-                    node, wind = (column, row) if swap else (row, column)
-                    worth, value = worths[block, column], buffers[t % 2, row, column]
-                    if t - start < len(kept):
-                        _copy(worth, kept[t - start, node, wind])
-                    average_over_jumps(
-                        plant, generation[t, wind], prices[t, node], jump_sizes, jump_weights,
-                        worth, value, spare[block, :size], ends[block],
-                    )  # fmt: skip
-                    if plant.retention < 1.0:
-                        _self_discharge(value, plant.retention)
+                _maximise_row(
+                    plant, prices[t], jump_sizes, jump_weights, generation[t], swap, row,
+                    worths[block], buffers[t % 2, row], kept[t - start :],
+                    spare[block], ends[block],
+                )  # fmt: skip
+
+
+@inner_kernel
+def _maximise_row(
+    plant: Plant,
+    prices: Floats,
+    jump_sizes: Floats,
+    jump_weights: Floats,
+    generation: Floats,
+    swap: bool,
+    row: int,
+    worths: Floats,
+    values: Floats,
+    kept: Floats,
+    spare: Floats,
+    ends: Ints,
+) -> None:
+    for column in range(len(worths)):
+        node, wind = (column, row) if swap else (row, column)
+        worth, value = worths[column], values[column]
+        if len(kept):
+            _copy(worth, kept[0, node, wind])
+        average_over_jumps(
+            plant, generation[wind], prices[node], jump_sizes, jump_weights,
+            worth, value, spare[: worth.size], ends,
+        )  # fmt: skip
+        if plant.retention < 1.0:
+            _self_discharge(value, plant.retention)
 
 
 @kernel

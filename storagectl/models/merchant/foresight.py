@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from storagectl.arrays import Floats, Ints
-from storagectl.jit import inner_kernel, kernel
+from storagectl.jit import allocating_kernel, kernel
 from storagectl.models.merchant.operate import next_level
 from storagectl.models.merchant.payoff import Plant, best_move, kinks, payoff
 from storagectl.models.merchant.piecewise import MOST_KNOTS, Curve, after_loss, best_within, higher
@@ -62,7 +62,7 @@ def _induct(
     return worth
 
 
-@inner_kernel
+@allocating_kernel
 def _best_value(plant: Plant, generation: float, price: float, worth: Curve) -> Curve:
     """The value of each level before acting, less the payoff of idling."""
     corners = kinks(plant, generation, price)

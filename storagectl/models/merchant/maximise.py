@@ -23,7 +23,7 @@ _ROUNDING = 4e-15
 _SNAP = 1e-10
 
 
-@inner_kernel
+@inline_kernel
 def average_over_jumps(
     plant: Plant,
     generation: float,
@@ -65,7 +65,7 @@ def average_over_jumps(
                 value[k] += weight * spare[k]
 
 
-@inner_kernel
+@inline_kernel
 def _add_by_thresholds(
     plant: Plant,
     generation: float,

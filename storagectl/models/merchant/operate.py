@@ -1,16 +1,16 @@
 """Running the plant: choosing moves from a plan, and the flows and cash that follow."""
 
 import math
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.jit import inline_kernel, inner_kernel, kernel, parallel_kernel, prange, threads
+from storagectl.jit import inline_kernel, kernel, share_out
 from storagectl.models.merchant.payoff import Plant, best_export, best_move, draw_for, settle
 from storagectl.models.merchant.plan import Block
 
-_PATHS_A_TASK = 32
+_PATHS_A_THREAD = 64
 
 
 class Observations(NamedTuple):
@@ -22,8 +22,8 @@ class Observations(NamedTuple):
     price_position: Floats  # a node of the plan's chain, or a fraction between two
     generation_position: Floats
 
-    def part(self, periods: range) -> Self:
-        return self._make(array[periods.start : periods.stop] for array in self)
+    def part(self, periods: range) -> "Observations":
+        return Observations(*(array[periods.start : periods.stop] for array in self))
 
 
 class Flows(NamedTuple):
@@ -38,11 +38,13 @@ class Flows(NamedTuple):
 def choose_moves(plant: Plant, block: Block, seen: Observations, level: Floats) -> Floats:
     """The best move in each period of `seen`. Each path's `level` is carried along, in place."""
     moves = np.zeros(seen.price.shape)
-    with threads(None if level.size > _PATHS_A_TASK else 1):
-        _choose(
-            plant, block.levels, block.worth, seen.known_price, seen.generation,
-            seen.price_position, seen.generation_position, level, moves,
-        )  # fmt: skip
+    share_out(
+        lambda first, stop: _choose(
+            plant, block.levels, block.worth, seen, first, stop, level, moves
+        ),
+        level.size,
+        least=_PATHS_A_THREAD,
+    )
     return moves
 
 
@@ -64,45 +66,40 @@ def levels_after(plant: Plant, level: float, moves: Floats) -> Floats:
     return levels
 
 
-@parallel_kernel
+@kernel
 def _choose(
     plant: Plant,
     levels: Floats,
     worth: Floats,
-    known_price: Floats,
-    generation: Floats,
-    price_position: Floats,
-    generation_position: Floats,
+    seen: Observations,
+    first: int,
+    stop: int,
     level: Floats,
     moves: Floats,
 ) -> None:
-    steps, paths = moves.shape
-    tasks = -(-paths // _PATHS_A_TASK)
-    spare = np.empty((tasks, levels.size))
-    for task in prange(tasks):
-        for t in range(steps):
-            for path in range(task * _PATHS_A_TASK, min((task + 1) * _PATHS_A_TASK, paths)):
-                price, offered = known_price[t, path], generation[t, path]
-                if not math.isnan(price):
-                    here = _worth_at(
-                        worth[t], price_position[t, path], generation_position[t, path], spare[task]
-                    )
-                    moves[t, path] = best_move(plant, level[path], offered, price, levels, here)[0]
-                level[path] = next_level(plant, level[path], moves[t, path])
+    spare = np.empty(levels.size)
+    for t in range(len(moves)):
+        for path in range(first, stop):
+            price, offered = seen.known_price[t, path], seen.generation[t, path]
+            if not math.isnan(price):
+                row, column = seen.price_position[t, path], seen.generation_position[t, path]
+                here = worth[t, int(row), int(column)]
+                if row != int(row) or column != int(column):
+                    _worth_at(worth[t], row, column, spare)
+                    here = spare
+                moves[t, path] = best_move(plant, level[path], offered, price, levels, here)[0]
+            level[path] = next_level(plant, level[path], moves[t, path])
 
 
-@inner_kernel
-def _worth_at(worth: Floats, row: float, column: float, spare: Floats) -> Floats:
-    """The worth at a position on the two chains, linear between their nodes."""
+@inline_kernel
+def _worth_at(worth: Floats, row: float, column: float, target: Floats) -> None:
+    """Write the worth at a position on the two chains, linear between their nodes."""
     i, j, next_i, next_j = int(row), int(column), math.ceil(row), math.ceil(column)
-    if i == next_i and j == next_j:
-        return worth[i, j]
     down, across = row - i, column - j
-    for k in range(spare.size):
+    for k in range(target.size):
         near = worth[i, j, k] + across * (worth[i, next_j, k] - worth[i, j, k])
         far = worth[next_i, j, k] + across * (worth[next_i, next_j, k] - worth[next_i, j, k])
-        spare[k] = near + down * (far - near)
-    return spare
+        target[k] = near + down * (far - near)
 
 
 @kernel

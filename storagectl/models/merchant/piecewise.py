@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.jit import inline_kernel, inner_kernel
+from storagectl.jit import allocating_kernel, inline_kernel, inner_kernel
 
 Curve: TypeAlias = tuple[Floats, Floats]
 
@@ -17,7 +17,7 @@ _RESOLUTION = 1e-12
 MOST_KNOTS = 2000
 
 
-@inner_kernel
+@allocating_kernel
 def best_within(curve: Curve, reach: float, slope: float) -> Curve:
     """The curve x -> max of slope * a + curve(x + a), over a from 0 to `reach`, of either sign.
 
@@ -43,7 +43,7 @@ def best_within(curve: Curve, reach: float, slope: float) -> Curve:
     return _envelope(grid, near, far, floor, -slope)
 
 
-@inner_kernel
+@allocating_kernel
 def higher(first: Curve, second: Curve) -> Curve:
     """The greater of two curves at each level."""
     grid = _union(first[0], second[0], 0.0)
@@ -51,7 +51,7 @@ def higher(first: Curve, second: Curve) -> Curve:
     return _envelope(grid, one, other, np.full(grid.size, -math.inf), 0.0)
 
 
-@inner_kernel
+@allocating_kernel
 def after_loss(curve: Curve, retention: float) -> Curve:
     """The curve y -> curve(retention * y) - curve(0), on the same domain."""
     knots, values = curve
@@ -66,7 +66,7 @@ def after_loss(curve: Curve, retention: float) -> Curve:
     return stretched, lowered
 
 
-@inner_kernel
+@allocating_kernel
 def _union(knots: Floats, others: Floats, shift: float) -> Floats:
     """`knots`, and those of `others` plus `shift` that fall among them."""
     merged = np.empty(knots.size + others.size)
@@ -83,7 +83,7 @@ def _union(knots: Floats, others: Floats, shift: float) -> Floats:
     return merged[:count]
 
 
-@inner_kernel
+@allocating_kernel
 def _sample(knots: Floats, values: Floats, grid: Floats, shift: float) -> Floats:
     """The curve at `grid` plus `shift`, held level beyond its ends."""
     sampled = np.empty(grid.size)
@@ -97,7 +97,7 @@ def _sample(knots: Floats, values: Floats, grid: Floats, shift: float) -> Floats
     return sampled
 
 
-@inner_kernel
+@allocating_kernel
 def _envelope(grid: Floats, first: Floats, second: Floats, floor: Floats, tilt: float) -> Curve:
     """The greatest of two curves on `grid` and a floor in each cell, tilted by `tilt`."""
     knots, values = np.empty(4 * grid.size), np.empty(4 * grid.size)

@@ -91,7 +91,7 @@ def level_count(spec: MerchantSpec, plant: Plant, states: int) -> int:
         return spec.solver.levels
     moves = [move for move in (plant.max_rise, sure_moves(plant)[1]) if move > 0]
     steps = plant.capacity / min(moves, default=plant.capacity)
-    cells = min(max(8000 // states, 48, math.ceil(4 * steps - 1e-9)), _MOST_CELLS)
+    cells = min(max(6000 // states, 48, math.ceil(4 * steps - 1e-9)), _MOST_CELLS)
     shares = [move / plant.capacity for move in moves] + [initial_level(spec) / plant.capacity]
     unit = 1
     for share in reversed(shares):

@@ -52,7 +52,7 @@ def simulation_panels(spec: MerchantSpec, figures: Mapping[str, Any]) -> list[Pa
 def backtest_panels(
     spec: MerchantSpec, grid: TimeGrid, figures: Mapping[str, Any], monthly: pd.DataFrame
 ) -> list[Panel]:
-    runs = {"Backtest earned": figures["policies"]["optimal"]}
+    runs = {"Backtest": figures["policies"]["optimal"]}
     runs["Perfect foresight"] = figures["foresight"]
     notes = []
     if missing := figures["missing_steps"]:
@@ -61,15 +61,13 @@ def backtest_panels(
     months = [[month, *map(amount, values)] for month, *values in by_month.itertuples()]
     return [
         _worth(spec, [_row(label, grid, run) for label, run in runs.items()], notes),
-        _operation(
-            {"Backtest": runs["Backtest earned"], "Perfect foresight": figures["foresight"]}
-        ),
+        _operation(runs),
         Panel(f"By month ({spec.money})", ["Month", *by_month.columns], months, detail=True),
     ]
 
 
 def _worth(spec: MerchantSpec, rows: list[list[str]], notes: list[str]) -> Panel:
-    columns = ["", "Period", "Total", "A year", "Of foresight"]
+    columns = ["", "Period", "Total", "A year", "Share"]
     return Panel(f"What the store adds ({spec.money})", columns, rows, notes)
 
 

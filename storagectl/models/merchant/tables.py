@@ -19,7 +19,7 @@ def policy_table(plan: Plan, generation: Chain, grid: TimeGrid, minimum_mwh: flo
     nodes = np.unique(np.linspace(0, last, _MOST_PRICES).round().astype(np.int64))
     top = plant.capacity if plant.max_rise or plant.max_fall else 0.0
     levels = np.unique(np.linspace(0.0, top, _LEVELS))
-    node, level = (array.ravel() for array in np.meshgrid(nodes, levels, indexing="ij"))
+    node, level = nodes.repeat(levels.size), np.tile(levels, nodes.size)
     for block in plan.opening:
         for row, t in enumerate(block.periods):
             order = np.argsort(generation.values[t], kind="stable")
