@@ -12,11 +12,17 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 def printable(text: str) -> str:
     """Without the control characters that could redraw a terminal."""
-    return _CONTROL.sub("\ufffd", text)
+    return _CONTROL.sub("\ufffd", encodable(text))
+
+
+def encodable(text: str) -> str:
+    """Without the stray bytes that file names and arguments in another code page bring along."""
+    return _SURROGATE.sub("\ufffd", text)
 
 
 def unicode_encoding(raw: bytes) -> str:

@@ -25,7 +25,7 @@ class Spec(Section):
     name: str = Field(
         default="run",
         max_length=200,
-        description="Names the run folder. By default, the file's name.",
+        description="Names the run folder. A spec read from a file defaults to the file's name.",
     )
     model: str = Field(description="The decision problem.")
     currency: str | None = Field(

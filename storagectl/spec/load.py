@@ -16,6 +16,7 @@ from storagectl.spec.merchant import MerchantSpec
 from storagectl.spec.overlay import Overrides, with_bases, with_overrides
 from storagectl.spec.section import Section, one_of
 from storagectl.spec.tree import Node, Source, read_tree, to_yaml, tree_of
+from storagectl.text import encodable
 
 SpecSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Loaded = TypeVar("Loaded")
@@ -53,7 +54,8 @@ def load_spec(source: SpecSource, overrides: Overrides = ()) -> LoadedSpec:
     else:
         path = Path(source)
         tree = with_bases(read_tree(path, faults), faults, (path.resolve(),))
-        tree = replace(tree, value={"name": replace(tree, value=path.stem[:200])} | tree.value)
+        name = encodable(path.stem[:200]).replace("\ufffd", "?")
+        tree = replace(tree, value={"name": replace(tree, value=name)} | tree.value)
     tree = with_overrides(tree, overrides, faults)
     return LoadedSpec(_validated(_SPECS, tree, faults), tree)
 

@@ -21,6 +21,7 @@ class Solver(Section):
     levels: Whole | None = Field(
         default=None,
         ge=2,
+        le=10**12,
         description="Levels on the grid, from the minimum to full. By default, chosen from the "
         "store's duration and the size of the lattice.",
     )

@@ -1,6 +1,7 @@
 """Pydantic's errors in a user's words. Each completes a sentence that starts with the key."""
 
 import re
+from typing import Any, get_args
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
@@ -42,7 +43,7 @@ def explain(error: ErrorDetails, section: type[BaseModel]) -> str:
     if kind == FAULT:
         return context["text"]
     if kind == "extra_forbidden":
-        return f"is not a known key. {suggest(name, section.model_fields)}"
+        return f"is not a known key. {_key_hint(name, section)}"
     field = section.model_fields[name]
     if kind == "missing":
         return f"is missing. Add it: {_sentence(field.description or name)}"
@@ -85,6 +86,26 @@ def describe_bounds(limits: dict[str, float]) -> str:
     )
 
 
+def sections_in(annotation: Any) -> list[type[BaseModel]]:
+    """The sections that a field of this type can hold."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [section for part in get_args(annotation) for section in sections_in(part)]
+
+
+def _key_hint(name: str, section: type[BaseModel]) -> str:
+    fields = section.model_fields
+    homes = [
+        key
+        for key, field in fields.items()
+        if any(name in inner.model_fields for inner in sections_in(field.annotation))
+    ]
+    if homes:
+        return f"It belongs under {' or '.join(homes)}."
+    # `extends` is gone before a spec is validated, so it is no field.
+    return suggest(name, [*fields, *["extends"] * ("model" in fields)])
+
+
 def _range(limits: dict[str, float], found: object) -> str:
     text = f"{describe_bounds(limits)}."
     number = float(str(found))
@@ -96,11 +117,13 @@ def _range(limits: dict[str, float], found: object) -> str:
 def _number_hint(text: str) -> str:
     if match := re.fullmatch(r"(\d+\.?\d*) ?%", text):
         return f" For {text}, write {float(match[1]) / 100:g}."
-    if re.fullmatch(r"-?[\d.]+,[\d,.]+", text):
+    if re.fullmatch(r"[-+]?\.?inf(inity)?", text, re.IGNORECASE):
+        return " For no limit, leave the key out."
+    if re.fullmatch(r"-?[\d.]+[, '][\d, '.]+", text):
         return " Write a decimal point, and no thousands mark."
-    if re.fullmatch(r"-?[\d.]+ ?[A-Za-z/]+", text):
+    if re.fullmatch(r"-?\.?\d[\d.]* ?[A-Za-z/]+", text):
         return " Leave out the unit: the key's name gives it."
-    return " For no limit, leave the key out." if "inf" in text.lower() else ""
+    return ""
 
 
 def _sentence(text: str) -> str:

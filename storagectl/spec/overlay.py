@@ -7,13 +7,15 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from storagectl.errors import Fault, InputError, shown
-from storagectl.spec.tree import MAX_DEPTH, Node, Source, parse_tree, read_tree, tree_of
+from storagectl.spec.tree import MAX_DEPTH, Node, Source, is_index, parse_tree, read_tree, tree_of
 
 Overrides: TypeAlias = Mapping[str, Any] | Iterable[str]
 
 MAX_EXTENDS = 20
 # A section whose kind changes shares no keys with what it replaces.
 _KINDS = ("process", "method")
+# The kinds that sections have when they name none.
+_IMPLIED_KINDS = {"lattice": {"method": "rouwenhorst"}}
 _PATH_KEYS = ("file", "fitted")
 
 
@@ -55,10 +57,11 @@ def with_overrides(tree: Node, overrides: Overrides, faults: list[Fault]) -> Nod
                 remedy = "Write key=value, as in storage.energy_mwh=100, or key=null."
                 raise InputError(Fault(f"There is no value. {remedy}", place=source.name))
             settings.append((key.strip(), parse_tree(value, source, faults)))
-    # A change of kind empties its section, so it goes before the keys meant for the new kind.
-    settings.sort(key=lambda setting: setting[0].rpartition(".")[2] not in _KINDS)
-    for key, node in settings:
+    for key, node in _kinds_first(settings):
         parts = key.split(".")
+        if key == "extends":
+            message = "extends cannot be overridden. Write it in the spec."
+            raise InputError(Fault(message, place=node.place))
         if not all(parts) or len(parts) > MAX_DEPTH:
             remedy = "Write a dotted key, as in storage.energy_mwh."
             raise InputError(Fault(f"This is not a key. {remedy}", place=node.place))
@@ -68,11 +71,11 @@ def with_overrides(tree: Node, overrides: Overrides, faults: list[Fault]) -> Nod
     return tree
 
 
-def merge(base: Node, top: Node) -> Node:
+def merge(base: Node, top: Node, name: str = "") -> Node:
     """Maps merge, a null removes, and the rest is replaced. A map of indices edits a list."""
     if not isinstance(top.value, dict):
         return top
-    if isinstance(base.value, list) and top.value and all(map(str.isdecimal, top.value)):
+    if isinstance(base.value, list) and top.value and all(map(is_index, top.value)):
         items = list(base.value)
         for index, node in top.value.items():
             if int(index) >= len(items):
@@ -82,17 +85,37 @@ def merge(base: Node, top: Node) -> Node:
         return replace(base, value=items)
     if not isinstance(base.value, dict):
         return top
-    new_kind = any(
-        kind in base.value and kind in top.value and base.value[kind].value != top.value[kind].value
-        for kind in _KINDS
-    )
+    kinds = _IMPLIED_KINDS.get(name, {}) | {
+        key: base.value[key].value for key in _KINDS if key in base.value
+    }
+    new_kind = any(key in top.value and top.value[key].value != old for key, old in kinds.items())
     entries = {} if new_kind else dict(base.value)
     for key, node in top.value.items():
         if node.value is None and key in base.value:
             entries.pop(key, None)
         else:
-            entries[key] = merge(entries[key], node) if key in entries else node
+            entries[key] = merge(entries[key], node, key) if key in entries else node
     return replace(top if top.source.has_lines or new_kind else base, value=entries)
+
+
+def _kinds_first(settings: list[tuple[str, Node]]) -> list[tuple[str, Node]]:
+    """A change of kind empties its section, so it goes before the keys meant for the new kind.
+
+    It stays behind whatever sets the section as a whole, such as `price=null`.
+    """
+    ordered: list[tuple[str, Node]] = []
+    for key, node in settings:
+        at = len(ordered)
+        while key.rpartition(".")[2] in _KINDS and at and not _covers(ordered[at - 1][0], key):
+            at -= 1
+        ordered.insert(at, (key, node))
+    return ordered
+
+
+def _covers(earlier: str, key: str) -> bool:
+    """Whether `earlier` sets the same key, or all or the kind of a section that holds it."""
+    parent, _, last = earlier.rpartition(".")
+    return f"{key}.".startswith(f"{parent if last in _KINDS else earlier}.")
 
 
 def _with_absolute_paths(tree: Node, is_path: bool = False) -> Node:
@@ -110,4 +133,7 @@ def _with_absolute_paths(tree: Node, is_path: bool = False) -> Node:
 
 def _absolute(node: Node) -> str:
     written = os.path.expanduser(node.value.replace("\0", ""))  # noqa: PTH111  Never raises.
-    return os.path.realpath(node.source.folder / written)
+    path = os.path.realpath(node.source.folder / written)
+    # A spec written on Windows separates folders with backslashes.
+    portable = os.path.realpath(node.source.folder / written.replace("\\", "/"))
+    return path if os.path.exists(path) else portable  # noqa: PTH110  Never raises.

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field
 
@@ -149,6 +149,24 @@ class SeasonalProcess(Section):
             yield "lattice.method", f"is trinomial, {problem}, not {persistence}. Use rouwenhorst."
 
 
+def _states(default: int) -> Any:
+    return Field(
+        default_factory=lambda fields: None if fields.get("fitted") else default,
+        ge=2,
+        le=MAX_FITTED_STATES,
+        description=f"The most nodes in the chain. By default, {default}.",
+    )
+
+
+def _half_life_days(default: float) -> Any:
+    return Field(
+        default_factory=lambda fields: None if fields.get("fitted") else default,
+        ge=0.5,
+        description="How fast level and scale follow past data in a backtest. "
+        f"By default, {default:g}.",
+    )
+
+
 class Markov(Section):
     """A calendar profile and a chain on what is left, fitted to data. Give `data` or `fitted`."""
 
@@ -160,18 +178,8 @@ class Markov(Section):
         default=None,
         description="A model that `calibrate` wrote. `data` is then only for a backtest.",
     )
-    states: Whole | None = Field(
-        default=None,
-        ge=2,
-        le=MAX_FITTED_STATES,
-        description="The most nodes in the chain. By default, 16 for price and 8 for generation.",
-    )
-    half_life_days: Number | None = Field(
-        default=None,
-        ge=0.5,
-        description="How fast level and scale follow past data in a backtest. "
-        "By default, 7 for price and 20 for generation.",
-    )
+    states: Whole | None
+    half_life_days: Number | None
 
     @staticmethod
     def check_source(data: Data | None, fitted: Path | None) -> Complaints:
@@ -221,6 +229,9 @@ class ChainPrice(AnyPrice, ExplicitChain):
 class MarkovPrice(AnyPrice, Markov):
     __doc__ = Markov.__doc__
 
+    states: Whole | None = _states(16)
+    half_life_days: Number | None = _half_life_days(7.0)
+
 
 class MeanReverting(AnyPrice, SeasonalProcess):
     """A seasonal mean, a deviation that reverts to it, and jumps. It starts at its mean."""
@@ -239,6 +250,9 @@ class ChainGeneration(_ListedGeneration, ExplicitChain):
 
 class MarkovGeneration(AnyGeneration, Markov):
     __doc__ = Markov.__doc__
+
+    states: Whole | None = _states(8)
+    half_life_days: Number | None = _half_life_days(20.0)
 
 
 class WindSpeed(SeasonalProcess):

@@ -5,6 +5,7 @@ Scalars stay text, and each key's type decides how to read them. So `NO` is a zo
 """
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import Any
 import yaml
 
 from storagectl.errors import Fault, InputError, shown
-from storagectl.text import unicode_encoding
+from storagectl.text import encodable, unicode_encoding
 
 MAX_BYTES = 20_000_000
 MAX_DEPTH = 20
@@ -22,6 +23,8 @@ MAX_VALUES = 2_000_000
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _NULLS = ("~", "null", "Null", "NULL")
+# Text copied from a web page has no-break spaces where YAML needs plain ones.
+_LAYOUT_SPACE = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+", re.MULTILINE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,11 +64,16 @@ class Node:
         for part in key.split("."):
             if isinstance(node.value, dict) and part in node.value:
                 node = node.value[part]
-            elif isinstance(node.value, list) and part.isdecimal() and int(part) < len(node.value):
+            elif isinstance(node.value, list) and is_index(part) and int(part) < len(node.value):
                 node = node.value[int(part)]
             else:
                 break
         return node
+
+
+def is_index(part: str) -> bool:
+    """Whether this part of a dotted key could be a place in a list."""
+    return part.isdecimal() and len(part) < 10
 
 
 def read_tree(path: Path, faults: list[Fault]) -> Node:
@@ -85,8 +93,10 @@ def read_tree(path: Path, faults: list[Fault]) -> Node:
 
 
 def parse_tree(text: str, source: Source, faults: list[Fault]) -> Node:
+    if "\xa0" in text:
+        text = _LAYOUT_SPACE.sub(lambda spaces: " " * len(spaces[0]), text)
     try:
-        return _Builder(yaml.parse(text, _LOADER), source, faults).document()
+        return _Builder(yaml.parse(encodable(text), _LOADER), source, faults).document()
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         line = mark.line + 1 if mark else 1
@@ -190,6 +200,8 @@ class _Builder:
                     remedy = (
                         "Inside {...} a comma ends a value: write 1.5 or 1500, not 1,5 or 1,500."
                     )
+                elif ":" in key.value:
+                    remedy = "Put a space after the colon."
                 self.faults.append(
                     Fault(f"{shown(key.value)} has no value. {remedy}", "", key.place)
                 )

@@ -1,6 +1,7 @@
 """The kinds of value that spec keys take."""
 
 import os
+import re
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
@@ -9,9 +10,15 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
 
 from storagectl.clock import MINUTE, YEARS, format_step, parse_step, parse_zone
 from storagectl.spec.messages import Restated
+from storagectl.text import encodable
 
 # Far beyond any plant or price, and far short of where products of them would overflow.
 LARGEST = 1e15
+
+# `fromisoformat` alone takes any character for the T, so 2024-01-01+01:00 would be one o'clock.
+_MOMENT = re.compile(
+    r"(\d{4})-(\d\d?)-(\d\d?)(?:[T ] *(\d\d?)(:[\d:.]+)?)? *(?:(Z|UTC)|([+-][\d:]+))?", re.I
+)
 
 
 def _number(raw: Any) -> Any:
@@ -41,12 +48,19 @@ def _moment(raw: Any) -> datetime:
     if isinstance(raw, date):
         raw = (raw if isinstance(raw, datetime) else datetime.combine(raw, time())).isoformat()
     try:
-        moment = datetime.fromisoformat(str(raw).strip())
+        moment = datetime.fromisoformat(_padded(str(raw).strip()))
     except ValueError:
         raise ValueError("but must be a date such as 2024-01-31, or 2024-01-31 18:00.") from None
     if moment.year not in YEARS:
         raise ValueError(f"but the year must be from {YEARS[0]} to {YEARS[-1]}.")
     return moment
+
+
+def _padded(text: str) -> str:
+    if not (match := _MOMENT.fullmatch(text)):
+        raise ValueError(text)
+    year, month, day, hour, rest, utc, offset = match.groups("")
+    return f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest or ':00'}{'Z' if utc else offset}"
 
 
 def _zone(name: str) -> str:
@@ -57,8 +71,12 @@ def _zone(name: str) -> str:
 def _existing(raw: Any) -> Any:
     if not isinstance(raw, str | Path):
         raise ValueError("but must be the path of a file.")
+    name = encodable(str(raw))
     if not os.path.isfile(raw):  # noqa: PTH113  Path.is_file raises on an overlong name.
-        raise Restated(f"names {raw}, which is not a file. Paths are relative to the spec.")
+        start = "the file that names them, or in an override to the working folder"
+        raise Restated(f"names {name}, which is not a file. Paths are relative to {start}.")
+    if name != str(raw):
+        raise Restated(f"names {name}, which is not Unicode. Rename the file or folder.")
     return raw
 
 
