@@ -1,5 +1,6 @@
 """Reading run folders, of this release and of every earlier one."""
 
+import io
 import json
 import platform
 from dataclasses import dataclass
@@ -33,16 +34,16 @@ class StoredRun:
     @property
     def status(self) -> str:
         """`complete`, `running`, `interrupted` or `failed`."""
-        status, process = str(self.manifest.get("status")), self.manifest.get("process", {})
-        # A run that was killed outright had no chance to say so.
-        if process.get("host") == platform.node() and not psutil.pid_exists(process["id"]):
-            return "interrupted"
-        return status
+        match self.manifest.get("process"):
+            # A run that was killed outright had no chance to say so.
+            case {"host": host, "id": int(pid)} if host == platform.node() and not _alive(pid):
+                return "interrupted"
+        return str(self.manifest.get("status"))
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """The figures, as `--json` prints them."""
-        return self._json("summary.json")
+        """The figures, as `--json` prints them. `run_dir` follows a folder that was moved."""
+        return self._json("summary.json") | {"run_dir": str(self.path)}
 
     @property
     def panels(self) -> list[Panel]:
@@ -56,7 +57,11 @@ class StoredRun:
     def table(self, name: str) -> pd.DataFrame:
         if name not in self.tables:
             raise InputError(f"{self.path} has no table {name}. {suggest(name, self.tables)}")
-        return pd.read_parquet(self.path / f"{name}.parquet")
+        path = self.path / f"{name}.parquet"
+        try:
+            return pd.read_parquet(io.BytesIO(path.read_bytes()))
+        except (OSError, ValueError):
+            raise _damaged(path) from None
 
     def _json(self, name: str) -> dict[str, Any]:
         try:
@@ -67,10 +72,34 @@ class StoredRun:
         except (ValueError, RecursionError):
             document = None
         if not isinstance(document, dict):
-            raise InputError(f"{self.path / name} is damaged. Run the folder's spec.yaml again.")
+            raise _damaged(self.path / name)
         return document
 
 
 def list_runs(runs_dir: Path) -> list[StoredRun]:
     """The runs in a folder, oldest first."""
-    return [StoredRun(path.parent) for path in sorted(runs_dir.absolute().glob("*/manifest.json"))]
+    if runs_dir.is_file():
+        raise InputError(f"{runs_dir} is a file. Name the folder that holds the run folders.")
+    found = [StoredRun(path.parent) for path in runs_dir.absolute().glob("*/manifest.json")]
+    return sorted(found, key=_start)
+
+
+def _start(run: StoredRun) -> tuple[str, str]:
+    """Names cannot order the runs of one second, or renamed ones. Unreadable runs come first."""
+    try:
+        return str(run.manifest.get("started")), run.path.name
+    except InputError:
+        return "", run.path.name
+
+
+def _alive(pid: int) -> bool:
+    try:
+        return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
+    except psutil.AccessDenied:
+        return True
+    except (psutil.NoSuchProcess, ValueError, OverflowError):
+        return False
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(f"{path} is damaged. Run the folder's spec.yaml again.")

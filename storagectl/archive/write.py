@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+import sys
 import time
 import traceback
 from collections.abc import Iterable, Iterator
@@ -85,8 +86,9 @@ class RunWriter:
     def add(self, result: Result) -> None:
         """Store a stage's tables and files now, and keep its figures for the summary."""
         for name, table in result.tables.items():
+            # Given a name, Arrow would refuse a folder whose own name is not UTF-8.
             with whole(self.folder / f"{name}.parquet") as partial:
-                table.to_parquet(partial, index=False, compression="zstd")
+                partial.write_bytes(table.to_parquet(index=False, compression="zstd"))
         for name, text in result.documents.items():
             write_text(self.folder / name, text)
         self.log += [f"warning: {text}" for text in result.warnings]
@@ -108,7 +110,9 @@ class RunWriter:
 
 
 def _new_folder(runs_dir: Path, started: datetime, name: str) -> Path:
-    slug = re.sub(r"\W+", "-", name).strip("-")[:48] or "run"
+    encoding = sys.getfilesystemencoding()
+    spellable = name.encode(encoding, "replace").decode(encoding)
+    slug = re.sub(r"\W+", "-", spellable).strip("-")[:48] or "run"
     stem = f"{started:%Y%m%dT%H%M%SZ}-{slug}"
     try:
         runs_dir.mkdir(parents=True, exist_ok=True)
