@@ -1,8 +1,10 @@
 """The example specs and the sample data."""
 
 import shutil
+from filecmp import cmp
 from pathlib import Path
 
+from storagectl.archive.files import whole
 from storagectl.errors import InputError
 
 
@@ -18,14 +20,16 @@ def copy_examples(target: Path) -> list[Path]:
         if source.is_file()
     }
     try:
-        new = [copy for copy in copies if not copy.exists()]
+        new = [copy for copy in copies if not (copy.exists() or copy.is_symlink())]
         for copy, source in copies.items():
-            if copy not in new and copy.read_bytes() != source.read_bytes():
+            if copy not in new and not (copy.is_file() and cmp(copy, source, shallow=False)):
                 remedy = "Move it away, or name another folder."
                 raise InputError(f"{copy} exists and differs from the example. {remedy}")
         for copy in new:
             copy.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(copies[copy], copy)
+            # Half a copy would pass for the user's own edit, and block the next attempt.
+            with whole(copy) as partial:
+                shutil.copyfile(copies[copy], partial)
     except OSError as error:
         raise InputError(
             f"Cannot write to {target}: {error.strerror}. Name another folder."

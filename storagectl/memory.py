@@ -1,8 +1,9 @@
 """Refusing a job that would not fit in memory."""
 
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import psutil
 
@@ -10,7 +11,7 @@ from storagectl.errors import Fault, InputError
 
 # The interpreter with numba, pandas and pyarrow loaded.
 BASELINE_BYTES = 400e6
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 @dataclass(frozen=True)
@@ -40,16 +41,31 @@ def available() -> float:
     """Bytes that this process may still take, within any container's or scheduler's limit."""
     used = psutil.Process().memory_info()
     limits = [float(psutil.virtual_memory().available)]
-    for name in _CGROUP_LIMITS:
-        try:
-            limits.append(int(Path(name).read_text()) - used.rss)
-        except (OSError, ValueError):
-            continue
+    limits += [limit - used.rss for limit in group_limits(_OWN_GROUPS, _GROUPS)]
     if sys.platform == "linux":
         address_space, _ = psutil.Process().rlimit(psutil.RLIMIT_AS)
         if address_space != psutil.RLIM_INFINITY:
             limits.append(address_space - used.vms)
     return max(min(limits), 0.0)
+
+
+def group_limits(membership: Path, root: Path) -> list[int]:
+    """The memory limits of this process's control group and of all above it, in bytes.
+
+    A container's limit is on the root. Slurm and systemd put theirs on a group further down.
+    """
+    groups, limits = {PurePosixPath()}, []
+    with suppress(OSError, ValueError):
+        for line in membership.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                own = PurePosixPath(name.lstrip("/"))
+                groups |= {own, *own.parents}
+    for group in groups:
+        for path in root / group / "memory.max", root / "memory" / group / "memory.limit_in_bytes":
+            with suppress(OSError, ValueError):
+                limits.append(int(path.read_text()))
+    return limits
 
 
 def readable(size: float) -> str:

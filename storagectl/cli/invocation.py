@@ -40,12 +40,13 @@ class Invocation(Progress):
             task = bar.add_task(label, total=total)
 
             def advance(done: int) -> None:
-                # The compiler can swallow the exception that the signal raised.
-                if self.interrupted:
-                    raise KeyboardInterrupt
+                self._heed_interrupt()
                 bar.advance(task, done)
 
-            yield advance
+            try:
+                yield advance
+            finally:
+                self._heed_interrupt()
 
     def show(
         self, document: Mapping[str, Any], heading: str, panels: Sequence["Panel"], footer: str = ""
@@ -66,15 +67,20 @@ class Invocation(Progress):
         self.interrupted = True
         raise KeyboardInterrupt
 
+    def _heed_interrupt(self) -> None:
+        # The compiler can swallow the exception that the signal raised, or fail because of it.
+        if self.interrupted:
+            raise KeyboardInterrupt
+
 
 @contextmanager
 def invocation(as_json: bool, quiet: bool, debug: bool) -> Iterator[Invocation]:
     """Turns whatever goes wrong inside into a message and an exit status."""
     current = Invocation(as_json, quiet)
-    # Schedulers and `timeout` stop a job with SIGTERM, which deserves the same tidy end.
-    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-    for number in before:
-        signal.signal(number, current.interrupt)
+    before = {number: signal.signal(number, current.interrupt) for number in _stop_signals()}
+    report = sys.unraisablehook
+    # Python would print a traceback for an interrupt that lands in one of the compiler's callbacks.
+    sys.unraisablehook = lambda lost: None if current.interrupted else report(lost)
     try:
         yield current
     except BrokenPipeError:
@@ -89,8 +95,17 @@ def invocation(as_json: bool, quiet: bool, debug: bool) -> Iterator[Invocation]:
         _complain(lines)
         raise typer.Exit(status) from None
     finally:
+        sys.unraisablehook = report
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+def _stop_signals() -> list[signal.Signals]:
+    """Ctrl-C, a scheduler's or `timeout`'s SIGTERM, and a closed terminal unless under `nohup`."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    return numbers
 
 
 def _debugging_all() -> bool:

@@ -104,9 +104,11 @@ _add_stage_command("backtest", "Replay the policy on observed data, beside perfe
 
 
 @app.command()
-def runs(runs_dir: RunsDir = RUNS, as_json: Json = False, debug: Debug = False) -> None:
+def runs(
+    runs_dir: RunsDir = RUNS, as_json: Json = False, quiet: Quiet = False, debug: Debug = False
+) -> None:
     """List the stored runs."""
-    with invocation(as_json, False, debug) as current:
+    with invocation(as_json, quiet, debug) as current:
         from storagectl.archive.read import list_runs
         from storagectl.report.listing import run_entry, runs_panel
 

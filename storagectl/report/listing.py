@@ -26,7 +26,8 @@ def runs_panel(runs: Sequence[StoredRun]) -> Panel:
     for run in runs:
         entry = run_entry(run)
         value = entry.get("storage_value_per_year")
-        worth = "" if value is None else f"{amount(value)} {entry['currency'] or ''}".strip()
+        known = isinstance(value, int | float)
+        worth = f"{amount(value)} {entry['currency'] or ''}".strip() if known else ""
         rows.append([run.path.name, str(entry.get("command") or ""), entry["status"], worth])
     notes = [] if rows else ["There are none yet."]
     return Panel("Runs", ["Folder", "Command", "Status", "Store adds a year"], rows, notes)

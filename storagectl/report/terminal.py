@@ -11,9 +11,14 @@ from storagectl.report.panels import figure_columns, tidied
 from storagectl.result import Panel
 from storagectl.text import printable
 
+_UNFOLDED = 1000
+
 
 def show(console: Console, heading: str, panels: Sequence[Panel], footer: str) -> None:
     """Print the main panels, or the detailed ones if there are no others."""
+    if not console.is_terminal:
+        # A pipe or a log has no edge, and a folded figure or folder name cannot be searched for.
+        console.width = _UNFOLDED
     if heading:
         console.print(Text(printable(heading)))
     for panel in map(tidied, [panel for panel in panels if not panel.detail] or panels):

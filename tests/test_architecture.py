@@ -1,0 +1,71 @@
+"""Data flow one way: a folder imports only from those before it."""
+
+import ast
+from importlib.util import resolve_name
+
+import pytest
+
+from tests.support import ROOT
+
+PACKAGE = ROOT / "storagectl"
+LAYERS = [
+    "spec",
+    "series",
+    "processes",
+    "lattice",
+    "models",
+    "stages",
+    "archive",
+    "studies",
+    "report",
+    "examples",
+    "api",
+    "cli",
+    "__main__",
+]
+FILES = [path.relative_to(PACKAGE) for path in sorted(PACKAGE.rglob("*.py"))]
+
+
+def rank(name):
+    """Single modules that are no layer, such as errors and clock, serve all and import none."""
+    return LAYERS.index(name) if name in LAYERS else -1
+
+
+def imports(file):
+    """The package's own modules that a file imports, anywhere in it, as lists of names."""
+    package = ".".join(["storagectl", *file.parent.parts])
+    names = []
+    for node in ast.walk(ast.parse((PACKAGE / file).read_bytes())):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            names += [f"{module}.{alias.name}" for alias in node.names]
+    return [name.split(".")[1:] for name in names if name.startswith("storagectl.")]
+
+
+def test_every_folder_is_a_layer():
+    assert {file.parts[0] for file in FILES if len(file.parts) > 1} <= set(LAYERS)
+
+
+@pytest.mark.parametrize("layer", sorted({file.parts[0] for file in FILES} - {"__init__.py"}))
+def test_imports_go_one_way(layer):
+    upward = [
+        f"{file} imports {'.'.join(name)}"
+        for file in FILES
+        if file.parts[0] == layer
+        for name in imports(file)
+        if rank(name[0]) > rank(layer.removesuffix(".py"))
+    ]
+    assert not upward
+
+
+def test_nothing_outside_a_model_imports_it():
+    models = {file.parts[:2] for file in FILES if file.parts[0] == "models" and file.parts[2:]}
+    outsiders = [
+        str(file)
+        for file in FILES
+        for name in imports(file)
+        if tuple(name[:2]) in models - {file.parts[:2]}
+    ]
+    assert not outsiders
