@@ -63,7 +63,7 @@ class TimeGrid:
         return Calendar(
             day=np.maximum.accumulate(days),
             month=np.asarray(middles.month, np.int64) - 1,
-            weekend=np.asarray(middles.dayofweek >= 5),
+            weekend=np.asarray(middles.day_of_week >= 5),
             hour=minute // (max(self.step, HOUR) // MINUTE),
             slot=minute // (self.step // MINUTE),
         )

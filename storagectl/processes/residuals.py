@@ -40,7 +40,11 @@ def fit_chain(
     # A state that was never seen to end must not be one that never ends.
     leaves = (pooled.sum(axis=1) > pooled.diagonal())[:, None]
     all_day = normalised(np.where(leaves, pooled, pooled + frequency))
-    transition = normalised(counts + _prior_weight(counts) * all_day)
+    lift = _hourly_lift(counts, all_day)
+    prior = normalised(all_day * lift[:, None])
+    transition = normalised(
+        counts + _prior_weight(counts, prior / np.maximum(all_day, 1e-300)) * prior
+    )
     return ResidualChain(nodes, frequency, transition)
 
 
@@ -61,12 +65,29 @@ def _bin_edges(values: Floats, states: int, spiky: bool) -> Floats:
     return edges[used[:-1]]
 
 
-def _prior_weight(counts: Floats) -> float:
-    """The pull towards the all-day matrix that best predicts each move from all the others."""
+def _hourly_lift(counts: Floats, all_day: Floats) -> Floats:
+    """How much likelier each state is to follow each hour, [hour, to], from whatever state.
+
+    Single rows are too thin to show that spikes come in the evening; all rows together are not.
+    A state's lift is shrunk towards 1 unless its arrivals vary by hour more than chance would have.
+    """
+    leaving, arriving = counts.sum(axis=2), counts.sum(axis=1)
+    lift, expected = np.ones(arriving.shape), leaving @ all_day
+    excess = np.sum((arriving - expected) ** 2 - expected, axis=0)
+    prior = (np.sum(expected**2, axis=0) + 1) / np.maximum(excess, 1e-9)
+    for _ in range(10):
+        expected = np.einsum("hi,hij->hj", leaving, normalised(all_day * lift[:, None])) / lift
+        lift = (arriving + prior) / (expected + prior)
+    return lift
+
+
+def _prior_weight(counts: Floats, lift: Floats) -> float:
+    """The pull towards the lifted all-day matrix that best predicts each move from the others."""
     pooled = counts.sum(axis=0)
     hour, source, target = np.nonzero(counts * (pooled > 1))
     times = counts[hour, source, target]
     all_day = (pooled[source, target] - 1) / (pooled.sum(axis=1)[source] - 1)
+    all_day *= lift[hour, source, target]
     others = counts.sum(axis=2)[hour, source] - 1
     weights = _PRIOR_WEIGHTS[:, None]
     scores = np.log((times - 1 + weights * all_day) / (others + weights)) @ times

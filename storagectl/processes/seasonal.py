@@ -42,7 +42,7 @@ class SeasonalProcess:
         clock_origin = self.origin.astimezone(grid.zone).replace(tzinfo=None)
         on_clock = 1 + np.asarray((grid.clock - clock_origin) / grid.step)
         mean = terms.level + terms.trend_per_step * elapsed
-        mean += terms.non_business_day * np.asarray(grid.clock.dayofweek >= 5)
+        mean += terms.non_business_day * np.asarray(grid.clock.day_of_week >= 5)
         for wave in terms.waves:
             turns = (on_clock + wave.shift_steps) / wave.period_steps
             mean += wave.amplitude * np.cos(2 * np.pi * turns)

@@ -115,7 +115,9 @@ class Backtest:
 
         steps_left = self.grid.periods - stop
         salvage = self._typical_worth(known.values) if steps_left else salvage_price(self.spec)
-        ending = build_ending(self.spec, self.plant, extreme_price(market), salvage, steps_left)
+        ending = build_ending(
+            self.spec, self.plant, extreme_price(market), salvage, steps_left, level_count
+        )
         return Plan(self.plant, market, 1.0, level_count, ending, keep=len(day))
 
     def _outlook(self, role: str, start: int, stop: int) -> Outlook:

@@ -18,7 +18,7 @@ from storagectl.jit import inline_kernel, inner_kernel
 from storagectl.models.merchant.payoff import Plant, kinks, payoff
 
 # A bend of the worth smaller than this share of its size is rounding, not convexity.
-_ROUNDING = 4e-15
+_ROUNDING = 8e-15
 # A move this near a whole number of cells is one.
 _SNAP = 1e-10
 
@@ -185,19 +185,23 @@ def _try_kink(
 @inline_kernel
 def _concave_stretches(worth: Floats, ends: Ints) -> int:
     """Write the indices that bound the worth's concave stretches to `ends`, and count them."""
-    rounding = _ROUNDING * (abs(worth[0]) + abs(worth[-1]))
     # Counting vectorises and listing does not, so count first: mostly there is nothing to list.
     dents = 0
     for k in range(worth.size - 2):
-        dents += (worth[k + 2] - worth[k + 1]) - (worth[k + 1] - worth[k]) > rounding
+        dents += _dented(worth[k], worth[k + 1], worth[k + 2])
     ends[0] = 0
     count = 1
     if dents:
         for k in range(worth.size - 2):
             ends[count] = k + 1
-            count += (worth[k + 2] - worth[k + 1]) - (worth[k + 1] - worth[k]) > rounding
+            count += _dented(worth[k], worth[k + 1], worth[k + 2])
     ends[count] = worth.size - 1
     return count
+
+
+@inline_kernel
+def _dented(below: float, at: float, above: float) -> bool:
+    return (above - at) - (at - below) > _ROUNDING * abs(at)
 
 
 @inline_kernel

@@ -92,7 +92,9 @@ class Merchant(Model):
     def solve(self, progress: Progress) -> Result:
         spec, grid, chains = self.spec, self.case.grid, self.chains
         market = build_market(chains.known_price, chains.generation, grid.step_hours)
-        ending = build_ending(spec, self.plant, extreme_price(market), salvage_price(spec))
+        ending = build_ending(
+            spec, self.plant, extreme_price(market), salvage_price(spec), levels=self.levels
+        )
         with progress.task("Solving", grid.periods) as advance:
             day, discount = slots_per_day(grid.step), spec.step_discount
             self.plan = Plan(self.plant, market, discount, self.levels, ending, day, advance)

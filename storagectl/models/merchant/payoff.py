@@ -15,6 +15,7 @@ The thesis's symbols: alpha and beta are the two efficiencies, eta is `retention
 `line_efficiency`, C is both line limits, K1 and K2 are `max_fall` and `max_rise`.
 """
 
+import math
 from typing import NamedTuple
 
 from storagectl.arrays import Floats
@@ -111,7 +112,6 @@ def best_move(
     gain = payoff(plant, start, generation, price)
     above = _first_above(levels, level + start)
     best, best_total = start, gain + _between(levels, worth, above, level + start)
-    tie = _TIE * (abs(worth[0]) + abs(worth[-1]) + abs(gain))
     for corner in corners[1:]:
         stop = min(corner, max(plant.capacity - level, 0.0))
         if stop <= start:
@@ -121,14 +121,20 @@ def best_move(
         while above < levels.size - 1 and levels[above] - level < stop:
             move = levels[above] - level
             total = gain + slope * (move - start) + worth[above]
-            if total > best_total + (tie if move > 0.0 else -tie):
+            if _beats(total, best_total, move):
                 best, best_total = move, total
             above += 1
         total = stop_gain + _between(levels, worth, above, level + stop)
-        if total > best_total + (tie if stop > 0.0 else -tie):
+        if _beats(total, best_total, stop):
             best, best_total = stop, total
         start, gain = stop, stop_gain
     return best, best_total
+
+
+@inline_kernel
+def _beats(total: float, best: float, move: float) -> bool:
+    """Moves are tried in ascending order, so up to zero a tie goes to the later one."""
+    return total > best + math.copysign(_TIE * best, move if move > 0.0 else -1.0)
 
 
 @inline_kernel

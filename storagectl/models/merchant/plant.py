@@ -11,8 +11,9 @@ from storagectl.clock import HOUR
 from storagectl.models.merchant.payoff import Plant
 from storagectl.spec.merchant import MerchantSpec
 
-# A missed ending costs this many times more than any trade could make.
-_PENALTY = 100.0
+# A missed ending costs this many times more than any trade could make. Under uncertainty it has to
+# outweigh a small chance of missing, so it is steeper if the grid lets a plan keep clear of it.
+_PENALTY, _STEEP_PENALTY = 100.0, 1e7
 _MOST_CELLS = 2000
 
 
@@ -61,24 +62,31 @@ def sure_moves(plant: Plant) -> tuple[float, float]:
 
 
 def build_ending(
-    spec: MerchantSpec, plant: Plant, extreme_price: float, salvage: float, steps_left: int = 0
+    spec: MerchantSpec,
+    plant: Plant,
+    extreme_price: float,
+    salvage: float,
+    steps_left: int = 0,
+    levels: int | None = None,
 ) -> Ending:
     """A salvage price, and for `final: initial` a penalty on levels that cannot get back in time.
 
     The penalty is steep enough to be exact, and unlike an infinity it can be interpolated.
+    `levels` is the size of the grid that it will be interpolated on, if any.
     """
     if spec.storage.final != "initial":
-        levels = np.array([0.0, plant.capacity])
-        return Ending(levels, salvage * plant.retention * levels)
+        corners = np.array([0.0, plant.capacity])
+        return Ending(corners, salvage * plant.retention * corners)
     target = min(initial_level(spec) / plant.retention, plant.capacity)
     rise, fall = sure_moves(plant)
     lowest = max(target - steps_left * max(rise - target * (1 - plant.retention), 0.0), 0.0)
     highest = min(target + steps_left * fall, plant.capacity)
-    levels = np.unique([0.0, lowest, highest, plant.capacity])
+    corners = np.unique([0.0, lowest, highest, plant.capacity])
     losses = plant.charge_efficiency * plant.line_efficiency
-    penalty = _PENALTY * (extreme_price + plant.import_fee + plant.wear_cost + 1) / losses
-    miss = np.maximum(np.maximum(lowest - levels, levels - highest), 0.0)
-    return Ending(levels, salvage * plant.retention * levels - penalty * miss)
+    steepness = _STEEP_PENALTY if levels and _ending_fits(spec, plant, levels) else _PENALTY
+    penalty = steepness * (extreme_price + plant.import_fee + plant.wear_cost + 1) / losses
+    miss = np.maximum(np.maximum(lowest - corners, corners - highest), 0.0)
+    return Ending(corners, salvage * plant.retention * corners - penalty * miss)
 
 
 def level_count(spec: MerchantSpec, plant: Plant, states: int) -> int:
@@ -102,12 +110,23 @@ def level_count(spec: MerchantSpec, plant: Plant, states: int) -> int:
 
 
 def grid_warnings(spec: MerchantSpec, plant: Plant, levels: int) -> list[str]:
-    cell, (rise, fall) = plant.capacity / (levels - 1), sure_moves(plant)
+    cell = plant.capacity / (levels - 1)
     remedy = "so the value is only rough. Raise solver.levels"
-    if any(0 < move < cell * (1 - 1e-9) for move in (plant.max_rise, fall)):
+    if any(0 < move < cell * (1 - 1e-9) for move in (plant.max_rise, sure_moves(plant)[1])):
         return [f"A step at full power moves the level less than one grid cell, {remedy}."]
-    cells = initial_level(spec) / plant.retention / cell
-    if spec.storage.final == "initial" and rise < cell and abs(cells - round(cells)) > 1e-9:
-        problem = "The store cannot count on recharging to its initial level, which is off the grid"
+    if spec.storage.final == "initial" and not _ending_fits(spec, plant, levels):
+        problem = "The initial level is off the grid and the store cannot count on returning to it"
         return [f"{problem}, {remedy}, or put that level on the grid."]
     return []
+
+
+def _ending_fits(spec: MerchantSpec, plant: Plant, levels: int) -> bool:
+    """Whether a plan can stay on grid levels from which it surely ends at the initial one."""
+    cell, start, (rise, fall) = (
+        plant.capacity / (levels - 1),
+        initial_level(spec),
+        sure_moves(plant),
+    )
+    loss = start * (1 - plant.retention)
+    on_grid = abs(start / cell - round(start / cell)) < 1e-9
+    return (on_grid and not loss) or min(rise - loss, fall) >= 2 * cell

@@ -1,0 +1,167 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from storagectl.errors import InputError
+from tests.support import CONFIGS, autoregression, pipeline, run_stages, solve, write_series
+
+FIRST_RUN = CONFIGS / "first-run.yaml"
+HOURS = np.arange(2 * 8760)
+BATTERY = {
+    "horizon": {"start": "2023-01-01", "periods": 8760},
+    "storage": {"energy_mwh": 4, "power_mw": 1, "round_trip_efficiency": 0.88},
+}
+
+
+def fitted_to(folder, prices):
+    file = write_series(folder / "prices.csv", price=prices)
+    return BATTERY | {"price": {"process": "markov", "data": {"file": file}}}
+
+
+def process_of(spec, role="price", overrides=()):
+    return pipeline(spec, "calibrate", overrides=overrides).case.calibrated.processes[role]
+
+
+@pytest.mark.parametrize("persistence", [0.7, 0.95])
+def test_recovers_a_seasonal_autoregression(persistence, tmp_path):
+    wave = 10 * np.cos(2 * np.pi * (HOURS + 1) / 24)
+    noise = autoregression(np.random.default_rng(0), HOURS.size, persistence, 20)
+    spec = fitted_to(tmp_path, 50 + wave + noise)
+    level = process_of(spec).profile.level.mean(axis=0)
+    assert level - level.mean() == pytest.approx(wave[:24], abs=1.5)
+    model = run_stages(spec, "calibrate").figures["calibration"]["price"]["model"]
+    assert model["mean"] == pytest.approx(50, abs=2)
+    assert model["std"] == pytest.approx(np.sqrt(400 + 50), rel=0.05)
+    lag_one = (400 * persistence + 50 * np.cos(2 * np.pi / 24)) / 450
+    assert model["autocorrelation_step"] == pytest.approx(lag_one, abs=0.025)
+    truth = {
+        "process": "mean_reverting",
+        "persistence": persistence,
+        "noise_std": 20 * np.sqrt(1 - persistence**2),
+        "seasonality": {"level": 50, "waves": [{"amplitude": 10, "period_steps": 24}]},
+        "lattice": {"states": 41},
+    }
+    assert solve(spec)["value"] == pytest.approx(
+        solve(BATTERY | {"price": truth})["value"], rel=0.04
+    )
+
+
+def test_recovers_the_value_of_a_three_state_chain(tmp_path):
+    values, moves = [-40, 20, 90], np.array([[0.6, 0.3, 0.1], [0.2, 0.5, 0.3], [0.1, 0.4, 0.5]])
+    random, states = np.random.default_rng(0), [1]
+    for uniform in random.random(HOURS.size - 1):
+        states.append(np.searchsorted(moves[states[-1]].cumsum(), uniform))
+    truth = BATTERY | {"price": {"process": "chain", "values": values, "transition": moves}}
+    spec = fitted_to(tmp_path, np.take(values, states))
+    assert solve(spec)["value"] == pytest.approx(solve(truth)["value"], rel=0.03)
+
+
+def test_transitions_vary_by_hour(tmp_path):
+    spikes = (HOURS % 24 == 18) & (np.random.default_rng(0).random(HOURS.size) < 0.1)
+    noise = np.random.default_rng(1).normal(0, 5, HOURS.size)
+    prepared = pipeline(fitted_to(tmp_path, 50 + noise + 400 * spikes), "lattice")
+    chain = prepared.case.chain("price")
+    chance = np.sum(chain.marginals * (chain.values > 200), axis=1).reshape(-1, 24).mean(axis=0)
+    assert chance[18] == pytest.approx(0.1, abs=0.03)
+    assert np.delete(chance, 18).max() < 0.005
+
+
+def test_the_profile_follows_the_local_clock(tmp_path):
+    clock = pd.date_range("2023-01-01", periods=8760, freq="h", tz="UTC").tz_convert(
+        "Europe/Berlin"
+    )
+    spec = fitted_to(tmp_path, np.where(clock.hour == 7, 100.0, 20.0))
+    chain = pipeline(spec, "lattice", overrides={"horizon.timezone": "Europe/Berlin"}).case.chain(
+        "price"
+    )
+    means = np.sum(chain.marginals * chain.values, axis=1)
+    # The horizon starts at local midnight, an hour before the data.
+    assert means[1:] == pytest.approx(np.where(clock.hour == 7, 100, 20)[:-1], abs=1e-3)
+
+
+def test_solar_output_is_zero_at_night_and_within_capacity(tmp_path):
+    random = np.random.default_rng(0)
+    sun = np.maximum(np.sin(2 * np.pi * (HOURS % 24 - 6) / 24) - 0.01, 0)
+    clear = np.clip(0.7 + autoregression(random, HOURS.size, 0.9, 0.3), 0.05, 1)
+    file = write_series(tmp_path / "sun.csv", output=sun * clear)
+    farm = {"process": "markov", "capacity_mw": 5, "data": {"file": file, "unit": "pu"}}
+    spec = fitted_to(tmp_path, random.normal(50, 9, HOURS.size)) | {"generation": farm}
+    chain = pipeline(spec, "lattice").case.chain("generation")
+    assert not chain.values[sun[:8760] == 0].any()
+    assert chain.values.max() <= 5
+    mean = np.sum(chain.marginals * chain.values) / 8760
+    assert mean == pytest.approx(5 * np.mean(sun * clear), rel=0.02)
+
+
+def test_a_backtest_follows_a_market_that_moves(tmp_path):
+    hours = HOURS[: 24 * 200]
+    base = 10 * np.cos(2 * np.pi * hours / 24) + np.random.default_rng(0).normal(0, 2, hours.size)
+    moved = hours >= 24 * 100
+    spec = fitted_to(tmp_path, np.where(moved, 300 - 8 * base, 40 + base))
+    window = {
+        "backtest": {"start": "2023-06-01", "end": "2023-07-01"},
+        "calibration.end": "2023-04-01",
+    }
+    figures = run_stages(spec, "backtest", overrides=window).figures["backtest"]
+    assert figures["policies"]["optimal"]["share_of_foresight"] > 0.9
+
+
+@pytest.fixture(scope="module")
+def models(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("models")
+    for name, text in run_stages(FIRST_RUN, "calibrate").documents.items():
+        (folder / name).write_text(text)
+    return {f"{role}.fitted": folder / f"{role}-model.yaml" for role in ("price", "generation")}
+
+
+def test_a_fitted_model_stands_in_for_the_data(models):
+    short = {"horizon.periods": 200}
+    without_data = models | short | {"price.data": None, "generation.data": None}
+    assert solve(FIRST_RUN, without_data)["value"] == solve(FIRST_RUN, short)["value"]
+
+
+def test_a_fitted_model_remembers_what_it_saw(models):
+    window = {"calibration": None, "backtest": {"start": "2021-06-01", "end": "2021-06-03"}}
+    assert "overlaps" in run_stages(FIRST_RUN, "backtest", overrides=models | window).warnings[0]
+
+
+def test_a_fitted_farm_scales_with_its_capacity(models):
+    small, large = (
+        pipeline(FIRST_RUN, overrides=models | {"generation.capacity_mw": size}).case.chain(
+            "generation"
+        )
+        for size in (100, 250)
+    )
+    assert np.allclose(large.values, 2.5 * small.values)
+
+
+def test_a_model_that_does_not_suit_the_spec_is_refused(models):
+    for changes, words in [
+        ({"horizon.step": "15min"}, "fitted at a step of 1h"),
+        ({"currency": "USD"}, "in EUR"),
+        ({"price.fitted": models["generation.fitted"]}, "model of generation"),
+        ({"price.fitted": FIRST_RUN}, "not a fitted model"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            pipeline(FIRST_RUN, overrides=models | changes)
+
+
+@pytest.mark.parametrize(
+    ("prices", "words"), [(np.arange(100.0), "4.17 days"), (np.full(1000, 7.0), "7 throughout")]
+)
+def test_data_that_cannot_be_fitted_are_refused(prices, words, tmp_path):
+    with pytest.raises(InputError, match=words):
+        pipeline(fitted_to(tmp_path, prices))
+
+
+def test_months_without_data_are_flagged():
+    result = run_stages(FIRST_RUN, overrides={"calibration.end": "2021-11-01"})
+    assert "Nov, Dec" in result.warnings[0]
+
+
+def test_diagnostics_of_the_data_are_plain_statistics():
+    prices = pd.read_csv(CONFIGS.parent / "data/sample/dk1.csv", nrows=8759)["price"]
+    data = run_stages(FIRST_RUN, "calibrate").figures["calibration"]["price"]["data"]
+    assert data["mean"] == pytest.approx(prices.mean())
+    assert data["negative_share"] == pytest.approx((prices < 0).sum() / prices.count())
+    assert data["autocorrelation_day"] == pytest.approx(prices.autocorr(24), abs=0.005)
