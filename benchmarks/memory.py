@@ -1,0 +1,41 @@
+"""The peak memory of simulating a year of the thesis instance, against keeping every value."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.instances import THESIS, command, thesis
+from benchmarks.table import Row, gigabytes
+
+_PERIODS = 8760
+_MOST_BYTES = 1e9
+# Linux starts a child's peak at its parent's, so a small process stands between this and it.
+_LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def run() -> Iterator[Row]:
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        simulate = command("simulate", THESIS, folder, "--set", f"horizon.periods={_PERIODS}")
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+        output = subprocess.check_output(
+            [sys.executable, "-c", _LAUNCHER, *simulate], env=environment
+        )
+    peak = int(output) * (1 if sys.platform == "darwin" else 1024)
+    instance = thesis()
+    kept = 8 * _PERIODS * instance.initial.size * instance.levels
+    yield Row(
+        "Peak memory for a year, against keeping every period",
+        gigabytes(peak),
+        gigabytes(kept),
+        kept / peak,
+        f"under {_MOST_BYTES / 1e9:g} GB",
+        peak < _MOST_BYTES,
+    )
