@@ -5,6 +5,7 @@
 """
 
 import os
+import time
 from pathlib import Path
 from typing import TypeAlias, TypedDict, Unpack
 
@@ -104,12 +105,15 @@ def execute(
     if command == "simulate" and spec.simulation is None:
         spec = spec.model_copy(update={"simulation": Simulation()})
     with loaded.placing_faults(), jit.threads(threads):
+        started = time.perf_counter()
         pipeline = Pipeline(spec, stages_for(command, spec))
         with RunWriter(Path(runs_dir), spec, command, pipeline.inputs.files) as writer:
+            writer.took("read_and_fit", started)
             writer.add(pipeline.opening())
             for stage in pipeline.stages:
-                with writer.stage(stage):
-                    writer.add(pipeline.run(stage, progress or Progress()))
+                started = time.perf_counter()
+                writer.add(pipeline.run(stage, progress or Progress()))
+                writer.took(stage, started)
             stored = writer.summarise()
             write_text(stored.path / "summary.md", summary_markdown(stored))
     return stored

@@ -43,7 +43,7 @@ def test_overrides_are_a_map_or_texts(overrides):
 def test_each_function_does_its_stage_and_those_it_needs(name, stages):
     window = {"start": "2024-01-01", "end": "2024-01-01 02:00"} if name == "backtest" else None
     run = getattr(storagectl, name)(SPEC, {"backtest": window})
-    assert list(run.manifest["timings"]) == stages
+    assert list(run.manifest["timings"]) == ["read_and_fit", *stages]
     assert storagectl.runs() == [run] == [storagectl.open_run(run.path)]
 
 

@@ -6,8 +6,8 @@ import re
 import sys
 import time
 import traceback
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -76,10 +76,8 @@ class RunWriter:
         with suppress(OSError):
             self._record(self.manifest["status"])
 
-    @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        started = time.perf_counter()
-        yield
+    def took(self, name: str, started: float) -> None:
+        """Record a stage that began at this reading of `time.perf_counter`."""
         self.manifest["timings"][name] = seconds = round(time.perf_counter() - started, 3)
         self._record(f"{name} took {seconds} s")
 

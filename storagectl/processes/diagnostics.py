@@ -62,7 +62,7 @@ def compare(role: str, unit: str, grid: TimeGrid, data: Floats, paths: Floats) -
         f"{role.capitalize()} model ({unit})",
         ["", "Data", "Model"],
         rows,
-        [f"Over {used}; {missing.sum():,} more are missing."],
+        [f"Over {used}. Missing steps: {missing.sum():,}."],
         detail=True,
     )
     return Result(

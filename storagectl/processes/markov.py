@@ -23,9 +23,6 @@ from storagectl.spec.fitted import FITTED_FORMAT, FittedChain, FittedMarkov
 from storagectl.spec.processes import MarkovGeneration, MarkovPrice
 from storagectl.timegrid import TimeGrid, hours_per_day
 
-_DEFAULT_STATES = {"price": 16, "generation": 8}
-_DEFAULT_HALF_LIFE_DAYS = {"price": 7.0, "generation": 20.0}
-
 
 @dataclass(frozen=True)
 class MarkovProcess:
@@ -82,8 +79,9 @@ def fit_markov(
 ) -> FittedMarkov:
     is_price = isinstance(spec, MarkovPrice)
     quantity = "price" if is_price else "generation"
-    states = spec.states or _DEFAULT_STATES[quantity]
-    half_life_days = spec.half_life_days or _DEFAULT_HALF_LIFE_DAYS[quantity]
+    states, half_life_days = spec.states, spec.half_life_days
+    if states is None or half_life_days is None:
+        raise ValueError("A spec that names a fitted model has nothing to fit.")
     calendar, hours = grid.calendar, hours_per_day(grid.step)
     profile = fit_profile(grid, values, is_price)
 

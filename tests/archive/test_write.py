@@ -48,7 +48,7 @@ def test_the_manifest_says_what_made_the_run(tmp_path):
     digest = hashlib.sha256(SAMPLE.read_bytes()).hexdigest()
     assert manifest["inputs"] == [{"file": str(SAMPLE.resolve()), "sha256": digest}]
     assert (manifest["format_version"], manifest["status"], manifest["seed"]) == (1, "complete", 7)
-    assert list(manifest["timings"]) == ["calibrate", "lattice"]
+    assert list(manifest["timings"]) == ["read_and_fit", "calibrate", "lattice"]
     assert manifest["versions"]["numpy"] == np.__version__
 
 

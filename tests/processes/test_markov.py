@@ -24,8 +24,10 @@ def process_of(spec, role="price", overrides=()):
 
 @pytest.mark.parametrize("persistence", [0.7, 0.95])
 def test_recovers_a_seasonal_autoregression(persistence, tmp_path):
-    wave = 10 * np.cos(2 * np.pi * (HOURS + 1) / 24)
-    noise = autoregression(np.random.default_rng(0), HOURS.size, persistence, 20)
+    # Two years leave a persistent series' own value uncertain by several percent.
+    hours = np.arange(10 * 8760)
+    wave = 10 * np.cos(2 * np.pi * (hours + 1) / 24)
+    noise = autoregression(np.random.default_rng(0), hours.size, persistence, 20)
     spec = fitted_to(tmp_path, 50 + wave + noise)
     level = process_of(spec).profile.level.mean(axis=0)
     assert level - level.mean() == pytest.approx(wave[:24], abs=1.5)
