@@ -66,14 +66,22 @@ class Replay:
                 "to, so it is not a test on unseen data. End the calibration before it starts."
             )
         for role, process in self.case.calibrated.processes.items():
-            own_step = self.case.inputs.series[role].grid.step
+            own = self.case.inputs.series[role].grid
             if isinstance(process, KnownProcess):
                 warnings.append(f"{role} is a path, so the backtest knows it in advance.")
             elif role in windows and windows[role][0] >= grid.end:
                 warnings.append(f"The {role} model was fitted to data from after the backtest.")
-            if own_step > grid.step:
+            shorter = min(own.step, grid.step)
+            if (grid.start - own.start) % shorter or max(own.step, grid.step) % shorter:
                 warnings.append(
-                    f"The {role} data have a step of {format_step(own_step)}, so each value "
+                    f"The backtest's steps cut across the intervals of the {role} data, so each "
+                    "step holds a little of the next, which flatters the policy. The data run "
+                    f"every {format_step(own.step)} from {own.start:%H:%M} UTC: line the "
+                    "backtest's start and the step up with that."
+                )
+            elif own.step > grid.step:
+                warnings.append(
+                    f"The {role} data have a step of {format_step(own.step)}, so each value "
                     f"serves several steps of {format_step(grid.step)}."
                 )
         if missing > 0.05 * grid.periods:

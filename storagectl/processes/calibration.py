@@ -56,10 +56,12 @@ def calibrate(spec: Spec, inputs: Inputs) -> Calibrated:
         else:
             if given.fitted:
                 fitted = _suitable(inputs.fitted[role], spec, role)
+                grid = TimeGrid.between(fitted.start, fitted.end, DAY, spec.horizon.zone)
+                values = np.zeros(grid.periods)
             else:
                 grid, values = _enough(role, *calibration_data(spec, inputs.series[role]))
                 fitted = fit_markov(given, grid, values, spec.horizon.timezone, spec.currency)
-                done.warnings += _unseen_months(role, grid, values, horizon_grid(spec))
+            done.warnings += _unseen_months(role, grid, values, horizon_grid(spec))
             done.processes[role] = MarkovProcess(fitted, getattr(given, "capacity_mw", None))
             done.windows[role] = fitted.start, fitted.end
     return done
@@ -128,6 +130,8 @@ def _suitable(fitted: FittedMarkov, spec: Spec, role: str) -> FittedMarkov:
         message = f"The model was fitted at a step of {steps}. Calibrate again at that step."
     elif fitted.currency and spec.currency and fitted.currency != spec.currency:
         message = f"The model is in {fitted.currency}, but currency is {spec.currency}. Use one."
+    elif not fitted.capacity_mw and getattr(spec.processes()[role], "capacity_mw", None):
+        message = "The model has no capacity to scale from. Calibrate again with capacity_mw."
     else:
         return fitted
     raise InputError(Fault(message, f"{role}.fitted"))

@@ -38,7 +38,7 @@ def fit_profile(grid: TimeGrid, values: Floats, is_price: bool) -> Profile:
     hours, slots = hours_per_day(grid.step), slots_per_day(grid.step)
     month, hour, slot = calendar.month[known], calendar.hour[known], calendar.slot[known]
     weekend, half = calendar.weekend[known], calendar.day[known] // 7 % 2 == 0
-    values = values[known]
+    values = raw = values[known]
     weekend_effect, within_hour = np.zeros(hours), np.zeros(slots)
     if is_price:
         values = np.clip(values, *np.quantile(values, [_SPIKE_SHARE, 1 - _SPIKE_SHARE]))
@@ -54,10 +54,12 @@ def fit_profile(grid: TimeGrid, values: Floats, is_price: bool) -> Profile:
     cell = month * hours + hour
     cell_mean = _means(plain, cell, 12 * hours)
     cell_spread = _means(np.abs(plain - cell_mean[cell]), cell, 12 * hours).reshape(12, hours)
+    # A price that moves only by spikes has a scale too.
+    spikes = np.abs(raw - values).mean()
     scale = _table(np.abs(plain - level[month, hour]), month, hour, hours, half)
-    scale = np.maximum(scale, np.maximum(cell_spread / 2, 0.05 * scale.mean()))
+    scale = np.maximum(scale, np.maximum(cell_spread / 2, 0.05 * max(scale.mean(), spikes)))
     counts = np.bincount(cell, minlength=12 * hours).reshape(12, hours)
-    still = (counts >= 7) & (cell_spread <= 1e-9 * np.abs(values).max())
+    still = (counts >= 7) & (cell_spread <= 1e-9 * np.abs(values).max()) & (spikes == 0)
     level = np.where(still, cell_mean.reshape(12, hours), level)
     return Profile(level, np.where(still, 0.0, scale), weekend_effect, within_hour)
 

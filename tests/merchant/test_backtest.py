@@ -205,3 +205,30 @@ def test_german_prices_in_2024(outside_data):
         "backtest": {"start": "2024-01-01", "end": "2025-01-01"},
     }
     assert backtest(spec).figures["backtest"]["policies"]["optimal"]["share_of_foresight"] > 0.84
+
+
+def test_a_slow_line_lengthens_the_plan():
+    changes = {
+        "price": {"process": "path", "data": {"file": SAMPLE, "column": "price"}},
+        "generation": None,
+        "storage": {"energy_mwh": 1000, "power_mw": None},
+        "grid": {"import_mw": 5, "export_mw": 5},
+        "backtest.end": "2022-02-01",
+    }
+    earned = backtest(FIRST_RUN, changes).figures["backtest"]["policies"]["optimal"]
+    assert earned["share_of_foresight"] > 0.99
+
+
+def test_steps_that_cut_across_the_data_are_flagged():
+    window = {"start": "2022-01-01 00:30", "end": "2022-01-03"}
+    assert "cut across" in backtest(FIRST_RUN, {"backtest": window}).warnings[0]
+
+
+def test_a_policy_that_a_gap_keeps_from_its_ending_has_no_share():
+    changes = {
+        "storage": {"initial_mwh": 80, "final": "initial"},
+        "backtest": {"start": "2022-06-28", "end": "2022-07-03"},
+    }
+    result = backtest(FIRST_RUN, changes)
+    assert result.figures["backtest"]["policies"]["optimal"]["share_of_foresight"] is None
+    assert "not at its initial level" in result.warnings[-1]

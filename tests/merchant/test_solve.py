@@ -191,3 +191,12 @@ def test_the_policy_table_charges_when_cheap_and_discharges_when_dear():
     table = run_stages(known([10, 100]), "solve").tables["policy"].set_index(["price", "level_mwh"])
     assert table.loc[(10, 2), ["charge_mw", "discharge_mw"]].tolist() == pytest.approx([10, 0])
     assert table.loc[(100, 2), ["charge_mw", "discharge_mw"]].tolist() == pytest.approx([0, 1])
+
+
+@pytest.mark.parametrize(
+    ("initial", "discount", "most"), [(10, 0.9, 1e-9), (3.1371, 1, 10 / 2000 * 0.5 * 50)]
+)
+def test_a_store_that_cannot_refill_keeps_its_initial_level(initial, discount, most):
+    spec = known([50] * 300, initial_mwh=initial, final="initial", power_mw=5)
+    spec |= {"discount_factor": discount, "grid": {"import_mw": 0}}
+    assert -1e-9 <= solve(spec)["value"] <= most

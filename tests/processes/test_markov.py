@@ -167,3 +167,9 @@ def test_diagnostics_of_the_data_are_plain_statistics():
     assert data["mean"] == pytest.approx(prices.mean())
     assert data["negative_share"] == pytest.approx((prices < 0).sum() / prices.count())
     assert data["autocorrelation_day"] == pytest.approx(prices.autocorr(24), abs=0.005)
+
+
+def test_a_flat_price_keeps_its_rare_spikes(tmp_path):
+    prices = np.where(np.random.default_rng(0).random(8760) < 0.004, 3000.0, 30.0)
+    figures = run_stages(fitted_to(tmp_path, prices), "calibrate").figures["calibration"]["price"]
+    assert figures["model"]["std"] == pytest.approx(prices.std(), rel=0.1)

@@ -13,7 +13,13 @@ from storagectl.models.merchant.market import as_known, build_market, extreme_pr
 from storagectl.models.merchant.operate import Observations, choose_moves, flows, levels_after
 from storagectl.models.merchant.payoff import Plant
 from storagectl.models.merchant.plan import Plan
-from storagectl.models.merchant.plant import build_ending, initial_level, salvage_price
+from storagectl.models.merchant.plant import (
+    build_ending,
+    initial_level,
+    penalty_steepness,
+    salvage_price,
+    sure_moves,
+)
 from storagectl.models.merchant.tally import add_salvage, tally
 from storagectl.models.replay import Replay
 from storagectl.progress import Advance
@@ -32,7 +38,10 @@ class Backtest:
     @property
     def lookahead(self) -> int:
         """Periods that a plan covers beyond its own day: a day, or two full cycles if longer."""
-        moves = [move for move in (self.plant.max_rise, self.plant.max_fall) if move > 0]
+        rise, fall = sure_moves(self.plant)
+        # A farm's output is not sure, but charges a store at some fraction of its power.
+        rise = max(rise, self.plant.max_rise / 3) if self.spec.generation else rise
+        moves = [move for move in (rise, fall) if move > 0]
         cycles = math.ceil(2 * sum(self.plant.capacity / move for move in moves))
         return min(max(-(-DAY // self.grid.step), cycles), _LONGEST_LOOKAHEAD // self.grid.step)
 
@@ -115,9 +124,9 @@ class Backtest:
 
         steps_left = self.grid.periods - stop
         salvage = self._typical_worth(known.values) if steps_left else salvage_price(self.spec)
-        ending = build_ending(
-            self.spec, self.plant, extreme_price(market), salvage, steps_left, level_count
-        )
+        steepness = penalty_steepness(self.spec, self.plant, level_count)
+        extreme = extreme_price(market)
+        ending = build_ending(self.spec, self.plant, extreme, salvage, steps_left, steepness)
         return Plan(self.plant, market, 1.0, level_count, ending, keep=len(day))
 
     def _outlook(self, role: str, start: int, stop: int) -> Outlook:

@@ -4,7 +4,6 @@ import math
 from functools import cached_property
 from typing import Any, cast
 
-import numpy as np
 import pandas as pd
 
 from storagectl.lattice.build import node_count
@@ -22,9 +21,9 @@ from storagectl.models.merchant.market import (
 )
 from storagectl.models.merchant.plan import Plan, plan_bytes
 from storagectl.models.merchant.plant import (
-    build_ending,
     build_plant,
     grid_warnings,
+    horizon_ending,
     initial_level,
     level_count,
     salvage_price,
@@ -92,9 +91,7 @@ class Merchant(Model):
     def solve(self, progress: Progress) -> Result:
         spec, grid, chains = self.spec, self.case.grid, self.chains
         market = build_market(chains.known_price, chains.generation, grid.step_hours)
-        ending = build_ending(
-            spec, self.plant, extreme_price(market), salvage_price(spec), levels=self.levels
-        )
+        ending = horizon_ending(spec, self.plant, extreme_price(market), self.levels, grid.periods)
         with progress.task("Solving", grid.periods) as advance:
             day, discount = slots_per_day(grid.step), spec.step_discount
             self.plan = Plan(self.plant, market, discount, self.levels, ending, day, advance)
@@ -143,15 +140,17 @@ class Merchant(Model):
         result = replayer.replay.describe()
         result.warnings += grid_warnings(self.spec, self.plant, self.levels)
         for name, totals in policies.items():
-            worthwhile = best["storage_value"] > 1e-9 * abs(best["no_storage_value"])
-            share = totals["storage_value"] / best["storage_value"] if worthwhile else None
-            totals["share_of_foresight"] = share
+            comparable = best["storage_value"] > 1e-9 * abs(best["no_storage_value"])
             missed = totals["final_level_mwh"] - best["final_level_mwh"]
-            if self.spec.storage.final == "initial" and not np.isclose(missed, 0.0, atol=1e-6):
+            if self.spec.storage.final == "initial" and abs(missed) > 1e-6 * self.plant.capacity:
+                comparable = False
                 result.warnings.append(
-                    f"{name} ended at {totals['final_level_mwh']:.6g} MWh, not its initial level, "
-                    "so it does not compare exactly with foresight. Are data missing near the end?"
+                    f"{name} ended at {totals['final_level_mwh']:.6g} MWh, not at its initial "
+                    "level, so it has no share of foresight. If data are missing at the end, "
+                    "end the backtest earlier."
                 )
+            share = totals["storage_value"] / best["storage_value"] if comparable else None
+            totals["share_of_foresight"] = share
         frames = {name: replayer.dispatch(*run) for name, run in runs.items()}
         dispatch = pd.concat(frames, names=["policy"]).reset_index("policy").reset_index(drop=True)
         result.tables = {"dispatch": dispatch, "monthly": monthly_table(dispatch, grid)}

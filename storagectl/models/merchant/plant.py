@@ -67,12 +67,12 @@ def build_ending(
     extreme_price: float,
     salvage: float,
     steps_left: int = 0,
-    levels: int | None = None,
+    steepness: float = _PENALTY,
+    cell: float = 0.0,
 ) -> Ending:
     """A salvage price, and for `final: initial` a penalty on levels that cannot get back in time.
 
-    The penalty is steep enough to be exact, and unlike an infinity it can be interpolated.
-    `levels` is the size of the grid that it will be interpolated on, if any.
+    Unlike an infinity, a penalty can be interpolated. With `cell`, it spares the whole grid cell.
     """
     if spec.storage.final != "initial":
         corners = np.array([0.0, plant.capacity])
@@ -80,13 +80,27 @@ def build_ending(
     target = min(initial_level(spec) / plant.retention, plant.capacity)
     rise, fall = sure_moves(plant)
     lowest = max(target - steps_left * max(rise - target * (1 - plant.retention), 0.0), 0.0)
-    highest = min(target + steps_left * fall, plant.capacity)
-    corners = np.unique([0.0, lowest, highest, plant.capacity])
+    highest = target + steps_left * fall
+    if cell:
+        lowest, highest = cell * math.floor(lowest / cell), cell * math.ceil(highest / cell)
+    corners = np.unique(np.minimum([0.0, lowest, highest, plant.capacity], plant.capacity))
     losses = plant.charge_efficiency * plant.line_efficiency
-    steepness = _STEEP_PENALTY if levels and _ending_fits(spec, plant, levels) else _PENALTY
     penalty = steepness * (extreme_price + plant.import_fee + plant.wear_cost + 1) / losses
     miss = np.maximum(np.maximum(lowest - corners, corners - highest), 0.0)
     return Ending(corners, salvage * plant.retention * corners - penalty * miss)
+
+
+def horizon_ending(
+    spec: MerchantSpec, plant: Plant, extreme_price: float, levels: int, periods: int
+) -> Ending:
+    """The ending of a solve, whose penalty must outlast discounting and stay out of the value."""
+    steepness = penalty_steepness(spec, plant, levels) / max(spec.step_discount**periods, 1e-30)
+    cell = 0.0 if _ending_fits(spec, plant, levels) else plant.capacity / (levels - 1)
+    return build_ending(spec, plant, extreme_price, salvage_price(spec), 0, steepness, cell)
+
+
+def penalty_steepness(spec: MerchantSpec, plant: Plant, levels: int) -> float:
+    return _STEEP_PENALTY if _ending_fits(spec, plant, levels) else _PENALTY
 
 
 def level_count(spec: MerchantSpec, plant: Plant, states: int) -> int:
@@ -104,9 +118,11 @@ def level_count(spec: MerchantSpec, plant: Plant, states: int) -> int:
     unit = 1
     for share in reversed(shares):
         ratio = Fraction(share).limit_denominator(cells)
-        if abs(ratio - share) < 1e-9 and math.lcm(unit, ratio.denominator) <= 2 * cells:
+        if abs(ratio - share) < 1e-9 and math.lcm(unit, ratio.denominator) <= min(
+            2 * cells, _MOST_CELLS
+        ):
             unit = math.lcm(unit, ratio.denominator)
-    return unit * math.ceil(cells / unit) + 1
+    return unit * min(math.ceil(cells / unit), _MOST_CELLS // unit) + 1
 
 
 def grid_warnings(spec: MerchantSpec, plant: Plant, levels: int) -> list[str]:
