@@ -11,7 +11,16 @@ from benchmarks.table import Row, hardware, markdown
 from storagectl.jit import threads
 
 # A benchmark is a module of this package with a `run` that yields rows.
-NAMES = ("exhaustive", "threads", "discrete_dp", "foresight", "horizon", "memory", "first_run")
+NAMES = (
+    "exhaustive",
+    "threads",
+    "discrete_dp",
+    "foresight",
+    "horizon",
+    "memory",
+    "first_run",
+    "reading",
+)
 _PEERS = ("highspy", "pypsa", "quantecon")
 
 

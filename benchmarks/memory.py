@@ -20,15 +20,18 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
+def peak_bytes(arguments: list[str], environment: dict[str, str] | None = None) -> int:
+    """The peak resident memory of a command that prints nothing."""
+    output = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *arguments], env=environment)
+    return int(output) * (1 if sys.platform == "darwin" else 1024)
+
+
 def run() -> Iterator[Row]:
     with TemporaryDirectory() as name:
         folder = Path(name)
         simulate = command("simulate", THESIS, folder, "--set", f"horizon.periods={_PERIODS}")
         environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
-        output = subprocess.check_output(
-            [sys.executable, "-c", _LAUNCHER, *simulate], env=environment
-        )
-    peak = int(output) * (1 if sys.platform == "darwin" else 1024)
+        peak = peak_bytes(simulate, environment)
     instance = thesis()
     kept = 8 * _PERIODS * instance.initial.size * instance.levels
     yield Row(

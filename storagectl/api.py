@@ -6,8 +6,9 @@
 
 import os
 import time
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TypeAlias, TypedDict, Unpack
+from typing import Any, TypeAlias, TypedDict, Unpack
 
 from storagectl import jit
 from storagectl.archive.files import write_text
@@ -18,8 +19,9 @@ from storagectl.examples import copy_examples
 from storagectl.progress import Progress
 from storagectl.report.markdown import summary_markdown
 from storagectl.result import Result
+from storagectl.series import inspection
 from storagectl.spec.base import Simulation
-from storagectl.spec.load import SpecSource, load_spec
+from storagectl.spec.load import SpecSource, load_data, load_spec
 from storagectl.spec.overlay import Overrides
 from storagectl.stages import Command, Pipeline, stages_for
 
@@ -69,6 +71,11 @@ def check(spec: SpecSource, overrides: Overrides = ()) -> Result:
     loaded = load_spec(spec, overrides)
     with loaded.placing_faults():
         return Pipeline(loaded.spec, stages_for("run", loaded.spec)).check()
+
+
+def inspect(file: Folder | Sequence[Folder], **settings: Any) -> Result:
+    """Read a series as a `data` block with these keys would, and say how it was read."""
+    return inspection.inspect(load_data({"file": file, **settings}))
 
 
 def init(folder: Folder) -> list[Path]:

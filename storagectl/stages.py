@@ -51,7 +51,11 @@ class Pipeline:
     def opening(self) -> Result:
         """What is known before any stage runs."""
         spec, grid = self.spec, self.case.grid
-        warnings = [note for series in self.inputs.series.values() for note in series.notes]
+        warnings = [
+            f"In the {role} data: {note}"
+            for role, series in self.inputs.series.items()
+            for note in series.notes
+        ]
         if left := spec.horizon.bounds[1] - grid.end:
             warnings.append(f"The horizon's last {format_step(left)} is no whole step, and is cut.")
         figures = {"name": spec.name, "model": spec.model, "currency": spec.currency}

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from storagectl import __version__
+from storagectl.cli.inspect import inspect
 from storagectl.cli.invocation import invocation
 from storagectl.cli.options import RUNS, Debug, Json, Quiet, RunsDir, Settings, SpecFile, Threads
 
@@ -71,6 +72,9 @@ def check(
         result = api.check(spec, settings or ())
         document = result.figures | {"warnings": result.warnings}
         current.show(document, result.figures["description"], result.panels)
+
+
+app.command()(inspect)
 
 
 def _add_stage_command(name: "Command", summary: str) -> None:

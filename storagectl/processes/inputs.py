@@ -1,6 +1,6 @@
 """Everything that a spec's processes take from files. Nothing later opens one."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from storagectl.errors import Fault, InputError, concerning
 from storagectl.series.read import read_series
 from storagectl.series.regular import Series
-from storagectl.series.units import Quantity, standardised
+from storagectl.series.units import Quantity, standardised, stated_currency
 from storagectl.spec.base import Spec
 from storagectl.spec.fitted import FittedMarkov
 from storagectl.spec.load import load_fitted
@@ -63,4 +63,9 @@ def _read(spec: Spec, role: str, process: ProcessSpec, inputs: Inputs) -> None:
         series = Series(horizon_grid(spec), np.array(process.values), "", "values", ())
     else:
         return
-    inputs.series[role] = standardised(series, quantity_of(process), capacity_mw)
+    stated = stated_currency(series.column) if isinstance(process, AnyPrice) else None
+    if stated and spec.currency and stated != spec.currency.upper():
+        note = f"The {role} column is in {stated}, but currency is {spec.currency}."
+        series = replace(series, notes=(*series.notes, f"{note} Nothing is converted."))
+    guessed = not (process.data and process.data.unit)
+    inputs.series[role] = standardised(series, quantity_of(process), capacity_mw, guessed)

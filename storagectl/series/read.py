@@ -1,151 +1,167 @@
-"""Reading a tidy table: a column of ISO times, and columns of values."""
+"""From a `data` block to a series: the steps of reading, in order."""
 
-import zlib
-from datetime import UTC
-from pathlib import Path
+from collections import defaultdict
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from storagectl.clock import parse_zone
-from storagectl.errors import Fault, InputError, shown, suggest
+from storagectl.arrays import Floats
+from storagectl.errors import InputError, shown, suggest
+from storagectl.series import columns
+from storagectl.series.containers import Unpacker
+from storagectl.series.faults import refusal, setting
+from storagectl.series.layout import Layout, find_layout
+from storagectl.series.localise import to_utc
 from storagectl.series.regular import Series
+from storagectl.series.regularise import Readings, distinct, moment, regularise
+from storagectl.series.table import Table, folded
+from storagectl.series.units import find_unit, given_unit
+from storagectl.series.wallclock import Rows, WallClock
 from storagectl.spec.data import Data
-from storagectl.spec.time import MAX_PERIODS
 from storagectl.spec.tree import display_path
-from storagectl.text import unicode_encoding
-from storagectl.timegrid import TimeGrid
 
-_ISO = r"\d{4}-\d\d-\d\d"
-_OFFSET = r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d(?::?\d\d)?)$"
-_BLANKS = ("", "nan", "na", "n/a", "null")
+_GAP_CODES = (-999, -9999, -99999, 99999)
+
+
+@dataclass(frozen=True)
+class _Part:
+    """What was read from the tables that share one set of headings."""
+
+    reader: WallClock
+    rows: Rows
+    times: Floats
+    column: str
+    unit: str
 
 
 def read_series(data: Data, default_timezone: str | None = None) -> Series:
     """The series that a `data` block names, in the file's unit."""
-    table = _Table(data.file)
-    for name, wanted in data.where.items():
-        table.keep(table.column(name, "where"), wanted)
-    clock = next((name for name in table.rows if table.holds_times(name)), None)
-    if clock is None:
-        raise table.error("No column holds times. Write them as 2024-01-31T18:00:00Z.")
-    others = [name for name in table.rows if name != clock and name not in data.where]
-    if data.column is None and len(others) != 1:
-        raise table.error(f"Name the column to read. {suggest('', others)}")
-    column = table.column(data.column or others[0], "column")
-    values = table.numbers(column)
-    times = table.times(clock, data.timezone or default_timezone)
-    grid, regular = _regular(table, pd.Series(values, index=times).sort_index(), data.stamp)
-    return Series(grid, regular, data.unit or "", column, (data.file,))
+    return series_of(*read_tables(data), data, default_timezone)
 
 
-class _Table:
-    """A file's cells as text, indexed by line."""
+def read_tables(data: Data) -> tuple[list[Table], list[str]]:
+    """The rows that the block selects, as a table for each set of headings; and any notes."""
+    found = list(Unpacker(data).tables(data.paths()))
+    wanted = [*filter(None, [data.column]), *data.where]
+    usable = [t for t in found if t.names and len(t) and all(map(t.matching, wanted))]
+    if not usable:
+        for table in (table for table in found if table.names):
+            for name in wanted:
+                table.find(name, "column" if name == data.column else "where")
+        remedy = f"Check {setting('separator')}, and write dates as 2024-01-31 18:00."
+        place = found[0].sources[0] if found else display_path(data.paths()[0])
+        raise refusal(place, f"It has no rows with a date and a value. {remedy}", "file")
+    used = {id(table) for table in usable}
+    unused = [table.sources[0] for table in found if id(table) not in used]
+    notes = [f"Left out, for lack of the data: {columns.abridged(unused, 5)}."] * bool(unused)
 
-    def __init__(self, path: Path) -> None:
-        self.name = display_path(path)
-        try:
-            rows = _cells(path)
-        except (OSError, ValueError, EOFError, zlib.error) as error:
-            remedy = "Save it as UTF-8 CSV with a header row, or as Parquet."
-            raise self.error(
-                f"It cannot be read as a table: {shown(error, 200)} {remedy}"
-            ) from None
-        rows = rows.apply(lambda cells: cells.str.strip())
-        self.rows = rows[(rows != "").any(axis=1)]
-        if not self.rows.columns.is_unique:
-            raise self.error("Two columns have the same name. Rename one.")
-
-    def error(self, message: str, line: int | None = None, key: str = "") -> InputError:
-        where = self.name if line is None else f"{self.name}:{line}"
-        return InputError(Fault(f"{where}: {message}", f"data.{key}".rstrip(".")))
-
-    def column(self, name: str, key: str) -> str:
-        if name not in self.rows:
-            raise self.error(f"No column is {shown(name)}. {suggest(name, self.rows)}", key=key)
-        return name
-
-    def keep(self, column: str, wanted: str) -> None:
-        cells = self.rows[column]
-        if not (cells == wanted).any():
-            hint = suggest(wanted, cells.unique()[:1000])
-            raise self.error(f"No row has {shown(column)} = {shown(wanted)}. {hint}", key="where")
-        self.rows = self.rows[cells == wanted]
-
-    def holds_times(self, column: str) -> bool:
-        return bool(self.rows[column].head(1).str.match(_ISO).any())
-
-    def refuse(self, column: str, bad: pd.Series, problem: str) -> None:
-        if bad.any():
-            line = bad.idxmax()
-            raise self.error(
-                f"{shown(column)} is '{shown(self.rows[column][line])}', {problem}", line
-            )
-
-    def numbers(self, column: str) -> np.ndarray:
-        cells = self.rows[column]
-        numbers = pd.to_numeric(cells, errors="coerce").astype(float)
-        bad = ~(numbers.abs() < 1e15) & ~cells.str.lower().isin(_BLANKS)
-        self.refuse(column, bad, "which is not a number. Mend it, or leave it blank.")
-        if numbers.isna().all():
-            raise self.error(f"{shown(column)} has no values. Name another column.", key="column")
-        return numbers.to_numpy()
-
-    def times(self, column: str, timezone: str | None) -> pd.DatetimeIndex:
-        cells = self.rows[column]
-        times = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
-        self.refuse(column, times.isna(), "which is not a time such as 2024-01-31T18:00:00Z.")
-        offsets = cells.str.contains(_OFFSET)
-        if offsets.any():
-            self.refuse(column, ~offsets, "with no offset, unlike other rows. Add it.")
-            return pd.DatetimeIndex(times)
-        if timezone is None:
-            raise self.error("Its times have no offset. Add timezone to the data block.")
-        # The first of two rows with one local time is the one in summer time.
-        summer = ~times.duplicated().to_numpy()
-        times = times.dt.tz_localize(None).dt.tz_localize(
-            parse_zone(timezone), ambiguous=summer, nonexistent="NaT"
+    alike = defaultdict(list)
+    for table in usable:
+        alike[tuple(map(folded, table.names)), table.units, table.guesses.get("separator")].append(
+            table
         )
-        self.refuse(column, times.isna(), f"which the clocks skip in {timezone}. Check the zone.")
-        return pd.DatetimeIndex(times.dt.tz_convert(UTC))
+    tables = [Table.joined(group) for group in alike.values()]
+    for name, value in data.where.items():
+        before, tables = tables[0], [kept for t in tables if len(kept := t.where(name, value))]
+        if not tables:
+            values = before.cells(before.find(name, "where")).distinct()[0]
+            hint = suggest(value, filter(None, values[:5000])) if any(values) else "It is empty."
+            raise before.error(f"No row has {shown(name)} = {shown(value)}. {hint}", "where")
+    return tables, notes
 
 
-def _cells(path: Path) -> pd.DataFrame:
-    with path.open("rb") as file:
-        head = file.read(4096)
-    if head.startswith(b"PAR1"):
-        frame = pd.read_parquet(path)
-        frame = frame.reset_index(drop=isinstance(frame.index, pd.RangeIndex))
-        frame = frame.astype("string").fillna("").rename(columns=str)
-        return frame.set_axis(range(1, len(frame) + 1))
-    gzipped = head.startswith(b"\x1f\x8b")
-    frame = pd.read_csv(
-        path,
-        header=None,
-        dtype=str,
-        keep_default_na=False,
-        skip_blank_lines=False,
-        compression="gzip" if gzipped else None,
-        encoding="utf-8-sig" if gzipped else unicode_encoding(head),
-    ).fillna("")
-    return frame.set_axis(frame.iloc[0].str.strip(), axis=1).set_axis(frame.index + 1).iloc[1:]
+def series_of(
+    tables: list[Table], notes: list[str], data: Data, default_timezone: str | None
+) -> Series:
+    parts = [_read_part(table, data, data.timezone or default_timezone) for table in tables]
+    first = parts[0]
+    for part in parts[1:]:
+        if (part.unit, part.reader.marks_ends) != (first.unit, first.reader.marks_ends):
+            problem = (
+                f"Its unit or its stamps differ from those of {first.reader.table.sources[0]}."
+            )
+            raise part.reader.table.error(f"{problem} Make the files alike.", "file")
+    notes = [*notes, *(note for part in parts for note in part.reader.notes)]
+    readings = _merged(parts, notes)
+    if np.isnan(readings.values).all():
+        problem = f"{shown(first.column)} has no values. Name another column."
+        raise first.reader.table.error(problem, "column")
+    for code in np.intersect1d(readings.values, _GAP_CODES):
+        remedy = f"If that marks a gap, list it in {setting('blanks')}."
+        notes.append(f"{shown(first.column)} holds {code:g}. {remedy}")
+    per_interval = bool(first.unit) and given_unit(first.unit).per_interval
+    grid, values = regularise(readings, per_interval, notes)
+    table, layout = first.reader.table, first.reader.layout
+    times = [table.names[column] for column in layout.used]
+    guesses = table.guesses | {"time": times + ["a column for each hour"] * bool(layout.hours)}
+    return Series(
+        grid, values, first.unit, first.column, tuple(data.paths()), tuple(notes),
+        guesses | first.reader.guesses,
+    )  # fmt: skip
 
 
-def _regular(table: _Table, series: pd.Series, stamp: str) -> tuple[TimeGrid, np.ndarray]:
-    times = series.index
-    if times.has_duplicates:
-        twice = times[times.duplicated()][0]
-        raise table.error(f"Several rows have the time {twice}. Choose among them with where.")
-    if len(times) < 2:
-        raise table.error("It has fewer than two rows, so its step is unknown. Give more data.")
-    step = pd.Series(times[1:] - times[:-1]).mode()[0]
-    index, rest = divmod(times - times[0], step)
-    if (off := rest != pd.Timedelta(0)).any() or step % pd.Timedelta(seconds=1):
-        raise table.error(f"{times[off.argmax()]} is off the step of {step}. Use one step.")
-    if index[-1] >= MAX_PERIODS:
-        span = f"{times[0]} to {times[-1]}"
-        raise table.error(f"It spans more than {MAX_PERIODS:,} steps, {span}. Check the years.")
-    values = np.full(index[-1] + 1, np.nan)
-    values[index] = series.to_numpy()
-    start = times[0] - step * int(stamp == "end")
-    return TimeGrid(start.to_pydatetime(), step.to_pytimedelta(), values.size, UTC), values
+def _read_part(table: Table, data: Data, timezone: str | None) -> _Part:
+    layout = find_layout(table, data)
+    column = None if layout.hours else _value_column(table, layout, data)
+    reader = WallClock(table, layout, data, timezone)
+    rows = reader.rows(column)
+    times = to_utc(rows, reader)
+    name = "" if column is None else table.names[column]
+    unit = given_unit(data.unit).name if data.unit else _stated_unit(table, column)
+    return _Part(reader, rows.take(~np.isnan(times)), times[~np.isnan(times)], name, unit)
+
+
+def _value_column(table: Table, layout: Layout, data: Data) -> int:
+    if data.column is not None:
+        return table.find(data.column, "column")
+    found = columns.candidates(table, layout, list(data.where))
+    rest = [c for c in range(len(table.names)) if c not in (*layout.used, *layout.others)]
+    if len(found) == 1 or (not found and len(rest) == 1):
+        return (found or rest)[0]
+    names = columns.abridged([table.names[column] for column in found or rest])
+    error = table.error(f"Set {setting('column')} to the one to read: {names or 'there is none'}.")
+    raise columns.UnsettledError(*error.faults)
+
+
+def _stated_unit(table: Table, column: int | None) -> str:
+    """From the heading, a column of units, or else a line above the table."""
+    texts = [] if column is None else [table.heading(column)]
+    for index in table.matching("unit") + table.matching("units"):
+        if len(values := set(table.cells(index).distinct()[0]) - {""}) == 1:
+            texts += values
+    name = "" if column is None else table.names[column]
+    for line in table.preamble.splitlines():
+        about_column = line.partition(f"{name} in ")[2].split(",")[0] if name else ""
+        texts += [about_column] if about_column else []
+    # A title speaks for all columns only if it gives a price's unit, which nothing else can be in.
+    titled = find_unit(table.preamble)
+    unit = next(filter(None, map(find_unit, texts)), None)
+    unit = unit or (titled if titled and titled.quantity == "price" else None)
+    return unit.name if unit else ""
+
+
+def _merged(parts: list[_Part], notes: list[str]) -> Readings:
+    times = np.concatenate([part.times for part in parts])
+    values, lengths, rows = (
+        np.concatenate([getattr(part.rows, name) for part in parts])
+        for name in ("value", "length", "row")
+    )
+    owner = np.repeat(np.arange(len(parts)), [part.times.size for part in parts])
+    # Spreadsheets drift by a second when times are filled down.
+    minutes = np.rint(times / 60) * 60
+    if np.abs(times - minutes).max(initial=0) <= 2 and np.ptp(times) >= 60:
+        times = minutes
+
+    def place(index: int) -> str:
+        return parts[owner[index]].reader.table.place(rows[index])
+
+    def conflict(one: int, other: int) -> InputError:
+        reader = parts[owner[other]].reader
+        pair = rows[one if owner[one] == owner[other] else other], rows[other]
+        return columns.conflict(reader.table, reader.layout, moment(times[one]), pair, place(one))
+
+    kept = distinct(times, values, conflict)
+    if twice := int(np.sum(~np.isnan(values)) - np.sum(~np.isnan(values[kept]))):
+        notes.append(f"Rows that repeat another's time and value, counted once: {twice:,}.")
+    ends = parts[0].reader.marks_ends
+    return Readings(times[kept], values[kept], lengths[kept], ends, lambda row: place(kept[row]))

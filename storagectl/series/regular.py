@@ -1,6 +1,6 @@
 """A series at a regular step, and how it lines up on another grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -24,18 +24,18 @@ class Series:
     column: str
     files: tuple[Path, ...]
     notes: tuple[str, ...] = ()
+    guesses: dict[str, Any] = field(default_factory=dict)
 
     def figures(self) -> dict[str, Any]:
         """The span from the first value to the last, and the values within it."""
         known = np.flatnonzero(~np.isnan(self.values))
-        first, last = (self.grid.start + int(known[end]) * self.grid.step for end in (0, -1))
         values = self.values[known]
         return {
             "step_minutes": round(minutes)
             if (minutes := self.grid.step / MINUTE) % 1 == 0
             else minutes,
-            "first": f"{first:%Y-%m-%dT%H:%M:%SZ}",
-            "last": f"{last:%Y-%m-%dT%H:%M:%SZ}",
+            "first": self._iso(known[0]),
+            "last": self._iso(known[-1]),
             "values": known.size,
             "missing": int(known[-1] - known[0]) + 1 - known.size,
             "mean": float(values.mean()),
@@ -43,24 +43,36 @@ class Series:
             "max": float(values.max()),
         }
 
-    def on(self, grid: TimeGrid) -> Floats:
-        """The mean over each period of `grid`; NaN where less than half of it has data.
+    def gaps(self) -> list[dict[str, Any]]:
+        """Each run of missing periods: its start and end in UTC, and its length."""
+        edges = np.flatnonzero(np.diff(np.isnan(self.values), prepend=False, append=False))
+        return [
+            {"start": self._iso(start), "end": self._iso(stop), "steps": stop - start}
+            for start, stop in edges.reshape(-1, 2).tolist()
+        ]
 
-        A period takes nothing from outside its own span, so no gap is filled.
-        """
-        own, wanted = self.grid.step // _SECOND, grid.step // _SECOND
-        offset = (grid.start - self.grid.start) // _SECOND
-        starts = offset + wanted * np.arange(grid.periods)
-        padded = np.r_[np.nan, self.values, np.nan]
-        total, covered = np.zeros(grid.periods), np.zeros(grid.periods)
-        # Each pass adds one of the series' periods to every period of the grid that it overlaps.
-        for index in (starts // own + k for k in range(wanted // own + 2)):
-            overlap = np.minimum(starts + wanted, (index + 1) * own) - np.maximum(
-                starts, index * own
-            )
-            values = padded[np.clip(index + 1, 0, padded.size - 1)]
-            share = np.where(np.isnan(values), 0.0, np.maximum(overlap, 0) / wanted)
-            total += share * np.nan_to_num(values)
-            covered += share
-        enough = covered >= 0.5 - 1e-9
-        return np.divide(total, covered, out=np.full(grid.periods, np.nan), where=enough)
+    def on(self, grid: TimeGrid) -> Floats:
+        """The mean over each period of `grid`; NaN where less than half of it has data."""
+        own = self.grid.step / _SECOND
+        offset = (self.grid.start - grid.start) / _SECOND
+        known = np.flatnonzero(~np.isnan(self.values))
+        starts = offset + own * known
+        return average(starts, starts + own, self.values[known], grid.step / _SECOND, grid.periods)
+
+    def _iso(self, period: int) -> str:
+        return f"{self.grid.start + int(period) * self.grid.step:%Y-%m-%dT%H:%M:%SZ}"
+
+
+def average(starts: Floats, stops: Floats, values: Floats, step: float, periods: int) -> Floats:
+    """The mean by time of intervals' values, in periods from time 0; NaN if under half covered.
+
+    A period takes nothing from outside its own span, so no gap is filled.
+    """
+    first = np.clip(starts // step, 0, periods).astype(np.int64)
+    counts = np.clip(np.ceil(stops / step), 0, periods).astype(np.int64) - first
+    interval = np.repeat(np.arange(starts.size), counts)
+    period = np.arange(interval.size) - np.repeat(np.cumsum(counts) - counts - first, counts)
+    begin, end = starts[interval] / step - period, stops[interval] / step - period
+    share = np.minimum(end, 1.0) - np.maximum(begin, 0.0)
+    total, covered = (np.bincount(period, w, periods) for w in (share * values[interval], share))
+    return np.divide(total, covered, out=np.full(periods, np.nan), where=covered >= 0.5 - 1e-9)

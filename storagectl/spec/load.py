@@ -11,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from storagectl.errors import Fault, InputError, shown
 from storagectl.spec.base import Spec
+from storagectl.spec.data import Data
 from storagectl.spec.fitted import FittedMarkov
 from storagectl.spec.merchant import MerchantSpec
 from storagectl.spec.overlay import Overrides, with_bases, with_overrides
@@ -58,6 +59,13 @@ def load_spec(source: SpecSource, overrides: Overrides = ()) -> LoadedSpec:
         tree = replace(tree, value={"name": replace(tree, value=name)} | tree.value)
     tree = with_overrides(tree, overrides, faults)
     return LoadedSpec(_validated(_SPECS, tree, faults), tree)
+
+
+def load_data(settings: Mapping[str, Any]) -> Data:
+    """A `data` block on its own, with paths from the working folder."""
+    faults: list[Fault] = []
+    tree = with_bases(tree_of(settings, Source("", Path.cwd())), faults)
+    return _validated(TypeAdapter(Data), tree, faults)
 
 
 def load_fitted(path: Path) -> FittedMarkov:

@@ -122,12 +122,12 @@ def tree_of(value: Any, source: Source, depth: int = 0) -> Node:
     return Node(os.fspath(value) if isinstance(value, os.PathLike) else value, source)
 
 
-def to_yaml(document: Mapping[str, Any]) -> str:
+def to_yaml(document: Mapping[str, Any], block_style: bool = False) -> str:
     return yaml.dump(
         document,
         Dumper=_DUMPER,
         sort_keys=False,
-        default_flow_style=None,
+        default_flow_style=False if block_style else None,
         allow_unicode=True,
         width=400,
     )

@@ -68,7 +68,7 @@ def _zone(name: str) -> str:
     return name
 
 
-def _existing(raw: Any) -> Any:
+def existing_file(raw: Any) -> Any:
     if not isinstance(raw, str | Path):
         raise ValueError("but must be the path of a file.")
     name = encodable(str(raw))
@@ -90,4 +90,4 @@ Moment: TypeAlias = Annotated[
     datetime, BeforeValidator(_moment), PlainSerializer(lambda moment: moment.isoformat(" "))
 ]
 Zone: TypeAlias = Annotated[str, AfterValidator(_zone)]
-File: TypeAlias = Annotated[Path, BeforeValidator(_existing)]
+File: TypeAlias = Annotated[Path, BeforeValidator(existing_file)]

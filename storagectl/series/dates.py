@@ -1,0 +1,80 @@
+"""Each row's date, and whether days or months come first."""
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.errors import shown
+from storagectl.series.faults import setting
+from storagectl.series.layout import Layout
+from storagectl.series.stamps import Stamps, parse_counts, parse_stamps, plain_numbers
+from storagectl.series.table import Table
+from storagectl.spec.data import Data
+
+_MONTH_FIRST_ZONES = (
+    *(f"america/{city}" for city in ("new_york", "chicago", "denver", "los_angeles", "phoenix")),
+    *(f"america/{city}" for city in ("detroit", "anchorage", "boise", "indiana")),
+    "us/",
+    "pacific/honolulu",
+)
+
+
+def read_days(
+    table: Table,
+    layout: Layout,
+    data: Data,
+    timezone: str | None,
+    guesses: dict[str, str | int],
+    notes: list[str],
+) -> tuple[Floats, Stamps]:
+    """Days since 1970, NaN for a row without a date, and all else that the date's cells say."""
+    cells = table.cells(layout.date[0])
+    if len(layout.date) == 3:
+        parts = np.array([plain_numbers(table.cells(column)) for column in layout.date])
+        stamps = Stamps.blank(len(table))
+        stamps.written = ~np.isnan(parts).any(axis=0)
+        stamps.year, stamps.month, stamps.day = np.nan_to_num(parts).clip(0, 9999).astype(np.int64)
+    else:
+        stamps = parse_counts(cells) if layout.counted else parse_stamps(cells)
+    order: str = data.date_order or ""
+    if stamps.either_order.any():
+        if not order:
+            order, doubt = _guess_order(table, layout, stamps, timezone)
+            if doubt:
+                reading = f"Dates in {table.sources[0]} are read {order.replace('_', ' ')}"
+                notes.append(f"{reading}, {doubt}. If that is wrong, set {setting('date_order')}.")
+        guesses["date_order"] = order
+        other_way = np.isnan(stamps.days(order == "day_first")) & stamps.is_date()
+        problem = f"but other dates are read {order.replace('_', ' ')}. Write them all one way."
+        table.refuse(layout.date[0], other_way, problem, "date_order" if data.date_order else "")
+    days = stamps.days(order == "day_first")
+    if layout.clock is not None:
+        # A date may stand only on its day's first row, as it does in merged cells.
+        values, codes = cells.distinct()
+        filled = np.array([bool(value) for value in values])[codes]
+        days = days[np.maximum.accumulate(np.where(filled, np.arange(days.size), 0))]
+    return days, stamps
+
+
+def _guess_order(
+    table: Table, layout: Layout, stamps: Stamps, timezone: str | None
+) -> tuple[str, str]:
+    """The order, and the reason for it if that is short of proof."""
+    either = stamps.either_order
+    readings = {"day_first": stamps.days(True), "month_first": stamps.days(False)}
+    unreal = {order: int(np.isnan(days[either]).sum()) for order, days in readings.items()}
+    if len(set(unreal.values())) > 1:
+        return min(unreal, key=unreal.__getitem__), ""
+    # Nobody writes the month first with points.
+    if stamps.marks == {"."} or (stamps.day == stamps.month)[either].all():
+        return "day_first", ""
+    dates = {order: np.unique(days[~np.isnan(days)]) for order, days in readings.items()}
+    within_days = bool(layout.hours) or either.sum() > 2 * dates["day_first"].size
+    unbroken = [order for order, days in dates.items() if 0 < np.ptp(days) == days.size - 1]
+    if within_days and len(unbroken) == 1:
+        return unbroken[0], "since only then do the days follow one another"
+    if (timezone or "").casefold().startswith(_MONTH_FIRST_ZONES):
+        return "month_first", f"as is the custom in {timezone}"
+    example = table.cells(layout.date[0])[int(np.argmax(either & (stamps.day != stamps.month)))]
+    problem = f"Dates such as '{shown(example)}' could have the day or the month first."
+    remedy = f"Set {setting('date_order')} to day_first or month_first."
+    raise table.error(f"{problem} {remedy}", "date_order")
