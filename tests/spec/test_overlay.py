@@ -42,7 +42,7 @@ def test_a_changed_method_replaces_its_section(load, plain, lattice):
 @pytest.mark.parametrize("written", ["prices.csv", r"..\common\prices.csv"])
 def test_paths_are_relative_to_the_file_that_names_them(load, base, plain, written):
     base.write_text(plain.replace("values: [10, 50]", f"data: {{file: {written}}}"))
-    assert load("extends: common/base.yaml").price.data.file == base.parent / "prices.csv"
+    assert load("extends: common/base.yaml").price.data.paths() == [base.parent / "prices.csv"]
 
 
 def test_a_fault_is_placed_in_the_file_that_holds_it(faults, base, plain):
@@ -82,7 +82,7 @@ def test_keys_may_come_before_their_new_process(load, plain, before):
 def test_a_set_path_is_relative_to_the_working_folder(base, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     overrides = {"price.values": None, "price.data.file": Path("common/prices.csv")}
-    assert load_spec(base, overrides).spec.price.data.file == base.parent / "prices.csv"
+    assert load_spec(base, overrides).spec.price.data.paths() == [base.parent / "prices.csv"]
 
 
 @pytest.mark.parametrize(
