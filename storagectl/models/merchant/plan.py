@@ -16,7 +16,7 @@ from storagectl.models.merchant.payoff import Plant
 from storagectl.models.merchant.plant import Ending
 from storagectl.progress import Advance, unwatched
 
-_BLOCK_BYTES = 16e6
+_BLOCK_BYTES = 64e6
 
 
 @dataclass(frozen=True)
