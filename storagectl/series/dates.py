@@ -33,6 +33,13 @@ def read_days(
         stamps = Stamps.blank(len(table))
         stamps.written = ~np.isnan(parts).any(axis=0)
         stamps.year, stamps.month, stamps.day = np.nan_to_num(parts).clip(0, 9999).astype(np.int64)
+    elif len(layout.date) == 2:
+        year, day = (plain_numbers(table.cells(column)) for column in layout.date)
+        stamps = Stamps.blank(len(table))
+        stamps.written = ~np.isnan(year + day)
+        year, day = np.nan_to_num([year, day]).clip(0, 9999).astype(np.int64)
+        stamps.set_dates((year - 1970).astype("datetime64[Y]") + (day - 1).astype("timedelta64[D]"))
+        stamps.year[stamps.year != year] = 0  # The year has no such day.
     else:
         stamps = parse_counts(cells) if layout.counted else parse_stamps(cells)
     order: str = data.date_order or ""

@@ -21,8 +21,9 @@ from storagectl.spec.data import SEPARATOR_NAMES, Data
 # A comma comes late because decimal commas make any file look comma-separated.
 _SEPARATORS = "\t;|,^~"
 # Ways in which spaces can separate cells that may hold spaces themselves.
-_SPACES = (r" {2,}", r" +", r" +(?!\d\d?:\d\d|[AP]M\b)")
+_SPACES = (r" {2,}", r" +", r"(?<! ) +(?! |\d\d?:\d\d|[AP]M\b)")
 _HEAD_CHARACTERS = 2_000_000
+_LONGEST_LINE = 1_000_000
 _BLOCK_BYTES = 1 << 22
 
 
@@ -33,6 +34,9 @@ def delimited_table(name: str, raw: bytes, data: Data) -> Table:
     if "\x00" in lines[0] or text[:100].lstrip().startswith(("<", "{", "%PDF")):
         remedy = "Export it as CSV, Excel or Parquet."
         raise refusal(name, f"It is not a table that can be read. {remedy}", "file")
+    if max(map(len, lines)) > _LONGEST_LINE:
+        problem = f"A line is limited to {_LONGEST_LINE:,} characters."
+        raise refusal(name, f"{problem} Export it with a row for each time.", "file")
     separator = SEPARATOR_NAMES.get(data.separator or "", data.separator) or _separator(lines)
     named = next((key for key, mark in SEPARATOR_NAMES.items() if mark == separator), separator)
     if separator == " ":
@@ -62,21 +66,27 @@ def delimited_table(name: str, raw: bytes, data: Data) -> Table:
         guesses,
     )
     _check_rows(table, columns[-1], has_quotes='"' in text)
-    return table
+    return table.dated(found.date)
 
 
 def _separator(lines: list[str]) -> str:
     if declared := re.fullmatch(r'"?sep=(.)"?\1*', lines[0]):
         return declared[1]
-    data = [re.sub(r'"[^"]*"', "", line) for line in lines if re.search(r"\d\d", line)]
+    data = [re.sub(r'"[^"]*"', _digits_only, line) for line in lines if re.search(r"\d\d", line)]
     data = [line for line in data if not line.startswith("#")] or data
     # Titles come first and footers last, so the lines that hold most digits decide.
     typical = sorted(data, key=lambda line: sum(map(str.isdecimal, line)) / (len(line) + 1))
     typical = typical[len(typical) // 2 :] if any(map(re.compile(r"\d").search, typical)) else data
+    digits = {line: sum(map(str.isdecimal, line[:200])) for line in typical}
+    total = sum(digits[line] for line in typical)
     for mark in _SEPARATORS:
-        if sum(mark in line for line in typical) > 0.7 * len(typical):
+        if sum(digits[line] for line in typical if mark in line) > 0.7 * total:
             return mark
     return " " if data else ","
+
+
+def _digits_only(quoted: re.Match[str]) -> str:
+    return re.sub(r"\D", "", quoted[0])
 
 
 def _spaces_to_tabs(name: str, text: str, lines: list[str]) -> str:
@@ -86,7 +96,7 @@ def _spaces_to_tabs(name: str, text: str, lines: list[str]) -> str:
         found = find_headings(name, rows, None)
         if found.header_row and len(found.names) == len(rows[found.first_row]):
             break
-    return re.sub(pattern, "\t", re.sub(r"(?m)^ +| +$", "", text))
+    return re.sub(pattern, "\t", re.sub(r"(?m)^ +|(?<! ) +$", "", text))
 
 
 def _head(text: str, separator: str) -> tuple[list[list[str]], list[int]]:

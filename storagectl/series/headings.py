@@ -4,20 +4,23 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise, zip_longest
 
 from storagectl.series.cells import shape_of
 from storagectl.series.faults import refusal, setting
 from storagectl.series.numbers import is_number
-from storagectl.series.patterns import match_stamp
+from storagectl.series.patterns import match_stamp, match_time_of_day
 
 HEAD_ROWS = 400
 MAX_COLUMNS = 5000
+LEAST_HOUR_COLUMNS = 23
+_MOST_ROWS_OF_UNITS = 2
 
 # A year or a date in digits, an Excel serial, or seconds since 1970.
 _NUMERIC_TIME = re.compile(r"(19|20|21)\d\d(\d{4})?|[2-7]\d{4}([.,]\d+)?|\d{9,13}")
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|\S*/\S*|[kMG]?Wh?|\W*|pu|UTC|TS|RN|mph|knots?|deg|°\w|EUR|USD|GBP|h|kg|m"
-    r"|[-ymdh:. ]{5,}",
+    r"[(\[].*[)\]]|\S*/\S*|[kMG]?Wh?|\W*|pu|UTC|TS|RN|mph|knots?|deg ?\w?|°\w|EUR|USD|GBP|h|kg|m"
+    r"|[-ymdh:. ]{5,}|#?yr|mo|dy|hr|mn|string|number|date|HE",
     re.I,
 )
 
@@ -29,6 +32,7 @@ class Headings:
     first_row: int  # of data, counted from 0
     preamble: str = ""
     units: tuple[str, ...] = ()
+    date: str = ""  # from a title, for rows that have none
 
 
 def find_headings(name: str, rows: list[list[str]], header_row: int | None) -> Headings:
@@ -39,15 +43,18 @@ def find_headings(name: str, rows: list[list[str]], header_row: int | None) -> H
     if header_row is not None and header_row > len(rows):
         remedy = f"Set {setting('header_row')} to at most {len(rows)}."
         raise refusal(name, f"There is no row {header_row} to take headings from. {remedy}")
-    first = _first_data_row(rows, header_row or 0)
+    dated = _dated_by_title(rows)
+    first, date = dated or (_first_data_row(rows, header_row or 0), "")
     if first is None:
         return Headings((), 0, len(rows))
     width = max(map(len, filter(any, rows[first : first + 5])))
     above = [index for index in range(first) if any(rows[index])]
     units: list[str] = []
     if header_row is None:
-        if len(above) > 1 and _are_units(rows[above[-1]], rows[above[-2]]):
-            units = rows[above.pop()]
+        for _ in range(_MOST_ROWS_OF_UNITS):
+            if len(above) > 1 and _qualifies(rows[above[-1]], rows[above[-2]]):
+                pairs = zip_longest(rows[above.pop()], units, fillvalue="")
+                units = [" ".join(pair).strip() for pair in pairs]
         filled = sum(map(bool, rows[first]))
         wide_enough = [i for i in above if sum(map(bool, rows[i])) >= max(filled / 2, 1)]
         full = [i for i in wide_enough if sum(map(bool, rows[i])) > 1 or not rows[i][0]]
@@ -57,8 +64,30 @@ def find_headings(name: str, rows: list[list[str]], header_row: int | None) -> H
         " ".join(cell.lstrip("#" * (index == 0)).split()) or f"column {index + 1}"
         for index, cell in enumerate(cells)
     )
-    preamble = "\n".join(" ".join(row) for row in rows[: max(header_row - 1, 0)])
-    return Headings(names, header_row, first, preamble, tuple(units))
+    preamble = _preamble(rows[: max(header_row - 1, 0)])
+    return Headings(names, header_row, first, preamble, tuple(units), date)
+
+
+def _preamble(rows: list[list[str]]) -> str:
+    """The rows as lines. A row of keys over a row of values also gives a line for each pair."""
+    lines = [" ".join(row) for row in rows]
+    for keys, values in pairwise(rows):
+        if sum(map(bool, keys)) > 2 and not any(map(is_number, keys)):
+            lines += [f"{key}: {value}" for key, value in zip(keys, values, strict=False) if key]
+    return "\n".join(lines)
+
+
+def _dated_by_title(rows: list[list[str]]) -> tuple[int, str] | None:
+    """The first row and the date of a one-day report, which has a column for each hour."""
+    for index, row in enumerate(rows[:20]):
+        hours = [cell for cell in row if match_time_of_day(shape_of(cell)) and not is_number(cell)]
+        if len(hours) >= LEAST_HOUR_COLUMNS:
+            below = [cell for row in rows[index + 1 :] for cell in row[:8]]
+            words = (word for row in rows[:index] for cell in row for word in (cell, *cell.split()))
+            dates = set(filter(is_date, words))
+            own = any(map(is_date, below)) or any(re.search("date|day", c, re.I) for c in row)
+            return (index + 1, dates.pop()) if len(dates) == 1 and any(below) and not own else None
+    return None
 
 
 def is_date(cell: str) -> bool:
@@ -66,9 +95,13 @@ def is_date(cell: str) -> bool:
     return not cell.isdecimal() and match_stamp(shape_of(cell)) is not None
 
 
-def _are_units(row: list[str], above: list[str]) -> bool:
+def _qualifies(row: list[str], above: list[str]) -> bool:
+    """Whether a row gives units or types for the row above, or else names fewer of the columns."""
+    if len(row) != len(above):
+        return False
     own, others = (sum(bool(_UNIT.fullmatch(cell)) for cell in cells) for cells in (row, above))
-    return len(row) == len(above) and own > max(len(row) / 2, others)
+    names_all = all(above) and not any(is_number(cell) or is_date(cell) for cell in above)
+    return own > max(len(row) / 2, others) or (names_all and len({*row} - {""}) < len({*above}))
 
 
 def _first_data_row(rows: list[list[str]], start: int) -> int | None:

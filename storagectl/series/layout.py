@@ -1,7 +1,7 @@
 """Finding the columns that hold a table's times."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from storagectl.errors import shown
 from storagectl.series import zones
 from storagectl.series.cells import Cells, shape_of
 from storagectl.series.faults import setting
+from storagectl.series.headings import LEAST_HOUR_COLUMNS
 from storagectl.series.patterns import match_time_of_day
 from storagectl.series.stamps import (
     Stamps,
@@ -21,12 +22,13 @@ from storagectl.series.table import Table
 from storagectl.spec.data import Data
 
 _WORDS = {
-    "year": "year yr yyyy jahr år aar année annee año ano anno jaar vuosi 년 연도",
+    "year": "year yy yr yyyy jahr år aar année annee año ano anno jaar vuosi 년 연도",
     "month": "month mo mon mm monat måned månad mois mes mese maand kuukausi 월",
     "day": "day dy dd tag dag jour dia día giorno päivä 일",
+    "day of year": "doy dayofyear yday jday",
     "hour": "hour hours hr hh he hb h hourending stunde hora ora heure uur tunti timme time tid "
-    "tijd zeit uhrzeit klo hhmm 시 시간 거래시간",
-    "minute": "minute minutes min mi minuto minuut 분",
+    "tijd zeit uhrzeit klo godzina hodina saat óra hhmm 시 시간 거래시간",
+    "minute": "minute minutes min mi mn minuto minuut 분",
     "period": "period interval int intervall periode periodo período sp tp ptu isp "
     "quarter 時刻コード",
     "date": "date datetime timestamp time datum dato fecha data day zeit ts epoch unix serial",
@@ -35,21 +37,27 @@ _WORDS = {
     "lastchanged version change",
     "flag": "repeated repeat dst dstflag duplicate summer daylight sommerzeit",
 }
-_LEAST_HOUR_COLUMNS = 23
+_ZONE_HEADING = re.compile(r"time[ _]?zone|zeitzone|fuseau|^tz$|offset", re.I)
+# These are zones under any heading, which WEST, for one, is not.
+_PLAIN_ZONES = ("UTC", "CET", "CEST")
+_DATE_PARTS = {"year": (1900, 2199), "month": (1, 12), "day": (1, 31)}
+_PERIODS_A_DAY = (24, 48, 96, 144, 288)
+YES, NO = {"Y", "YES", "TRUE", "1", "X", "*"}, {"N", "NO", "FALSE", "0"}
 
 
 @dataclass(frozen=True)
 class Layout:
     """Columns by index. Time of day is in `date` itself, `clock`, `period`, or across `hours`."""
 
-    date: tuple[int, ...]  # one column, or year, month and day
+    date: tuple[int, ...]  # one column; year and day of year; or year, month and day
     counted: bool = False  # the date is a count of days or seconds
     clock: int | None = None
     minute: int | None = None
     period: int | None = None  # of the hour if there is a clock, and otherwise of the day
     hours: tuple[int, ...] = ()  # a column of values for each time of day
+    hours_are_periods: bool = False  # those columns number the periods of the day, from 1
     end: int | None = None  # the intervals' ends, beside their starts
-    flag: int | None = None  # tells two hours with one name apart
+    flag: int | None = None  # gives the zone, or tells two hours with one name apart
     others: tuple[int, ...] = ()  # times in another zone, which are neither used nor values
 
     @property
@@ -61,8 +69,15 @@ class Layout:
 def says(heading: str, meaning: str) -> bool:
     """Whether a heading has a word with this meaning, in a language that operators publish in."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
+    # The hour in "dollars per megawatt hour" is no time of day.
+    spaced = re.sub(r"(?i)(watt|per)[ _-]?hour", "", spaced)
     words = set(re.findall(r"[^\W\d_]+", spaced.casefold()))
     return bool(words & set(_WORDS[meaning].split())) or (meaning == "end" and "ENDT" in heading)
+
+
+def periods_a_day(last: float) -> int | None:
+    """The periods in an ordinary day, if a day of 23 to 25 hours can end with this one."""
+    return next((count for count in _PERIODS_A_DAY if 23 * count <= 24 * last <= 25 * count), None)
 
 
 def stated_zone(table: Table, column: int) -> zones.Stated | None:
@@ -101,53 +116,84 @@ class _Finder:
         ranked = sorted(self.dates, key=self._rank)
         timed = [c for c in ranked if np.nansum(self.dates[c].seconds) and not self._is(c, "aside")]
         if timed and not self._is_daily(timed[0]):
-            start = timed[0]
-            zone = stated_zone(self.table, start)
-            ends = [
-                c for c in timed[1:] if self._is(c, "end") and stated_zone(self.table, c) == zone
-            ]
-            end = ends[0] if ends and not self._is(start, "end") else None
-            return Layout(
-                (start,), start in counted, end=end, flag=self._flag(), others=tuple(ranked)
-            )
-        parts = [
-            self._named(part, 1, most)
-            for part, most in (("year", 2199), ("month", 12), ("day", 31))
-        ]
-        date = tuple(ranked[:1]) if ranked and not self._is(ranked[0], "aside") else ()
-        if not date and None not in parts and len(set(parts)) == 3:
-            date = tuple(part for part in parts if part is not None)
-        if not (date := date or tuple(ranked[:1])):
+            layout = Layout((timed[0],), end=self._end_beside(*timed), flag=self._flag())
+        elif date := self._date(ranked):
+            self._set_aside(*date, *ranked)
+            values = self.table.matching(value_column) if value_column else []
+            layout = self._date_and_time(date, values)
+        else:
             return None
-        self.samples = {c: s for c, s in self.samples.items() if c not in (*date, *ranked)}
-        hours = self._hour_columns()
-        one_of_them = value_column and self.table.matching(value_column)
-        if hours and not one_of_them:
-            return Layout(date, date[0] in counted, hours=hours)
-        clocks = self._clocks()
-        clock = clocks[0] if clocks else self._named("hour", 0, 2500)
-        self.samples.pop(-1 if clock is None else clock, None)
+        return replace(layout, counted=layout.date[0] in counted, others=(*ranked, *layout.others))
+
+    def _set_aside(self, *columns: int | None) -> None:
+        self.samples = {c: sample for c, sample in self.samples.items() if c not in columns}
+
+    def _end_beside(self, start: int, *others: int) -> int | None:
+        zone = stated_zone(self.table, start)
+        ends = (c for c in others if self._is(c, "end") and stated_zone(self.table, c) == zone)
+        return None if self._is(start, "end") else next(ends, None)
+
+    def _date(self, ranked: list[int]) -> tuple[int, ...]:
+        """A column of dates, or those of year, month and day."""
+        if ranked and not self._is(ranked[0], "aside"):
+            return (ranked[0],)
+        year, day = self._named("year", *_DATE_PARTS["year"]), self._named("day of year", 1, 366)
+        if year is not None and day is not None:
+            return year, day
+        found = (self._named(part, *limits) for part, limits in _DATE_PARTS.items())
+        parts = tuple(dict.fromkeys(part for part in found if part is not None))
+        return parts if len(parts) == 3 else tuple(ranked[:1]) or self._unnamed_date_parts()
+
+    def _unnamed_date_parts(self) -> tuple[int, ...]:
+        for first in list(self.samples)[:3]:
+            parts = (first, first + 1, first + 2)
+            if all(
+                part in self.samples and self._holds(part, *limits)
+                for part, limits in zip(parts, _DATE_PARTS.values(), strict=True)
+            ):
+                return parts
+        return ()
+
+    def _date_and_time(self, date: tuple[int, ...], values: list[int]) -> Layout:
+        """Where the time of day is, when the date does not hold it."""
+        periods = self._period_columns()
+        if not values and (hours := periods or self._hour_columns()):
+            return Layout(date, hours=hours, hours_are_periods=bool(periods))
+        self._set_aside(*values)
+        clocks = self._clocks(stated_zone(self.table, date[0]))
+        hour = clock = clocks[0] if clocks else self._named("hour", 0, 2500)
+        self._set_aside(clock)
         minute = self._named("minute", 0, 60) if clock is not None and not clocks else None
         period = self._named("period", 1, 300) if minute is None else None
         if period is not None and clock is not None:
-            numbers = plain_numbers(self.samples[period])
-            on_the_hour = not np.nansum(
-                parse_times_of_day(self.table.cells(clock).sample()).seconds % 3600
-            )
-            if np.nanmax(numbers) > 12 and not clocks:
-                clock = None
-            elif (
-                np.nanmax(numbers) > 12
-                or np.nanmax(numbers) == np.nanmin(numbers)
-                or not on_the_hour
-            ):
+            if not clocks and np.nanmax(plain_numbers(self.samples[period])) > 12:
+                clock = None  # Periods of the day say all that the hours do.
+            elif not self._divides_hours(period, clock):
                 period = None
-        if self.named and clock is None and period is None and self.samples:
-            clock = next(iter(self.samples))
-        others = (*ranked, *clocks)
+        if clock is None and period is None:
+            clock, period = self._unnamed_time(spare=bool(values) or len(self.samples) > 1)
+        others = tuple(clocks) if hour is None else (hour, *clocks)
         return Layout(
-            date, date[0] in counted, clock, minute, period, flag=self._flag(), others=others
+            date, clock=clock, minute=minute, period=period, flag=self._flag(), others=others
         )
+
+    def _divides_hours(self, period: int, clock: int) -> bool:
+        numbers = plain_numbers(self.samples[period])
+        seconds = parse_times_of_day(self.table.cells(clock).sample()).seconds
+        return bool(np.nanmin(numbers) < np.nanmax(numbers) <= 12 and not np.nansum(seconds % 3600))
+
+    def _unnamed_time(self, spare: bool) -> tuple[int | None, int | None]:
+        """A column that counts through each day, as hours or as periods, whatever it is called."""
+        for column in list(self.samples)[:8] if spare or self.named else ():
+            if not self._holds(column, 0, 300):
+                continue
+            numbers = plain_numbers(self.table.cells(column))
+            numbers = numbers[~np.isnan(numbers)]
+            steps = np.diff(numbers)
+            counts = np.sum(steps == 1) > 0.9 * np.count_nonzero(steps)
+            if counts and numbers.min() <= 1 and periods_a_day(numbers.max()):
+                return (column, None) if numbers.max() <= 25 else (None, column)
+        return next(iter(self.samples), None) if self.named else None, None
 
     def _is(self, column: int, meaning: str) -> bool:
         return says(self.table.heading(column), meaning)
@@ -163,7 +209,8 @@ class _Finder:
         """Whether every date has one time of day, while another column gives the real one."""
         seconds = self.dates[column].seconds
         repeats = len(self.samples[column].distinct()[0]) < seconds.size
-        return repeats and np.unique(seconds).size == 1 and self._named("hour", 0, 25) is not None
+        counters = self._named("hour", 0, 25), self._named("period", 1, 300)
+        return repeats and np.unique(seconds).size == 1 and counters != (None, None)
 
     def _counts(self) -> dict[int, Stamps]:
         """A column of serial numbers, if it is named as a time or comes first."""
@@ -180,17 +227,17 @@ class _Finder:
     def _named(self, meaning: str, least: int, most: int) -> int | None:
         """A column so named whose cells are whole numbers in a range, or fractions of a day."""
         for column in sorted(self.samples, key=lambda column: len(self.table.names[column])):
-            if self._is(column, meaning):
-                numbers = plain_numbers(self.samples[column])
-                whole = (numbers % 1 == 0) | (
-                    meaning == "hour" and np.nanmax(numbers, initial=0) <= 1
-                )
-                if np.mean(whole & (numbers >= least) & (numbers <= most)) > 0.5:
-                    return column
+            if self._is(column, meaning) and self._holds(column, least, most, meaning == "hour"):
+                return column
         return None
 
-    def _clocks(self) -> list[int]:
-        """Columns of times such as 18:00, 6 PM, 18 - 19 or HE 19, with starts before ends."""
+    def _holds(self, column: int, least: int, most: int, or_fractions: bool = False) -> bool:
+        numbers = plain_numbers(self.samples[column])
+        whole = (numbers % 1 == 0) | (or_fractions and np.nanmax(numbers, initial=0) <= 1)
+        return bool(np.mean(whole & (numbers >= least) & (numbers <= most)) > 0.5)
+
+    def _clocks(self, zone: zones.Stated | None) -> list[int]:
+        """Columns of times such as 18:00, 6 PM or HE 19; first the starts in the date's zone."""
         clocks = [
             column
             for column, sample in self.samples.items()
@@ -206,25 +253,35 @@ class _Finder:
             )
             and (len(sample.distinct()[0]) > 1 or self._is(column, "hour"))
         ]
-        return sorted(clocks, key=lambda column: self._is(column, "end"))
+        return sorted(
+            clocks, key=lambda c: (stated_zone(self.table, c) != zone, self._is(c, "end"))
+        )
+
+    def _period_columns(self) -> tuple[int, ...]:
+        """Columns numbered from 1 through the half-hours or shorter periods of a day."""
+        matches = enumerate(re.fullmatch(r"\D*(\d{1,3})", name) for name in self.table.names)
+        numbers = {c: int(m[1]) for c, m in matches if m and not m[0].startswith("column ")}
+        in_order = list(numbers.values()) == list(range(1, len(numbers) + 1))
+        return tuple(numbers) if in_order and (periods_a_day(len(numbers)) or 0) > 24 else ()
 
     def _hour_columns(self) -> tuple[int, ...]:
         names = self.table.names
         hours = tuple(c for c, name in enumerate(names) if match_time_of_day(shape_of(name)))
-        if len(hours) < _LEAST_HOUR_COLUMNS:
+        if len(hours) < LEAST_HOUR_COLUMNS:
             return ()
         return hours if parse_times_of_day(Cells([names[c] for c in hours])).written.all() else ()
 
     def _flag(self) -> int | None:
         for column in range(len(self.table.names)):
             name = self.table.names[column]
-            if self._is(column, "flag") or re.fullmatch(r"time ?_?zone|tz", name, re.I):
-                values = {
-                    value.upper() for value in self.table.cells(column).sample().distinct()[0]
-                }
-                if values and (values <= zones.ABBREVIATIONS.keys() or values <= YES | NO):
-                    return column
+            plain = len(self.table) and self.table.cells(column)[0] in _PLAIN_ZONES
+            if not (plain or self._is(column, "flag") or _ZONE_HEADING.search(name)):
+                continue
+            values = self.table.cells(column).sample().distinct()[0]
+            labels = {value.upper() for value in values}
+            is_flag = labels <= YES | NO and self._is(column, "flag")
+            if values and (
+                is_flag or labels <= zones.ABBREVIATIONS.keys() or all(map(zones.in_cell, values))
+            ):
+                return column
         return None
-
-
-YES, NO = {"Y", "YES", "TRUE", "1", "X", "*"}, {"N", "NO", "FALSE", "0"}

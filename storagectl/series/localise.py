@@ -42,11 +42,11 @@ def to_utc(rows: Rows, reader: WallClock) -> Floats:
 def _candidate_zones(reader: WallClock) -> tuple[str, ...]:
     """The data block's zone, or else what the file states, or else the spec's."""
     table, layout, given = reader.table, reader.layout, reader.data.timezone
-    stated = zones.from_abbreviations(reader.zone_labels)
+    stated = reader.zone_beside or zones.from_abbreviations(reader.zone_labels)
     if reader.zone_labels and not stated:
         listed = " and ".join(sorted(reader.zone_labels))
         raise table.error(f"Its times are in several zones, {listed}. Use one.", "time")
-    headed = (stated_zone(table, column) for column in layout.used)
+    headed = (stated_zone(table, column) for column in layout.used if column != layout.flag)
     in_heading = next(filter(None, headed), None)
     # Labels on just a few rows, around a clock change, say less than the heading does.
     stated = in_heading if in_heading and len(in_heading.zones) == 1 else stated or in_heading

@@ -13,7 +13,10 @@ from storagectl.series.table import Table
 from storagectl.spec.data import Data
 from storagectl.spec.values import LARGEST
 
-_BLANKS = {"", "n/e", "n/a", "n.a.", "na", "nan", "null", "none", "#n/a", "<na>", "missing", "."}
+_BLANKS = {
+    "", ".", "n/e", "n/a", "n.a.", "na", "nan", "null", "none", "#n/a", "<na>", "missing",
+    "nd", "n/d", "n.d.", "n.v.", "k.a.", "#nv",
+}  # fmt: skip
 _MINUS = "\u2212\u2013-"
 _MONEY = r"(?:[$€£¥₩]\s?)?"
 _DRESSED = re.compile(

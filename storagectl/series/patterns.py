@@ -17,20 +17,23 @@ _ORDINAL = r"(?:st|nd|rd|th)?"
 _YEAR = r"(?P<year>0000|00)(?!0)"
 _DATES = (
     r"(?P<year>0000)\s?[-/.年년]\s?(?P<month>00?)\s?[-/.月월]\s?(?P<day>00?)\s?[日일.]?",
-    rf"(?P<first>00?)(?P<mark>[-/.]) ?(?P<second>00?)[-/.] ?{_YEAR}\.?",
+    rf"(?P<first>00?)(?P<mark>[-/. ]) ?(?P<second>00?)[-/. ] ?{_YEAR}\.?",
     rf"(?P<day>00?){_ORDINAL}\.?[-/ ]?{_NAME}[-/ ,]*{_YEAR}",
     rf"{_NAME}[-/ ](?P<day>00?){_ORDINAL}[-/ ,]+{_YEAR}",
     rf"(?P<year>0000)[-/ ]{_NAME}[-/ ](?P<day>00?)",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)",
 )
 _CLOCK = (
-    r"(?:(?P<before>오전|오후)\s?)?(?P<hour>00?)"
+    r"(?:(?P<before>오전|오후)\s?)?(?P<hour>00?)(?P<twice>[ab](?=:))?"
     r"(?:[:.h]?(?P<minute>00)(?:[:.]?(?P<secs>00)(?:[.,](?P<fraction>0+))?)?)?"
     r"\s*(?P<half>[ap]\.?m\.?)?\s?(?:uhr|h|시|时|時)?"
 )
+_ABBREVIATION = "|".join(ABBREVIATIONS)
 _ZONE = (
     r"\s*\(?(?:(?:UTC|GMT)?(?P<sign>[-+])(?P<offset_hour>00?)(?::?(?P<offset_minute>00))?"
-    rf"|(?P<zone>{'|'.join(ABBREVIATIONS)}))\)?"
+    # An offset settles the instant, so a zone's name after it adds nothing.
+    rf"(?:\[[\w/]+\]| \([a-z ]+\)| (?:{_ABBREVIATION}))?"
+    rf"|(?P<zone>{_ABBREVIATION})(?:/(?P<other_zone>{_ABBREVIATION}))?)\)?"
 )
 _TO = r"(?:\s*[-\u2013\u2014~/]\s*|\s+(?:to|bis)\s+)"
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,?\s+)?"
@@ -41,15 +44,15 @@ def _unnamed(pattern: str) -> str:
     return re.sub(r"\(\?P<\w+>", "(?:", pattern)
 
 
-_END_CLOCK = _CLOCK.replace("(?P<", "(?P<end_")
-_STAMPS = [
-    re.compile(
-        rf"{_WEEKDAY}{date}(?:(?:[T_:-]|,?\s+(?:at\s|kl\.?\s)?)?{_CLOCK}(?:{_ZONE})?(?P<repeat>\*)?)?"
-        rf"(?:{_TO}(?:{_unnamed(date)}(?:T|,?\s+)?)?(?:{_END_CLOCK})?(?:{_unnamed(_ZONE)})?)?",
-        re.I,
-    )
+_END_CLOCK, _END_ZONE = (pattern.replace("(?P<", "(?P<end_") for pattern in (_CLOCK, _ZONE))
+_DATE_THEN_TIME = [
+    rf"{_WEEKDAY}{date}(?:(?:[T_:-]|,?\s+(?:at\s|kl\.?\s)?)?{_CLOCK}(?:{_ZONE})?(?P<repeat>\*)?)?"
+    rf"(?:{_TO}(?:{_unnamed(date)}(?:T|,?\s+)?)?(?:{_END_CLOCK})?(?:{_END_ZONE})?)?"
     for date in _DATES
 ]
+_TIME_THEN_DATE = [rf"(?=00?:){_CLOCK}(?:{_ZONE})?,?\s+{date}" for date in _DATES]
+_YEAR_LAST = rf"{_WEEKDAY}{_NAME} +(?P<day>00?) (?=00?:){_CLOCK}(?:{_ZONE})? (?P<year>0000)"
+_STAMPS = [re.compile(form, re.I) for form in (*_DATE_THEN_TIME, *_TIME_THEN_DATE, _YEAR_LAST)]
 _TIME_OF_DAY = re.compile(
     rf"(?P<word>(?:he|hb|h|hr|hour(?:[ _]?(?:ending|beginning))?|stunde|hora|ora|heure)[ _.]?)?"
     rf"{_CLOCK}\s?(?P<repeat>[abx*])?(?:{_TO}{_END_CLOCK})?(?:{_ZONE})?",

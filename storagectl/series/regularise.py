@@ -11,7 +11,7 @@ from storagectl.clock import format_step
 from storagectl.series.faults import refusal
 from storagectl.series.regular import average
 from storagectl.series.spacing import row_steps
-from storagectl.series.stamps import DAY
+from storagectl.series.stamps import DAY, HOUR
 from storagectl.spec.time import MAX_PERIODS
 from storagectl.timegrid import TimeGrid
 
@@ -19,6 +19,8 @@ MAX_YEARS = 100
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # Beyond a gap this long, so few rows are a mistyped year rather than data.
 _STRAY_GAP_DAYS, _STRAY_ROWS = 300, 2
+# Fewer values than this with blanks between them may be chance.
+_LEAST_PADDED = 12
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ def distinct(times: Floats, values: Floats, conflict: Callable[[int, int], Excep
 def regularise(readings: Readings, per_interval: bool, notes: list[str]) -> tuple[TimeGrid, Floats]:
     """The values on a grid of the file's shortest step. `per_interval` values are amounts."""
     _check_span(readings)
+    readings = _without_padding(readings, notes)
     # Ends are starts with time running backwards.
     way = -1 if readings.marks_ends else 1
     starts, values = way * readings.times[::way], readings.values[::way]
@@ -85,6 +88,23 @@ def regularise(readings: Readings, per_interval: bool, notes: list[str]) -> tupl
     grid = TimeGrid(_EPOCH + timedelta(seconds=first), timedelta(seconds=step), periods, UTC)
     start, stop = int(filled[0]), int(filled[-1]) + 1
     return grid.part(start, stop), regular[start:stop]
+
+
+def _without_padding(readings: Readings, notes: list[str]) -> Readings:
+    """A column that is filled only every half-hour, in a table of quarter-hours, has that step."""
+    kept = np.flatnonzero(~np.isnan(readings.values))
+    if kept.size < _LEAST_PADDED or np.diff(kept).min() == 1 or np.isfinite(readings.lengths).any():
+        return readings
+    spacings = np.diff(readings.times[kept])
+    step = spacings.min()
+    if step > HOUR or (spacings % step).any() or np.mean(spacings == step) < 0.9:
+        return readings
+    every = format_step(timedelta(seconds=step))
+    notes.append(f"Values are {every} apart with blank rows between, so that is taken as the step.")
+    times, values, lengths = readings.times[kept], readings.values[kept], readings.lengths[kept]
+    return Readings(
+        times, values, lengths, readings.marks_ends, lambda row: readings.place(kept[row])
+    )
 
 
 def _check_span(readings: Readings) -> None:

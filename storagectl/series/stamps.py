@@ -50,6 +50,12 @@ class Stamps:
         real &= (self.year >= YEARS.start) & (self.year < YEARS.stop)
         return np.where(real, first + day - 1, np.nan)
 
+    def set_dates(self, dates: np.ndarray) -> None:
+        months = dates.astype("datetime64[M]")
+        self.year = np.where(self.written, 1970 + months.astype(np.int64) // 12, 0)
+        self.month = months.astype(np.int64) % 12 + 1
+        self.day = (dates - months).astype(np.int64) + 1
+
     def is_date(self) -> Mask:
         return ~(np.isnan(self.days(True)) & np.isnan(self.days(False)))
 
@@ -86,13 +92,7 @@ def parse_counts(cells: Cells) -> Stamps:
     stamps = Stamps.blank(len(cells))
     stamps.written = serial | unix
     days, stamps.seconds = np.divmod(np.where(stamps.written, np.rint(seconds), 0.0), DAY)
-    dates = days.astype(np.int64).astype("datetime64[D]")
-    months = dates.astype("datetime64[M]")
-    stamps.year = np.where(stamps.written, 1970 + months.astype(np.int64) // 12, 0)
-    stamps.month, stamps.day = (
-        months.astype(np.int64) % 12 + 1,
-        (dates - months).astype(np.int64) + 1,
-    )
+    stamps.set_dates(days.astype(np.int64).astype("datetime64[D]"))
     stamps.offset[unix] = 0.0
     return stamps
 
@@ -141,17 +141,25 @@ class _Reader:
             stamps.seconds[rows] = self.clock("")
             if "end_hour" in found:
                 stamps.length[rows] = (self.clock("end_") - stamps.seconds[rows]) % DAY
-        if "sign" in found:
-            size = HOUR * self.number("offset_hour") + 60 * self.number("offset_minute")
-            stamps.offset[rows] = size if found["sign"] == "+" else -size
-        if zone := found.get("zone", "").upper():
-            if zone in ("Z", "UTC"):
-                stamps.offset[rows] = 0.0
-            else:
-                stamps.zones.add(zone)
-                stamps.repeated[rows] = zone not in SUMMER
-        if "repeat" in found:
-            stamps.repeated[rows] = found["repeat"].lower() != "a"
+        # A zone that is written once, after a range, is the start's too.
+        self.read_zone(stamps, "" if found.keys() & {"sign", "zone"} else "end_")
+        if letter := found.get("repeat") or found.get("twice"):
+            stamps.repeated[rows] = letter.lower() != "a"
+
+    def read_zone(self, stamps: Stamps, prefix: str) -> None:
+        rows, found = self.rows, self.found
+        if sign := found.get(f"{prefix}sign"):
+            hours, minutes = (self.number(f"{prefix}offset_{part}") for part in ("hour", "minute"))
+            stamps.offset[rows] = (HOUR * hours + 60 * minutes) * (1 if sign == "+" else -1)
+        names = {
+            found[key].upper() for key in found.keys() & {f"{prefix}zone", f"{prefix}other_zone"}
+        }
+        if names & {"Z", "UTC"}:
+            stamps.offset[rows] = 0.0
+        elif names:
+            stamps.zones |= names
+            if len(names) == 1 and not prefix:
+                stamps.repeated[rows] = names.isdisjoint(SUMMER)
 
     def clock(self, prefix: str) -> Floats:
         """Seconds since midnight, or more than any day has if there is no such time."""

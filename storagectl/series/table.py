@@ -1,5 +1,6 @@
 """A file's cells under their headings, each row knowing where it came from."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -7,11 +8,15 @@ from typing import Self
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from storagectl.arrays import Ints, Mask
 from storagectl.errors import InputError, shown, suggest
 from storagectl.series.cells import Cells
 from storagectl.series.faults import refusal, setting
+
+# Spreadsheets and databases put their first day in front of a bare time of day.
+_DAY_ZERO = r"^(?:1899-12-3[01]|1900-01-01)[ T]"
 
 
 @dataclass(frozen=True)
@@ -46,12 +51,24 @@ class Table:
 
     def cells(self, column: int) -> Cells:
         if column not in self._cells:
-            self._cells[column] = Cells(self.columns[column])
+            text = self.columns[column]
+            if len(text) and re.match(_DAY_ZERO, text[0].as_py() or ""):
+                text = pc.replace_substring_regex(text, _DAY_ZERO, "")
+            self._cells[column] = Cells(text)
         return self._cells[column]
 
     def heading(self, column: int) -> str:
         """The column's name, with whatever a second row of headings adds."""
         return " ".join([self.names[column], *self.units[column : column + 1]]).strip()
+
+    def dated(self, date: str) -> Self:
+        """With a column that gives every row this date, if there is one."""
+        if not date:
+            return self
+        column = pa.chunked_array([pa.repeat(date, len(self))])
+        return replace(
+            self, names=(*self.names, "date in the title"), columns=[*self.columns, column]
+        )
 
     def take(self, rows: Ints) -> Self:
         columns = [column.take(rows) for column in self.columns]

@@ -7,12 +7,13 @@ from typing import Self
 import numpy as np
 
 from storagectl.arrays import Floats, Ints, Mask
+from storagectl.clock import parse_zone
 from storagectl.errors import shown
 from storagectl.series import zones
 from storagectl.series.cells import Cells
 from storagectl.series.dates import read_days
 from storagectl.series.faults import setting
-from storagectl.series.layout import YES, Layout, says
+from storagectl.series.layout import YES, Layout, periods_a_day, says, stated_zone
 from storagectl.series.numbers import decimal_mark, parse_numbers
 from storagectl.series.stamps import (
     DAY,
@@ -27,7 +28,6 @@ from storagectl.series.table import Table, folded
 from storagectl.spec.data import Data
 
 _SUMMARY = re.compile(r"#|(sub)?total|sum|min|max|average|avg|mean|(off-?)?peak|gesamt|summe", re.I)
-_PERIODS_A_DAY = (24, 48, 96, 144, 288)
 
 
 @dataclass
@@ -58,6 +58,7 @@ class WallClock:
     guesses: dict[str, str | int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     zone_labels: set[str] = field(default_factory=set)
+    zone_beside: zones.Stated | None = None  # named in a column of its own
 
     @property
     def marks_ends(self) -> bool:
@@ -139,50 +140,65 @@ class WallClock:
         return timed
 
     def _read_time_of_day(self, rows: Rows) -> None:
+        """Complete `seconds` and `length`, and settle whether times are starts or ends."""
         layout = self.layout
-        if layout.clock is None and layout.period is not None:
-            self._read_periods_of_day(rows, layout.period)
-            return
-        ranges = not np.isnan(rows.length).all()
-        hour = rows.seconds // HOUR
+        if layout.hours_are_periods:
+            period = np.resize(np.arange(len(layout.hours), dtype=np.float64) + 1, rows.row.size)
+            self._read_periods_of_day(rows, period, layout.hours[-1])
+        elif layout.clock is None and layout.period is not None:
+            self._read_periods_of_day(rows, self._whole(rows, layout.period, 1, 300), layout.period)
+        else:
+            self._read_clock(rows)
+
+    def _read_clock(self, rows: Rows) -> None:
+        layout = self.layout
         separate = layout.clock is not None or bool(layout.hours)
-        numbered = separate and not ranges and not (rows.seconds % HOUR).any()
-        numbered = numbered and 1 in np.diff(
-            np.unique(hour), append=hour.max() + (layout.period is not None)
-        )
+        ranges = not np.isnan(rows.length).all()
+        if not ranges and layout.end is None:
+            _move_closing_midnights(rows)
         ends = not ranges and self._ends(rows, separate)
         self.guesses["stamp"] = "end" if ends else "start"
         if layout.end is not None and not ends:
             end = parse_stamps(self.table.cells(layout.end)).seconds[rows.row]
             rows.length = (end - rows.seconds) % DAY
+        from_one = ends and rows.seconds.min() >= HOUR
+        numbered = separate and not ranges and self._numbers_hours(rows)
         if numbered:
-            _allow_for_clock_changes(rows, hour - ends, ends)
+            _allow_for_clock_changes(rows, rows.seconds // HOUR - ends, ends)
         if layout.minute is not None:
-            minutes = self._whole(rows, layout.minute, 0, 60)
-            # Hours from 1 to 24 name the hour that the minutes fall in.
-            from_one = ends and hour.min() > 0
-            rows.seconds += 60 * minutes - HOUR * from_one
-            self.guesses["stamp"] = (
-                "end" if ends and (not from_one or minutes.min() > 0) else "start"
-            )
-            if from_one and not minutes.any():
-                rows.length[:] = HOUR
+            self._add_minutes(rows, layout.minute, from_one)
         elif layout.period is not None:
-            period = self._whole(rows, layout.period, 1, 12)
-            length = HOUR / next(count for count in (1, 2, 4, 6, 12) if count >= period.max())
-            rows.seconds += length * period - (HOUR if ends else length)
-            rows.length[:] = length
+            self._add_periods_of_hour(rows, layout.period, ends)
         elif numbered and ends:
             rows.length[:] = HOUR
+
+    def _numbers_hours(self, rows: Rows) -> bool:
+        """Whether the times are whole hours that follow one another, or that periods divide."""
+        if (rows.seconds % HOUR).any():
+            return False
+        return self.layout.period is not None or HOUR in np.diff(np.unique(rows.seconds))
+
+    def _add_minutes(self, rows: Rows, column: int, from_one: bool) -> None:
+        """Hours from 1 to 24 name the hour that the minutes fall in."""
+        minutes = self._whole(rows, column, 0, 60)
+        rows.seconds += 60 * minutes - HOUR * from_one
+        if from_one and minutes.min() == 0:
+            self.guesses["stamp"] = "start"
+        if from_one and not minutes.any():
+            rows.length[:] = HOUR
+
+    def _add_periods_of_hour(self, rows: Rows, column: int, ends: bool) -> None:
+        period = self._whole(rows, column, 1, 12)
+        length = HOUR / next(count for count in (1, 2, 4, 6, 12) if count >= period.max())
+        rows.seconds += length * period - (HOUR if ends else length)
+        rows.length[:] = length
 
     def _ends(self, rows: Rows, separate: bool) -> bool:
         """Whether the times mark the ends of their intervals."""
         if self.data.stamp:
             return self.data.stamp == "end"
         layout, table = self.layout, self.table
-        column = (
-            layout.hours[0] if layout.hours else layout.clock or layout.date[0] * (not separate)
-        )
+        column = next(c for c in (*layout.hours, layout.clock, *layout.date) if c is not None)
         heading, valued = table.heading(column), rows.seconds[~np.isnan(rows.value)]
         if says(heading, "end") or re.match(r"HE ?\d", table.cells(column)[rows.row[0]]):
             return True
@@ -198,16 +214,26 @@ class WallClock:
             raise table.error(f"{problem} Set {setting('stamp')}.", "stamp")
         return False
 
-    def _read_periods_of_day(self, rows: Rows, column: int) -> None:
-        period = self._whole(rows, column, 1, 300)
-        count = next((n for n in _PERIODS_A_DAY if 23 * n <= 24 * period.max() <= 25 * n), None)
-        if count is None:
+    def _read_periods_of_day(self, rows: Rows, period: Floats, column: int) -> None:
+        if (count := periods_a_day(period.max())) is None:
             name = shown(self.table.names[column])
             problem = (
                 f"{name} goes up to {period.max():.0f}, which does not show a period's length."
             )
             raise self.table.error(f"{problem} Give at least one whole day.", "time")
+        days, of_row = np.unique(rows.day, return_inverse=True)
+        last = np.zeros(days.size)
+        np.maximum.at(last, of_row, period)
+        counts = [periods_a_day(number) for number in last]
         rows.length[:] = DAY / count
+        # Markets move to shorter periods. A short day anywhere later has merely lost its end.
+        change = counts.index(count)
+        if change and (earlier := periods_a_day(last[:change].max())):
+            rows.length[of_row < change] = DAY / earlier
+        if days.size == 1 and count == 24:
+            name = shown(self.table.names[column])
+            doubt = "If the day is cut short, give a whole one."
+            self.notes.append(f"{name} goes up to {last[0]:.0f}, so it is read as hours. {doubt}")
         rows.seconds, rows.elapsed[:] = (period - 1) * rows.length, True
         self.guesses["stamp"] = "start"
 
@@ -223,7 +249,9 @@ class WallClock:
             return
         values, codes = self.table.cells(column).distinct()
         labels = np.array([value.upper() for value in values])[codes[rows.row]]
-        if names := set(labels.tolist()) & zones.ABBREVIATIONS.keys():
+        if any(stated := [zones.in_cell(value) for value in values]):
+            self._read_zones(rows, stated, codes[rows.row])
+        elif names := set(labels.tolist()) & zones.ABBREVIATIONS.keys():
             self.zone_labels |= names
             rows.repeated = np.where(np.isin(labels, list(zones.SUMMER)), 0.0, 1.0)
         elif (flagged := np.isin(labels, list(YES))).any():
@@ -231,6 +259,29 @@ class WallClock:
             marked = rows.seconds[flagged]
             only_the_repeat = np.ptp(marked) <= HOUR and marked.min() >= HOUR
             rows.repeated = np.where(flagged == only_the_repeat, 1.0, 0.0)
+
+    def _read_zones(self, rows: Rows, stated: list[zones.Stated | None], codes: Ints) -> None:
+        """A column of offsets or of one zone's name. It gives way to the times' own zone."""
+        times = set(self.layout.used) - {self.layout.flag}
+        in_heading = any(stated_zone(self.table, column) for column in times)
+        if in_heading or not np.isnan(rows.offset).all():
+            return
+        used = {stated[code] for code in np.unique(codes)} - {None}
+        if len(used) == 1:
+            self.zone_beside = used.pop()
+            return
+        offsets = [parse_zone(zone.zones[0]).utcoffset(None) if zone else None for zone in stated]
+        seconds = [np.nan if offset is None else offset.total_seconds() for offset in offsets]
+        rows.offset = np.array(seconds)[codes]
+
+
+def _move_closing_midnights(rows: Rows) -> None:
+    """A 00:00 that always follows the last hour of its own date is that day's 24:00."""
+    midnights = np.flatnonzero(rows.seconds == 0)
+    if midnights.size and midnights[0] > 0:
+        before = midnights - 1
+        if ((rows.day[before] == rows.day[midnights]) & (rows.seconds[before] >= 23 * HOUR)).all():
+            rows.seconds[midnights] = DAY
 
 
 def _allow_for_clock_changes(rows: Rows, hour: Floats, ends: bool) -> None:

@@ -54,7 +54,7 @@ def _sheet_table(name: str, rows: Sequence[Sequence[object]], data: Data) -> Tab
     guesses: dict[str, str | int] = {"format": "workbook", "header_row": found.header_row}
     return Table(
         found.names, columns, lines, (name,), 0 * lines, found.preamble, found.units, guesses
-    )
+    ).dated(found.date)
 
 
 def _text(cell: object) -> str:

@@ -27,6 +27,16 @@ SUMMER = {name for family in _FAMILIES for name in family[3].split()}
 _NAMED = re.compile(
     r"[A-Z][a-z]+/[A-Za-z_]+(?:/[A-Za-z_]+|[-+]\d+)?|(?i:UTC|GMT) ?[-+]\d\d?(?::?\d\d)?"
 )
+# Each with the seconds in its unit. A site's own zone may stand nearby, and is not the data's.
+_OFFSET_LINES = (
+    (r"^utc_offset_seconds: ([-+]?\d{1,5})$", 1),
+    (r"(?:^|data )time ?zone:? ([-+]?\d\d?(?:\.\d+)?)(?!\S)", 3600),
+)
+_ZONE_LINES = (
+    r"all times (?:are )?(?:in )?(\S+)",
+    r"time ?zone\W+(\S+)",
+    r"^[ #]*(?:all )?(?:times|dates|hours|time ?stamps)\b.{0,80}?\b(?:in|are) (.{1,60})",
+)
 _WORD = re.compile(r"[A-Z]{2,}(?![a-z])|[A-Z]?[a-z]+")
 
 
@@ -68,11 +78,23 @@ def in_heading(text: str) -> Stated | None:
     return from_abbreviations(words & ABBREVIATIONS.keys())
 
 
+def in_cell(text: str) -> Stated | None:
+    """From a cell that holds just a zone's name or an offset."""
+    text = f"UTC{text}" if re.fullmatch(r"[-+]\d\d:?\d\d", text) else text
+    return in_heading(text) if _NAMED.fullmatch(text) else None
+
+
 def in_preamble(text: str, column: str) -> Stated | None:
-    """From a line such as `time in UTC` about this column, or `Time zone: CET`."""
+    """From a line such as `time in UTC` about this column, `Time zone: CET`, or an offset."""
+    for pattern, seconds in _OFFSET_LINES:
+        if match := re.search(pattern, text, re.I | re.M):
+            minutes = round(float(match[1]) * seconds / 60)
+            hours, rest = divmod(abs(minutes), 60)
+            if stated := in_heading(f"UTC{'-' if minutes < 0 else '+'}{hours:02}:{rest:02}"):
+                return stated
     about_column = rf"(?<!\w){re.escape(column)}s?(?: are| is)? in +(\S+)"
-    for pattern in (about_column, r"all times (?:are )?(?:in )?(\S+)", r"time ?zone\W+(\S+)"):
-        found = re.findall(pattern, text, re.I)
+    for pattern in (about_column, *_ZONE_LINES):
+        found = re.findall(pattern, text, re.I | re.M)
         if len(set(found)) == 1 and (stated := in_heading(found[0])):
             return stated
     return None
