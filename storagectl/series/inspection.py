@@ -3,6 +3,7 @@
 from typing import Any
 
 from storagectl.clock import format_step
+from storagectl.errors import InputError
 from storagectl.result import Panel, Result, amount
 from storagectl.series import columns
 from storagectl.series.layout import find_layout
@@ -20,8 +21,8 @@ def inspect(data: Data) -> Result:
     tables, notes = read_tables(data)
     try:
         series = series_of(tables, notes, data, None)
-    except columns.UnsettledError:
-        if data.column is not None:
+    except InputError as error:
+        if data.column is not None or not _leaves_a_choice(error, tables[0], data):
             raise
         return _choices(tables[0], data, notes)
     figures, block, gaps = series.figures(), _block(data, series), series.gaps()
@@ -46,6 +47,14 @@ def inspect(data: Data) -> Result:
     figures |= {"column": series.column or None, "unit": series.unit or None, "reading": reading}
     figures |= {"gaps": gaps[:_MOST_IN_JSON], "data": block}
     return Result(figures, panels=panels, warnings=list(series.notes))
+
+
+def _leaves_a_choice(error: InputError, table: Table, data: Data) -> bool:
+    """Whether to list what the file holds. That needs no zone, so a missing one can wait."""
+    if error.faults[0].key == "data.timezone" and not data.where:
+        labels = columns.categories(table, find_layout(table, data))
+        return any(len(values) > 1 for values in labels.values())
+    return isinstance(error, columns.UnsettledError)
 
 
 def _choices(table: Table, data: Data, notes: list[str]) -> Result:

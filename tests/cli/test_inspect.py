@@ -88,3 +88,9 @@ def test_files_in_other_steps_zones_and_units_give_the_same_backtest(tmp_path):
         for changes in (short, short | exports)
     )
     assert raw["policies"]["optimal"] == pytest.approx(tidy["policies"]["optimal"], rel=1e-6)
+
+
+def test_the_choices_come_before_the_need_for_a_zone(tmp_path):
+    file = tmp_path / "nodes.csv"
+    file.write_text("time,node,price\n" + "2024-01-13 00:00,A,1\n2024-01-13 00:00,B,2\n" * 2)
+    assert storagectl.inspect(file).figures["categories"] == {"node": ["A", "B"]}
