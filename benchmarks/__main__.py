@@ -20,6 +20,7 @@ NAMES = (
     "memory",
     "first_run",
     "reading",
+    "designs",
 )
 _PEERS = ("highspy", "pypsa", "quantecon")
 

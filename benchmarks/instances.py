@@ -68,7 +68,7 @@ def merchant(config: Path, overrides: Overrides = ()) -> Merchant:
 
 def thesis(overrides: Overrides = ()) -> Instance:
     model = merchant(THESIS, overrides)
-    price, generation = model.chains.known_price, model.chains.generation
+    price, generation = model.problem.price, model.problem.generation
     market = build_market(price, generation, model.case.grid.step_hours)
     ending = build_ending(model.spec, model.plant, extreme_price(market), 0.0)
     initial = np.outer(price.initial, generation.initial)

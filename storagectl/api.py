@@ -7,6 +7,7 @@
 import os
 import time
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, Unpack
 
@@ -24,6 +25,7 @@ from storagectl.spec.base import Simulation
 from storagectl.spec.load import SpecSource, load_data, load_spec
 from storagectl.spec.overlay import Overrides
 from storagectl.stages import Command, Pipeline, stages_for
+from storagectl.studies.papers import reproduction
 
 Folder: TypeAlias = str | os.PathLike[str]
 
@@ -66,6 +68,23 @@ def run(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options])
     return execute("run", spec, overrides, **options)
 
 
+def reproduce(
+    paper: str | None = None,
+    *,
+    runs_dir: Folder = "runs",
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> StoredRun:
+    """Run a paper's experiments, or every paper's, and set the published figures beside ours."""
+    papers = reproduction.papers_named(paper)
+    name = "-".join(["reproduce", *papers[: bool(paper)]])
+    files = reproduction.input_files(papers)
+    with _threads(threads), RunWriter(Path(runs_dir), name, "reproduce", files) as writer:
+        writer.add(Result({"name": name}))
+        writer.add(reproduction.reproduce(papers, progress or Progress()))
+        return _finish(writer)
+
+
 def check(spec: SpecSource, overrides: Overrides = ()) -> Result:
     """Validate the spec and its data, and estimate the memory for `run`. Nothing is written."""
     loaded = load_spec(spec, overrides)
@@ -105,13 +124,11 @@ def execute(
     progress: Progress | None = None,
 ) -> StoredRun:
     """Do a command's stages. Wrong input is refused before there is a folder."""
-    if threads is not None and threads < 1:
-        raise InputError(f"threads is {threads}, but must be at least 1.")
     loaded = load_spec(source, overrides)
     spec = loaded.spec
     if command == "simulate" and spec.simulation is None:
         spec = spec.model_copy(update={"simulation": Simulation()})
-    with loaded.placing_faults(), jit.threads(threads):
+    with loaded.placing_faults(), _threads(threads):
         started = time.perf_counter()
         pipeline = Pipeline(spec, stages_for(command, spec))
         with RunWriter(Path(runs_dir), spec, command, pipeline.inputs.files) as writer:
@@ -121,6 +138,16 @@ def execute(
                 started = time.perf_counter()
                 writer.add(pipeline.run(stage, progress or Progress()))
                 writer.took(stage, started)
-            stored = writer.summarise()
-            write_text(stored.path / "summary.md", summary_markdown(stored))
+            return _finish(writer)
+
+
+def _threads(count: int | None) -> AbstractContextManager[None]:
+    if count is not None and count < 1:
+        raise InputError(f"threads is {count}, but must be at least 1.")
+    return jit.threads(count)
+
+
+def _finish(writer: RunWriter) -> StoredRun:
+    stored = writer.summarise()
+    write_text(stored.path / "summary.md", summary_markdown(stored))
     return stored

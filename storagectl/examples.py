@@ -5,14 +5,13 @@ from filecmp import cmp
 from pathlib import Path
 
 from storagectl.archive.files import whole
+from storagectl.bundle import bundled_folder
 from storagectl.errors import InputError
 
 
 def copy_examples(target: Path) -> list[Path]:
     """Copy them into `target`, and list the files. Nothing is written if any would be lost."""
-    package = Path(__file__).parent
-    # A wheel carries them inside the package; a checkout has them beside it.
-    root = package / "bundled" if (package / "bundled").is_dir() else package.parent
+    root = bundled_folder()
     copies = {
         target / source.relative_to(root): source
         for folder in ("configs", "data/sample")

@@ -30,30 +30,35 @@ _PACKAGES = ("numba", "numpy", "pandas", "pyarrow", "pydantic", "scipy")
 class RunWriter:
     """A context in which the folder's manifest says `running`. On leaving it says how it ended."""
 
-    def __init__(self, runs_dir: Path, spec: Spec, command: str, inputs: Iterable[Path]) -> None:
-        self.runs_dir, self.spec, self.result = runs_dir, spec, Result()
+    def __init__(
+        self, runs_dir: Path, spec: Spec | str, command: str, inputs: Iterable[Path]
+    ) -> None:
+        """A run that has no one spec gives its name instead."""
+        self.spec = None if isinstance(spec, str) else spec
+        self.runs_dir, self.result = runs_dir, Result()
         self.started = datetime.now(UTC)
         self.log: list[str] = []
         versions = {"storagectl": __version__, "python": platform.python_version()}
         self.manifest: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "status": "running",
-            "name": spec.name,
-            "model": spec.model,
+            "name": spec if isinstance(spec, str) else spec.name,
+            "model": self.spec and self.spec.model,
             "command": command,
             "started": self.started.isoformat(),
             "versions": versions | {name: version(name) for name in _PACKAGES},
-            "seed": spec.seed,
+            "seed": self.spec and self.spec.seed,
             "inputs": [{"file": str(path), "sha256": sha256(path)} for path in sorted(inputs)],
             "timings": {},
             "process": {"host": platform.node(), "id": os.getpid()},
         }
 
     def __enter__(self) -> Self:
-        self.folder = _new_folder(self.runs_dir, self.started, self.spec.name)
+        self.folder = _new_folder(self.runs_dir, self.started, self.manifest["name"])
         try:
             self._record(f"storagectl {__version__}: {self.manifest['command']}")
-            write_text(self.folder / "spec.yaml", dump(self.spec))
+            if self.spec:
+                write_text(self.folder / "spec.yaml", dump(self.spec))
         except BaseException as error:
             self.__exit__(type(error), error, None)
             raise

@@ -19,6 +19,7 @@ from storagectl.progress import Advance, Progress
 from storagectl.text import printable
 
 if TYPE_CHECKING:
+    from storagectl.archive.read import StoredRun
     from storagectl.result import Panel
 
 FAILED, WRONG_INPUT, INTERRUPTED = 1, 2, 130
@@ -62,6 +63,12 @@ class Invocation(Progress):
         sys.stdout.flush()
         if not self.quiet:
             _complain(f"Warning: {text}" for text in document.get("warnings", ()))
+
+    def show_run(self, run: "StoredRun") -> None:
+        from storagectl.spec.tree import display_path
+
+        footer = f"Results are in {display_path(run.path)}"
+        self.show(run.summary, run.summary["description"], run.panels, footer)
 
     def interrupt(self, number: int, frame: FrameType | None) -> None:
         self.interrupted = True

@@ -90,13 +90,11 @@ def _add_stage_command(name: "Command", summary: str) -> None:
     ) -> None:
         with invocation(as_json, quiet, debug) as current:
             from storagectl import api
-            from storagectl.spec.tree import display_path
 
             run = api.execute(
                 name, spec, settings or (), runs_dir=runs_dir, threads=threads, progress=current
             )
-            footer = f"Results are in {display_path(run.path)}"
-            current.show(run.summary, run.summary["description"], run.panels, footer)
+            current.show_run(run)
 
 
 _add_stage_command("run", "Solve, and do every other stage that the spec has a section for.")
@@ -105,6 +103,25 @@ _add_stage_command("lattice", "Build the finite chains, and set each beside its 
 _add_stage_command("solve", "Find the optimal policy and its expected value.")
 _add_stage_command("simulate", "Solve, then run the policy on random paths.")
 _add_stage_command("backtest", "Replay the policy on observed data, beside perfect foresight.")
+
+
+@app.command()
+def reproduce(
+    paper: Annotated[
+        str | None,
+        typer.Argument(metavar="[PAPER]", help="A first author's name. By default, all."),
+    ] = None,
+    runs_dir: RunsDir = RUNS,
+    threads: Threads = None,
+    as_json: Json = False,
+    quiet: Quiet = False,
+    debug: Debug = False,
+) -> None:
+    """Run a paper's experiments, and list the published figures beside ours."""
+    with invocation(as_json, quiet, debug) as current:
+        from storagectl import api
+
+        current.show_run(api.reproduce(paper, runs_dir=runs_dir, threads=threads, progress=current))
 
 
 @app.command()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from pydantic import Field
 
@@ -12,7 +12,22 @@ from storagectl.spec.processes import Generation, GenerationSpec, KnownPath, Pri
 from storagectl.spec.section import Complaints, Section
 from storagectl.spec.storage import Grid, Storage
 from storagectl.spec.time import Horizon
-from storagectl.spec.values import Whole
+from storagectl.spec.values import Number, Whole
+
+PolicyName: TypeAlias = Literal[
+    "optimal",
+    "triple_threshold",
+    "dual_threshold",
+    "dual_threshold_buying",
+    "two_period",
+    "rolling_horizon",
+    "naive",
+    "ignore_negative_prices",
+    "daily_cycle",
+    "price_extremes",
+]
+# Each has one freedom more than the last.
+BREAKDOWN_POLICIES: tuple[PolicyName, ...] = ("naive", "dual_threshold", "triple_threshold")
 
 
 class Solver(Section):
@@ -27,6 +42,22 @@ class Solver(Section):
     )
 
 
+class Analysis(Section):
+    """Further results of a solve."""
+
+    breakdown: bool = Field(
+        default=False,
+        description="Split the store's value into curtailment, time-shifting and arbitrage, and "
+        "give its energy value. This values three more policies.",
+    )
+    price_band_width: Number | None = Field(
+        default=None, gt=0, description="Tabulate cash and energy by bands of price this wide."
+    )
+    two_day_months: bool = Field(
+        default=False, description="Also find a year's value from a two-day solve for each month."
+    )
+
+
 class MerchantSpec(Spec):
     """A store that trades, alone or beside a farm, behind a line."""
 
@@ -38,9 +69,24 @@ class MerchantSpec(Spec):
         default=None, description="The farm's output in MW, if any."
     )
     solver: Solver = Field(default=Solver(), description="The dynamic program's grid.")
-    policies: tuple[Literal["optimal"], ...] = Field(
+    policies: tuple[PolicyName, ...] = Field(
         default=("optimal",), min_length=1, description="The policies to value."
     )
+
+    analysis: Analysis = Field(default=Analysis(), description="Further results of a solve.")
+
+    @property
+    def lead_policy(self) -> PolicyName:
+        """The policy that the headline figures are of."""
+        return "optimal" if "optimal" in self.policies else self.policies[0]
+
+    @staticmethod
+    def check_two_days(
+        analysis: Analysis, price: PriceSpec, generation: GenerationSpec | None
+    ) -> Complaints:
+        if analysis.two_day_months and any(isinstance(p, KnownPath) for p in (price, generation)):
+            problem = "needs a model of every month, which a path is not"
+            yield "analysis.two_day_months", f"{problem}. Remove it, or use another process."
 
     @staticmethod
     def check_policies(policies: Sequence[str]) -> Complaints:

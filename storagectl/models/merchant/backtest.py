@@ -1,6 +1,9 @@
 """Replaying the policy on observed data, planning afresh each day, beside perfect foresight."""
 
 import math
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,14 +15,16 @@ from storagectl.models.merchant.foresight import foresight_moves
 from storagectl.models.merchant.market import as_known, build_market, extreme_price, no_generation
 from storagectl.models.merchant.operate import Observations, choose_moves, flows, levels_after
 from storagectl.models.merchant.payoff import Plant
-from storagectl.models.merchant.plan import Plan
 from storagectl.models.merchant.plant import (
     build_ending,
+    corridor,
     initial_level,
     penalty_steepness,
     salvage_price,
     sure_moves,
 )
+from storagectl.models.merchant.policies import POLICIES
+from storagectl.models.merchant.problem import Problem
 from storagectl.models.merchant.tally import add_salvage, tally
 from storagectl.models.replay import Replay
 from storagectl.progress import Advance
@@ -28,9 +33,15 @@ from storagectl.spec.merchant import MerchantSpec
 _LONGEST_LOOKAHEAD = 14 * DAY
 
 
-class Backtest:
-    """Each way of operating gives its moves and what it saw, both as one path."""
+class Run(NamedTuple):
+    """One way of operating: its moves and what it saw, both as one path, and how it curtails."""
 
+    moves: Floats
+    seen: Observations
+    operator: Plant
+
+
+class Backtest:
     def __init__(self, spec: MerchantSpec, plant: Plant, replay: Replay) -> None:
         self.spec, self.plant, self.replay = spec, plant, replay
         self.grid = replay.grid
@@ -45,28 +56,32 @@ class Backtest:
         cycles = math.ceil(2 * sum(self.plant.capacity / move for move in moves))
         return min(max(-(-DAY // self.grid.step), cycles), _LONGEST_LOOKAHEAD // self.grid.step)
 
-    def foresight(self, advance: Advance) -> tuple[Floats, Observations]:
+    def foresight(self, advance: Advance) -> Run:
         seen = self._observations()
         prices, offered = seen.known_price[:, 0], seen.generation[:, 0]
         extreme = float(np.nanmax(np.abs(prices)))
         ending = build_ending(self.spec, self.plant, extreme, salvage_price(self.spec))
         start = initial_level(self.spec)
-        return foresight_moves(self.plant, prices, offered, start, ending, advance)[:, None], seen
+        moves = foresight_moves(self.plant, prices, offered, start, ending, advance)
+        return Run(moves[:, None], seen, self.plant)
 
-    def optimal(self, level_count: int, advance: Advance) -> tuple[Floats, Observations]:
+    def replay_policy(self, name: str, level_count: int, advance: Advance) -> Run:
         seen, level = self._observations(), np.array([initial_level(self.spec)])
         moves = np.zeros(seen.price.shape)
         for day in self.replay.days():
             today = seen.part(day)
-            plan = self._plan(day, level_count, today)
-            for block in plan.opening:
-                chosen = choose_moves(self.plant, block, today.part(block.periods), level)
+            problem = self._problem(day, level_count, today)
+            # Real wind can fail where the model's cannot, so even the optimal policy is confined.
+            policy = replace(POLICIES[name](problem), corridor=problem.corridor)
+            for block in policy.blocks(len(day)):
+                chosen = choose_moves(self.plant, policy, block, today.part(block.periods), level)
                 moves[day.start + block.periods.start :][: len(chosen)] = chosen
             advance(len(day))
-        return moves, seen
+        return Run(moves, seen, policy.rule.operator)
 
-    def totals(self, moves: Floats, seen: Observations) -> dict[str, float]:
-        totals = tally(self.plant, moves, seen, np.ones(len(moves)))
+    def totals(self, run: Run) -> dict[str, float]:
+        moves, seen, operator = run
+        totals = tally(self.plant, operator, moves, seen, np.ones(len(moves)))
         left = levels_after(self.plant, initial_level(self.spec), moves[:, 0])[-1:]
         add_salvage(totals, salvage_price(self.spec) * left)
         return {key: float(total[0]) for key, total in totals.items()} | {
@@ -74,8 +89,9 @@ class Backtest:
             "final_level_mwh": float(left[0]) + self.spec.storage.minimum_mwh,
         }
 
-    def dispatch(self, moves: Floats, seen: Observations) -> pd.DataFrame:
-        draw, export, curtailed, cash = (array[:, 0] for array in flows(self.plant, moves, seen))
+    def dispatch(self, run: Run) -> pd.DataFrame:
+        moves, seen, operator = run
+        draw, export, curtailed, cash = (array[:, 0] for array in flows(operator, moves, seen))
         hours, start = self.grid.step_hours, initial_level(self.spec)
         columns = {
             "time": self.grid.times,
@@ -102,15 +118,15 @@ class Backtest:
         columns = np.array([known, price, offered * self.grid.step_hours, *positions])
         return Observations(*columns[..., None])
 
-    def _plan(self, day: range, level_count: int, today: Observations) -> Plan:
-        """Plan from what is known as `day` begins, and write what each period shows to `today`."""
+    def _problem(self, day: range, level_count: int, today: Observations) -> Problem:
+        """The problem as it looks when `day` begins. What each period shows goes to `today`."""
         stop = min(day.stop + self.lookahead, self.grid.periods)
         price, generation = (
             self._outlook(role, day.start, stop) for role in ("price", "generation")
         )
         observed, periods = self.spec.price.observed, stop - day.start
         known = as_known(price.chain, observed).part(1, periods + 1)
-        market = build_market(known, generation.chain.part(1, periods + 1), self.grid.step_hours)
+        farm = generation.chain.part(1, periods + 1)
 
         now = slice(1, len(day) + 1)
         today.generation_position[:, 0] = generation.position[now]
@@ -125,9 +141,14 @@ class Backtest:
         steps_left = self.grid.periods - stop
         salvage = self._typical_worth(known.values) if steps_left else salvage_price(self.spec)
         steepness = penalty_steepness(self.spec, self.plant, level_count)
-        extreme = extreme_price(market)
+        extreme = extreme_price(build_market(known, farm, self.grid.step_hours))
         ending = build_ending(self.spec, self.plant, extreme, salvage, steps_left, steepness)
-        return Plan(self.plant, market, 1.0, level_count, ending, keep=len(day))
+        grid, safe = self.grid.part(day.start, stop), self._corridor[day.start : stop]
+        return Problem(self.plant, known, farm, grid, 1.0, level_count, ending, safe)
+
+    @cached_property
+    def _corridor(self) -> Floats:
+        return corridor(self.spec, self.plant, self.grid.periods)
 
     def _outlook(self, role: str, start: int, stop: int) -> Outlook:
         if role not in self.replay.followers:

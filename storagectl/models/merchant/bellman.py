@@ -145,7 +145,9 @@ def values_at(
     for wind in range(winds):
         for node in range(nodes):
             for jump in range(market.jump_sizes.size):
-                price = market.prices[period, node] + market.jump_sizes[jump]
+                price = max(
+                    market.prices[period, node] + market.jump_sizes[jump], plant.price_floor
+                )
                 offered = market.generation[period, wind]
                 for k in range(starts.size):
                     _, total = best_move(

@@ -5,6 +5,7 @@ import numpy as np
 from storagectl.arrays import Floats
 from storagectl.lattice.chain import Chain
 from storagectl.models.merchant.bellman import Market
+from storagectl.models.merchant.payoff import Plant
 
 
 def as_known(price: Chain, observed: str) -> Chain:
@@ -35,11 +36,15 @@ def extreme_price(market: Market) -> float:
     return float(np.abs(market.prices).max() + np.abs(market.jump_sizes).max())
 
 
-def farm_income(known_price: Chain, generation: Chain, export_limit_mw: float) -> Floats:
-    """Each period's expected price times power sent, for a farm that curtails below zero."""
+def expected_values(chain: Chain) -> Floats:
+    return np.sum(chain.marginals * chain.values, axis=1) + chain.mean_jump
+
+
+def farm_income(known_price: Chain, generation: Chain, plant: Plant, step_hours: float) -> Floats:
+    """Each period's expected cash without a store, for a farm that curtails below zero."""
     price = np.zeros(len(known_price.values))
     for size, chance in zip(known_price.jump_sizes, known_price.jump_chances, strict=True):
         positive = np.maximum(known_price.values + size, 0.0)
         price += chance * np.sum(known_price.marginals * positive, axis=1)
-    sent = np.minimum(generation.values, export_limit_mw)
+    sent = np.minimum(generation.values * step_hours, plant.export_limit) * plant.line_efficiency
     return price * np.sum(generation.marginals * sent, axis=1)

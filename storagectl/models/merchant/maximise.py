@@ -36,14 +36,9 @@ def average_over_jumps(
     ends: Ints,
 ) -> None:
     """Write the expected best payoff plus worth to `value`. `spare` and `ends` are scratch."""
-    stretches = _concave_stretches(worth, ends)
-    least, most = _slope_range(plant, worth, ends, stretches)
-    to_market = plant.discharge_efficiency * plant.line_efficiency
-    from_market = plant.charge_efficiency * plant.line_efficiency
-    never_sell_below = least / to_market
-    buy_below = min(never_sell_below, least * from_market - plant.import_fee)
-    sell_above = most / to_market + plant.wear_cost / plant.line_efficiency
-
+    stretches = concave_stretches(worth, ends)
+    never_sell_below, buy_below, sell_above = decisive_prices(plant, worth, ends, stretches)
+    merge_below = max(buy_below, plant.price_floor)
     _fill(value, 0.0)
     jump = 0
     while jump < sizes.size:
@@ -51,11 +46,11 @@ def average_over_jumps(
         weight, moment = weights[jump], weights[jump] * sizes[jump]
         selling = price + sizes[jump] > sell_above
         jump += 1
-        while jump < sizes.size and (selling or price + sizes[jump] < buy_below):
+        while jump < sizes.size and (selling or price + sizes[jump] < merge_below):
             weight += weights[jump]
             moment += weights[jump] * sizes[jump]
             jump += 1
-        merged = price + moment / weight
+        merged = max(price + moment / weight, plant.price_floor)
         paid_to_import = merged + plant.import_fee < 0.0
         if stretches == 1 and (not paid_to_import or merged < never_sell_below):
             _add_by_thresholds(plant, generation, merged, paid_to_import, weight, worth, value)
@@ -88,7 +83,7 @@ def _add_by_thresholds(
             continue
         next_gain = payoff(plant, corner, generation, price)
         slope = (next_gain - gain) / (next_move - move)
-        peak = _summit(worth, 0, top, slope)
+        peak = summit(worth, 0, top, slope)
         kink_from = min(max(peak - math.ceil(move) + 1, 0), left)
         _add_kink(value, worth, move, gain, weight, kink_from, left)
         left = min(max(peak - math.floor(next_move), 0), kink_from)
@@ -143,9 +138,9 @@ def _maximise(
         first_peak = peak = -1
         for stretch in range(stretches):
             left, right = ends[stretch], ends[stretch + 1]
-            summit = _summit(worth, left, right, slope)
-            if left < summit < right or summit in (0, top):
-                peak = summit
+            top_of_stretch = summit(worth, left, right, slope)
+            if left < top_of_stretch < right or top_of_stretch in (0, top):
+                peak = top_of_stretch
                 first_peak = peak if first_peak < 0 else first_peak
                 _try_peak(best, peak, worth[peak] + gain, slope, move, next_move)
         _try_kink(best, worth, move, gain, first_peak, last_peak)
@@ -183,7 +178,7 @@ def _try_kink(
 
 
 @inline_kernel
-def _concave_stretches(worth: Floats, ends: Ints) -> int:
+def concave_stretches(worth: Floats, ends: Ints) -> int:
     """Write the indices that bound the worth's concave stretches to `ends`, and count them."""
     # Counting vectorises and listing does not, so count first: mostly there is nothing to list.
     dents = 0
@@ -205,19 +200,25 @@ def _dented(below: float, at: float, above: float) -> bool:
 
 
 @inline_kernel
-def _slope_range(plant: Plant, worth: Floats, ends: Ints, stretches: int) -> tuple[float, float]:
-    """The least and greatest worth of one more MWh, widened to include zero."""
+def decisive_prices(
+    plant: Plant, worth: Floats, ends: Ints, stretches: int
+) -> tuple[float, float, float]:
+    """The price below which discharging never pays, and those beyond which the move is fixed."""
     least = most = 0.0
     for stretch in range(stretches):
         left, right = ends[stretch], ends[stretch + 1]
         most = max(most, worth[left + 1] - worth[left])
         least = min(least, worth[right] - worth[right - 1])
     cells_per_mwh = (worth.size - 1) / plant.capacity
-    return least * cells_per_mwh, most * cells_per_mwh
+    least, most = least * cells_per_mwh, most * cells_per_mwh
+    to_market = plant.discharge_efficiency * plant.line_efficiency
+    from_market = plant.charge_efficiency * plant.line_efficiency
+    buy_below = min(least / to_market, least * from_market - plant.import_fee)
+    return least / to_market, buy_below, most / to_market + plant.wear_cost / plant.line_efficiency
 
 
 @inline_kernel
-def _summit(worth: Floats, left: int, right: int, slope: float) -> int:
+def summit(worth: Floats, left: int, right: int, slope: float) -> int:
     """Where worth + slope * level stops rising, within a concave stretch."""
     if worth[left + 1] - worth[left] + slope <= 0.0:
         return left

@@ -10,26 +10,23 @@ from storagectl.lattice.build import node_count
 from storagectl.memory import Need
 from storagectl.models.base import Case, Model
 from storagectl.models.merchant import summary
-from storagectl.models.merchant.backtest import Backtest
+from storagectl.models.merchant.backtest import Backtest, Run
 from storagectl.models.merchant.foresight import FORESIGHT_BYTES
-from storagectl.models.merchant.market import (
-    as_known,
-    build_market,
-    extreme_price,
-    farm_income,
-    no_generation,
-)
-from storagectl.models.merchant.plan import Plan, plan_bytes
+from storagectl.models.merchant.market import as_known, build_market, extreme_price, no_generation
+from storagectl.models.merchant.plan import plan_bytes
 from storagectl.models.merchant.plant import (
     build_plant,
+    corridor,
     grid_warnings,
     horizon_ending,
     initial_level,
     level_count,
     salvage_price,
 )
-from storagectl.models.merchant.simulation import Chains, simulate_paths, simulation_bytes
-from storagectl.models.merchant.tables import monthly_table, policy_table
+from storagectl.models.merchant.problem import Problem
+from storagectl.models.merchant.simulation import simulate_paths, simulation_bytes
+from storagectl.models.merchant.solution import Solution
+from storagectl.models.merchant.tables import monthly_table, stacked
 from storagectl.models.replay import Replay
 from storagectl.models.statistics import outcome_figures
 from storagectl.progress import Progress
@@ -42,7 +39,7 @@ _FEWER_LEVELS = "Lower solver.levels, or the number of states in the price or ge
 
 
 class Merchant(Model):
-    plan: Plan
+    solution: Solution
 
     def __init__(self, case: Case) -> None:
         super().__init__(case)
@@ -53,12 +50,14 @@ class Merchant(Model):
         self.paths = (self.spec.simulation or Simulation()).paths
 
     @cached_property
-    def chains(self) -> Chains:
-        case, observed = self.case, self.spec.price.observed
-        farm = (
-            case.chain("generation") if self.spec.generation else no_generation(case.grid.periods)
-        )
-        return Chains(case.chain("price"), as_known(case.chain("price"), observed), farm, observed)
+    def problem(self) -> Problem:
+        spec, plant, case, grid = self.spec, self.plant, self.case, self.case.grid
+        price = as_known(case.chain("price"), spec.price.observed)
+        farm = case.chain("generation") if spec.generation else no_generation(grid.periods)
+        extreme = extreme_price(build_market(price, farm, grid.step_hours))
+        ending = horizon_ending(spec, plant, extreme, self.levels, grid.periods)
+        safe = corridor(spec, plant, grid.periods)
+        return Problem(plant, price, farm, grid, spec.step_discount, self.levels, ending, safe)
 
     @cached_property
     def replayer(self) -> Backtest:
@@ -68,74 +67,62 @@ class Merchant(Model):
         return summary.plant_line(self.spec)
 
     def prepare(self, stages: tuple[str, ...]) -> list[Need]:
-        cells, day = math.prod(self.nodes) * self.levels, slots_per_day(self.case.grid.step)
+        spec, periods, states = self.spec, self.case.grid.periods, math.prod(self.nodes)
+        cells, day = states * self.levels, slots_per_day(self.case.grid.step)
         needs, plans = [], 0.0
         if "solve" in stages:
-            plans += plan_bytes(self.case.grid.periods, cells, day, "simulate" in stages)
+            plans += plan_bytes(periods, cells, day, "simulate" in stages)
+            if spec.policies != ("optimal",) or any(dict(spec.analysis).values()):
+                plans += 3 * plan_bytes(periods, cells, 2 * day, walked=True)
+            plans += 8.0 * periods * self.levels * ("rolling_horizon" in spec.policies)
         if "simulate" in stages:
-            size = simulation_bytes(self.paths)
+            size = simulation_bytes(self.paths) * len(spec.policies)
             needs.append(
                 Need(size, "the simulation", "Lower simulation.paths.", "simulation.paths")
             )
         if "backtest" in stages:
             replayer = self.replayer
             plans += 2 * plan_bytes(day + replayer.lookahead, cells, day, walked=False)
-            periods = replayer.grid.periods + replayer.replay.history
-            size = FORESIGHT_BYTES + 8.0 * periods * (100 + 2 * sum(self.nodes))
+            columns = 60 + 40 * len(spec.policies) + 2 * sum(self.nodes)
+            size = (
+                FORESIGHT_BYTES + 8.0 * (replayer.grid.periods + replayer.replay.history) * columns
+            )
             needs.append(Need(size, "the backtest's tables", "Shorten the backtest.", "backtest"))
-        purpose = (
-            f"the dynamic program's {math.prod(self.nodes):,} states by {self.levels:,} levels"
-        )
+        purpose = f"the dynamic program's {states:,} states by {self.levels:,} levels"
         return [*needs, Need(plans, purpose, _FEWER_LEVELS, "solver.levels")]
 
     def solve(self, progress: Progress) -> Result:
-        spec, grid, chains = self.spec, self.case.grid, self.chains
-        market = build_market(chains.known_price, chains.generation, grid.step_hours)
-        ending = horizon_ending(spec, self.plant, extreme_price(market), self.levels, grid.periods)
-        with progress.task("Solving", grid.periods) as advance:
-            day, discount = slots_per_day(grid.step), spec.step_discount
-            self.plan = Plan(self.plant, market, discount, self.levels, ending, day, advance)
-        first = self.plan.first_values(initial_level(spec))
-        value = float(chains.known_price.initial @ first @ chains.generation.initial)
-        limit = self.plant.export_limit / grid.step_hours
-        income = farm_income(chains.known_price, chains.generation, limit) * grid.step_hours
-        without = float(grid.discounts(discount) @ income) * self.plant.line_efficiency
-        added = value - without if spec.storage.energy_mwh > spec.storage.minimum_mwh else 0.0
-        own = {
-            "value": value,
-            "storage_value": added,
-            "storage_value_per_year": grid.per_year(added, discount),
-        }
-        solver = {"levels": self.levels, "states": math.prod(self.nodes), "periods": grid.periods}
-        return Result(
-            own | {"no_storage_value": without, "policies": {"optimal": own}, "solver": solver},
-            {"policy": policy_table(self.plan, chains.generation, grid, spec.storage.minimum_mwh)},
-            panels=[summary.solve_panel(spec, grid, own | {"no_storage_value": without})],
-            warnings=grid_warnings(spec, self.plant, self.levels),
-        )
+        self.solution = Solution(self.spec, self.problem, progress)
+        result, periods = self.solution.result(self.case), self.case.grid.periods
+        states = math.prod(self.nodes)
+        result.figures["solver"] = {"levels": self.levels, "states": states, "periods": periods}
+        result.warnings += grid_warnings(self.spec, self.plant, self.levels)
+        return result
 
     def simulate(self, progress: Progress) -> Result:
         spec = self.spec
-        with progress.task("Simulating", self.case.grid.periods) as advance:
-            start, salvage = initial_level(spec), salvage_price(spec)
-            paths = simulate_paths(
-                self.plan, self.chains, start, salvage, self.paths, spec.seed, advance
-            )
-        own: dict[str, Any] = outcome_figures(paths["value"].to_numpy())
-        own["storage_value"] = outcome_figures(paths["storage_value"].to_numpy())
-        own |= paths.filter(regex="_mwh$|cycles").mean().to_dict()
-        figures = {"paths": self.paths, **own, "policies": {"optimal": own}}
-        paths.insert(0, "policy", "optimal")
+        tables: dict[str, pd.DataFrame] = {}
+        for name in spec.policies:
+            with progress.task(f"Simulating {name}", self.case.grid.periods) as advance:
+                tables[name] = simulate_paths(
+                    self.problem, self.solution.policy(name), self.case.chain("price"),
+                    spec.price.observed, initial_level(spec), salvage_price(spec), self.paths,
+                    spec.seed, advance,
+                )  # fmt: skip
+        policies = {name: _simulated(paths) for name, paths in tables.items()}
+        figures = {"paths": self.paths, **policies[spec.lead_policy], "policies": policies}
         panels = summary.simulation_panels(spec, figures)
-        return Result({"simulation": figures}, {"simulation": paths}, panels=panels)
+        return Result({"simulation": figures}, {"simulation": stacked(tables)}, panels=panels)
 
     def backtest(self, progress: Progress) -> Result:
         replayer, grid = self.replayer, self.replayer.grid
-        with progress.task("Backtesting", grid.periods) as advance:
-            runs = {"optimal": replayer.optimal(self.levels, advance)}
+        runs: dict[str, Run] = {}
+        for policy in self.spec.policies:
+            with progress.task(f"Backtesting {policy}", grid.periods) as advance:
+                runs[policy] = replayer.replay_policy(policy, self.levels, advance)
         with progress.task("Perfect foresight", grid.periods) as advance:
             runs["foresight"] = replayer.foresight(advance)
-        policies: dict[str, Any] = {name: replayer.totals(*run) for name, run in runs.items()}
+        policies: dict[str, Any] = {name: replayer.totals(run) for name, run in runs.items()}
         best = policies.pop("foresight")
         result = replayer.replay.describe()
         result.warnings += grid_warnings(self.spec, self.plant, self.levels)
@@ -151,13 +138,18 @@ class Merchant(Model):
                 )
             share = totals["storage_value"] / best["storage_value"] if comparable else None
             totals["share_of_foresight"] = share
-        frames = {name: replayer.dispatch(*run) for name, run in runs.items()}
-        dispatch = pd.concat(frames, names=["policy"]).reset_index("policy").reset_index(drop=True)
+        dispatch = stacked({name: replayer.dispatch(run) for name, run in runs.items()})
         result.tables = {"dispatch": dispatch, "monthly": monthly_table(dispatch, grid)}
         figures = result.figures["backtest"]
         figures |= {"foresight": best, "policies": policies}
         result.panels = summary.backtest_panels(self.spec, grid, figures, result.tables["monthly"])
         return result
+
+
+def _simulated(paths: pd.DataFrame) -> dict[str, Any]:
+    added = {"storage_value": outcome_figures(paths["storage_value"].to_numpy())}
+    energies = paths.filter(regex="_mwh$|cycles").mean().to_dict()
+    return outcome_figures(paths["value"].to_numpy()) | added | energies
 
 
 MODEL = Merchant

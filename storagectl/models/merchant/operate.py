@@ -7,8 +7,10 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.jit import inline_kernel, kernel, share_out
-from storagectl.models.merchant.payoff import Plant, best_export, best_move, draw_for, settle
+from storagectl.models.merchant.payoff import Plant, best_export, draw_for, settle
 from storagectl.models.merchant.plan import Block
+from storagectl.models.merchant.policy import Policy
+from storagectl.models.merchant.rule import Rule, confined, rule_move
 
 _PATHS_A_THREAD = 64
 
@@ -35,22 +37,24 @@ class Flows(NamedTuple):
     cash: Floats
 
 
-def choose_moves(plant: Plant, block: Block, seen: Observations, level: Floats) -> Floats:
-    """The best move in each period of `seen`. Each path's `level` is carried along, in place."""
-    moves = np.zeros(seen.price.shape)
-    share_out(
-        lambda first, stop: _choose(
-            plant, block.levels, block.worth, seen, first, stop, level, moves
-        ),
-        level.size,
-        least=_PATHS_A_THREAD,
-    )
+def choose_moves(
+    plant: Plant, policy: Policy, block: Block, seen: Observations, level: Floats
+) -> Floats:
+    """The policy's move in each period of `seen`. Each path's `level` is updated in place."""
+    moves, corridor = np.zeros(seen.price.shape), policy.corridor[block.periods.start :]
+
+    def choose(first: int, stop: int) -> None:
+        _choose(
+            plant, policy.rule, block.levels, block.worth, corridor, seen, first, stop, level, moves
+        )
+
+    share_out(choose, level.size, least=_PATHS_A_THREAD)
     return moves
 
 
-def flows(plant: Plant, moves: Floats, seen: Observations) -> Flows:
+def flows(operator: Plant, moves: Floats, seen: Observations) -> Flows:
     """What the moves come to, when the farm is curtailed by the price that was expected."""
-    return Flows(*_flows(plant, moves, seen.known_price, seen.price, seen.generation))
+    return Flows(*_flows(operator, moves, seen.known_price, seen.price, seen.generation))
 
 
 @inline_kernel
@@ -69,8 +73,10 @@ def levels_after(plant: Plant, level: float, moves: Floats) -> Floats:
 @kernel
 def _choose(
     plant: Plant,
+    rule: Rule,
     levels: Floats,
     worth: Floats,
+    corridor: Floats,
     seen: Observations,
     first: int,
     stop: int,
@@ -87,7 +93,10 @@ def _choose(
                 if row != int(row) or column != int(column):
                     _worth_at(worth[t], row, column, spare)
                     here = spare
-                moves[t, path] = best_move(plant, level[path], offered, price, levels, here)[0]
+                price = max(price, rule.planner.price_floor)
+                move = rule_move(plant, rule, level[path], offered, price, levels, here)
+                lowest, highest = corridor[t, 0], corridor[t, 1]
+                moves[t, path] = confined(plant, level[path], offered, move, lowest, highest)
             level[path] = next_level(plant, level[path], moves[t, path])
 
 
@@ -115,7 +124,9 @@ def _flows(
                 out[2, t, path] = 0.0 if math.isnan(offered) else offered
                 continue
             out[0, t, path] = draw = draw_for(plant, moves[t, path])
-            out[1, t, path] = export = best_export(plant, draw, offered, expected)
+            out[1, t, path] = export = best_export(
+                plant, draw, offered, max(expected, plant.price_floor)
+            )
             out[2, t, path] = min(max(offered - draw - export, 0.0), offered)
             out[3, t, path] = settle(plant, draw, export, price[t, path])
     return out

@@ -22,7 +22,7 @@ from storagectl.arrays import Floats
 from storagectl.jit import inline_kernel, inner_kernel
 
 # Moves whose worth differs by less than this share are ties.
-_TIE = 1e-13
+TIE = 1e-13
 
 
 class Plant(NamedTuple):
@@ -39,6 +39,7 @@ class Plant(NamedTuple):
     import_limit: float
     line_efficiency: float
     import_fee: float
+    price_floor: float = -math.inf  # some policies take a lower price to be this one
 
 
 @inline_kernel
@@ -61,7 +62,7 @@ def best_export(plant: Plant, draw: float, generation: float, price: float) -> f
         return most
     if price + plant.import_fee >= 0.0:
         return max(-draw, min(most, 0.0))
-    return max(-draw, -plant.import_limit * plant.line_efficiency)
+    return min(most, max(-draw, -plant.import_limit * plant.line_efficiency))
 
 
 @inline_kernel
@@ -134,7 +135,8 @@ def best_move(
 @inline_kernel
 def _beats(total: float, best: float, move: float) -> bool:
     """Moves are tried in ascending order, so up to zero a tie goes to the later one."""
-    return total > best + math.copysign(_TIE * best, move if move > 0.0 else -1.0)
+    tie = TIE * abs(best)
+    return total > best + tie if move > 0.0 else total >= best - tie
 
 
 @inline_kernel

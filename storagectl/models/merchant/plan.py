@@ -74,7 +74,7 @@ class Plan:
     def _terminal_values(self, ending: Ending) -> tuple[Floats, int]:
         """The values from which induction on the even grid starts, and their period."""
         periods, states = len(self.market.prices), self._shape[:2]
-        if ending.levels.size == 2:
+        if ending.levels.size == 2 or np.array_equal(ending.levels, self.levels):
             values = np.interp(self.levels, ending.levels, ending.values)
             return np.tile(values, (*states, 1)), periods
         # The ending has a corner that the grid may miss, so the last period uses its own levels.

@@ -90,6 +90,19 @@ def build_ending(
     return Ending(corners, salvage * plant.retention * corners - penalty * miss)
 
 
+def corridor(spec: MerchantSpec, plant: Plant, periods: int) -> Floats:
+    """The lowest and highest level after each period's move from which the ending is sure."""
+    bounds = np.tile([0.0, plant.capacity], (periods, 1))
+    if spec.storage.final == "initial":
+        rise, fall = sure_moves(plant)
+        lowest = highest = min(initial_level(spec) / plant.retention, plant.capacity)
+        for t in reversed(range(periods)):
+            bounds[t] = lowest, highest
+            lowest = min(max(lowest - rise, 0.0) / plant.retention, plant.capacity)
+            highest = min((highest + fall) / plant.retention, plant.capacity)
+    return bounds
+
+
 def horizon_ending(
     spec: MerchantSpec, plant: Plant, extreme_price: float, levels: int, periods: int
 ) -> Ending:

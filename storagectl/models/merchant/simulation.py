@@ -1,8 +1,7 @@
-"""Random paths on the lattice, under a plan."""
+"""Random paths on the lattice, under a policy."""
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,9 @@ import pandas as pd
 from storagectl.arrays import Floats, Ints
 from storagectl.lattice.chain import Chain
 from storagectl.models.merchant.operate import Observations, choose_moves
-from storagectl.models.merchant.plan import Block, Plan
+from storagectl.models.merchant.plan import Block
+from storagectl.models.merchant.policy import Policy
+from storagectl.models.merchant.problem import Problem
 from storagectl.models.merchant.tally import add_salvage, tally
 from storagectl.processes.walk import cumulative, draw, walk
 from storagectl.progress import Advance
@@ -19,37 +20,30 @@ from storagectl.progress import Advance
 _SLICE_CELLS = 100_000
 
 
-@dataclass(frozen=True)
-class Chains:
-    """The true price, the price as the operator knows it, and generation in MW."""
-
-    price: Chain
-    known_price: Chain
-    generation: Chain
-    observed: str
-
-
 def simulate_paths(
-    plan: Plan,
-    chains: Chains,
+    problem: Problem,
+    policy: Policy,
+    true_price: Chain,
+    observed: str,
     start: float,
     salvage: float,
     paths: int,
     seed: int,
     advance: Advance,
 ) -> pd.DataFrame:
-    """A row of totals for each path. `salvage` is the price of what is left."""
-    sampler = _Sampler(chains, plan.market.generation, paths, seed)
+    """A row of totals for each path. One seed gives every policy the same paths."""
+    plant, periods = problem.plant, problem.grid.periods
+    sampler = _Sampler(problem, true_price, observed, paths, seed)
     level = np.full(paths, start)
     totals: dict[str, Floats] = defaultdict(lambda: np.zeros(paths))
-    for block in _slices(plan.blocks(), max(_SLICE_CELLS // paths, 1)):
+    for block in _slices(policy.blocks(periods), max(_SLICE_CELLS // paths, 1)):
         seen = sampler.next(block.periods)
-        moves = choose_moves(plan.plant, block, seen, level)
-        discounts = plan.discount ** np.array(block.periods, np.float64)
-        for key, sums in tally(plan.plant, moves, seen, discounts).items():
+        moves = choose_moves(plant, policy, block, seen, level)
+        discounts = problem.discount ** np.array(block.periods, np.float64)
+        for key, sums in tally(plant, policy.rule.operator, moves, seen, discounts).items():
             totals[key] += sums
         advance(len(block.periods))
-    add_salvage(totals, plan.discount ** len(plan.market.prices) * salvage * level)
+    add_salvage(totals, problem.discount**periods * salvage * level)
     return pd.DataFrame(totals).rename_axis("path").reset_index()
 
 
@@ -67,25 +61,26 @@ def _slices(blocks: Iterator[Block], length: int) -> Iterator[Block]:
 class _Sampler:
     """Draws period after period from one stream, so paths do not depend on how time is sliced."""
 
-    def __init__(self, chains: Chains, generation_mwh: Floats, paths: int, seed: int) -> None:
-        self.chains, self.generation_mwh = chains, generation_mwh
+    def __init__(
+        self, problem: Problem, price: Chain, observed: str, paths: int, seed: int
+    ) -> None:
+        self.problem, self.true_price, self.observed = problem, price, observed
         self.random = np.random.default_rng(seed)
-        self.price = _Walker(chains.price, self.random.random(paths))
-        self.generation = _Walker(chains.generation, self.random.random(paths))
+        self.price = _Walker(price, self.random.random(paths))
+        self.generation = _Walker(problem.generation, self.random.random(paths))
         self.last_node = np.zeros((1, paths), np.int64)
 
     def next(self, periods: range) -> Observations:
-        chains, t = self.chains, np.array(periods)[:, None]
+        true, market, t = self.true_price, self.problem.market, np.array(periods)[:, None]
         uniforms = self.random.random((len(periods), 3, self.last_node.size))
         node = self.price.next(periods, uniforms[:, 0])
         wind = self.generation.next(periods, uniforms[:, 1])
-        jump = chains.price.jump_sizes[draw(chains.price.jump_chances, uniforms[:, 2])]
-        price = known = chains.price.values[t, node] + jump
-        if chains.observed != "all":
+        jump = true.jump_sizes[draw(true.jump_chances, uniforms[:, 2])]
+        price = known = true.values[t, node] + jump
+        if self.observed != "all":
             node, self.last_node = np.r_[self.last_node, node[:-1]], node[-1:]
-            known_jump = jump if chains.observed == "jump" else chains.price.mean_jump
-            known = chains.known_price.values[t, node] + known_jump
-        offered = self.generation_mwh[t, wind]
+            known = market.prices[t, node] + (jump if self.observed == "jump" else true.mean_jump)
+        offered = market.generation[t, wind]
         return Observations(known, price, offered, node.astype(float), wind.astype(float))
 
 

@@ -10,6 +10,16 @@ from storagectl.result import Panel, amount, percent
 from storagectl.spec.merchant import MerchantSpec
 from storagectl.timegrid import TimeGrid
 
+VALUE_KEYS = ("value", "storage_value", "storage_value_per_year")
+ENERGY_VALUES = ("curtailed", "sold", "wind_sold")
+
+_PARTS = {
+    "curtailment": "Curtailing less",
+    "time_shifting": "Selling wind later",
+    "arbitrage": "Buying to sell",
+    "total": "Together (triple_threshold)",
+    "negative_prices": "Heeding negative prices too",
+}
 _ENERGIES = ("sold_mwh", "bought_mwh", "curtailed_mwh", "cycles")
 
 
@@ -27,8 +37,8 @@ def plant_line(spec: MerchantSpec) -> str:
     return f"{text}."
 
 
-def solve_panel(spec: MerchantSpec, grid: TimeGrid, figures: Mapping[str, Any]) -> Panel:
-    notes = []
+def solve_panels(spec: MerchantSpec, grid: TimeGrid, figures: Mapping[str, Any]) -> list[Panel]:
+    notes, policies = [], figures["policies"]
     if spec.generation:
         notes.append(
             f"The model values the plant at {amount(figures['value'])} with the store, and "
@@ -36,7 +46,31 @@ def solve_panel(spec: MerchantSpec, grid: TimeGrid, figures: Mapping[str, Any]) 
         )
     if spec.step_discount < 1:
         notes.append("The model's totals are discounted; yearly figures and backtests are not.")
-    return _worth(spec, [_row("Model expects", grid, figures)], notes)
+    if months := figures.get("two_day_months"):
+        notes.append(
+            f"Twelve two-day solves give {amount(months['storage_value_per_year'])} a year, which "
+            f"differs by {amount(months['difference'])} from the horizon's figure."
+        )
+    rows = [_row(label, grid, own) for label, own in _labelled("Model expects", policies).items()]
+    panels = [_worth(spec, rows, notes)]
+    if parts := figures.get("breakdown"):
+        rows = [
+            [_PARTS[key], amount(part["value"]), percent(part["share"])]
+            for key, part in parts.items()
+        ]
+        columns = ["", "Value", "Of the plant without"]
+        panels.append(Panel(f"Where it comes from ({spec.money})", columns, rows))
+        rows = [
+            [
+                kind.replace("_", " ").capitalize(),
+                *(amount(case[f"{kind}_mw"]) for case in figures["energy_value"].values()),
+            ]
+            for kind in ENERGY_VALUES
+        ]
+        panels.append(
+            Panel("Energy, under triple_threshold (mean MW)", ["", "Without", "With"], rows)
+        )
+    return panels
 
 
 def simulation_panels(spec: MerchantSpec, figures: Mapping[str, Any]) -> list[Panel]:
@@ -46,13 +80,13 @@ def simulation_panels(spec: MerchantSpec, figures: Mapping[str, Any]) -> list[Pa
         f"± {amount(added['standard_error'])}. P10, P50 and P90 are {amount(added['p10'])}, "
         f"{amount(added['p50'])} and {amount(added['p90'])} (one path in ten falls below P10)."
     )
-    return [_worth(spec, [], [note]), _operation({"Simulated mean": figures})]
+    return [_worth(spec, [], [note]), _operation(_labelled("Simulated mean", figures["policies"]))]
 
 
 def backtest_panels(
     spec: MerchantSpec, grid: TimeGrid, figures: Mapping[str, Any], monthly: pd.DataFrame
 ) -> list[Panel]:
-    runs = {"Backtest": figures["policies"]["optimal"]}
+    runs = _labelled("Backtest", figures["policies"])
     runs["Perfect foresight"] = figures["foresight"]
     notes = []
     if missing := figures["missing_steps"]:
@@ -64,6 +98,12 @@ def backtest_panels(
         _operation(runs),
         Panel(f"By month ({spec.money})", ["Month", *by_month.columns], months, detail=True),
     ]
+
+
+def _labelled(label: str, policies: Mapping[str, Any]) -> dict[str, Any]:
+    """Policies are named only when there is more to it than the optimal one."""
+    named = list(policies) != ["optimal"]
+    return {f"{label}: {name}" if named else label: own for name, own in policies.items()}
 
 
 def _worth(spec: MerchantSpec, rows: list[list[str]], notes: list[str]) -> Panel:

@@ -7,9 +7,11 @@ from storagectl.models.merchant.operate import Observations, flows
 from storagectl.models.merchant.payoff import Plant
 
 
-def tally(plant: Plant, moves: Floats, seen: Observations, discounts: Floats) -> dict[str, Floats]:
+def tally(
+    plant: Plant, operator: Plant, moves: Floats, seen: Observations, discounts: Floats
+) -> dict[str, Floats]:
     """Each path's totals. Energy sold and bought is counted at the market's end of the line."""
-    operated = flows(plant, moves, seen)
+    operated = flows(operator, moves, seen)
     value = _weighted(discounts, operated.cash)
     without = _weighted(discounts, flows(plant, np.zeros(moves.shape), seen).cash)
     return {

@@ -1,0 +1,64 @@
+"""Policies that solve a simpler problem afresh in each period (Zhou 2012, section 2.4.3)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.lattice.chain import Chain
+from storagectl.models.merchant.market import expected_values
+from storagectl.models.merchant.plan import Block
+from storagectl.models.merchant.plant import Ending
+from storagectl.models.merchant.problem import Problem
+
+# Forward curves from different states are followed until they differ by this share of what they
+# did at first, or for this many periods. From there on all take the unconditional curve.
+_SETTLED, LONGEST_CURVE = 1e-3, 72
+
+
+def two_period(problem: Problem, stop: int) -> Iterator[Block]:
+    """As if nothing were worth anything after the next period."""
+    nothing = Ending(np.array([0.0, problem.plant.capacity]), np.zeros(2))
+    for t in range(stop):
+        yield _first_block(problem.part(t, min(t + 2, problem.grid.periods), nothing), t)
+
+
+def rolling_horizon(problem: Problem, stop: int) -> Iterator[Block]:
+    """As if price and generation would follow their expected curves from the present state."""
+    periods = problem.grid.periods
+    price, generation = (
+        Chain.certain(expected_values(chain)) for chain in (problem.price, problem.generation)
+    )
+    common = replace(problem, price=price, generation=generation).plan(keep=periods).opening[0]
+    for t in range(stop):
+        curves = [_forward_curves(chain, t) for chain in (problem.price, problem.generation)]
+        length = max(_settling_time(curve) for curve in curves)
+        ending = problem.ending
+        if t + length < periods:
+            ending = Ending(common.levels, common.worth[t + length - 1, 0, 0] / problem.discount)
+        # Each node becomes a state that never changes, whose values are its own curve.
+        price, generation = (
+            Chain.steady(curve[:length], np.eye(curve.shape[1]), np.eye(curve.shape[1])[0])
+            for curve in curves
+        )
+        certain = replace(problem.part(t, t + length, ending), price=price, generation=generation)
+        yield _first_block(certain, t)
+
+
+def _first_block(problem: Problem, period: int) -> Block:
+    return replace(problem.plan().opening[0], periods=range(period, period + 1))
+
+
+def _forward_curves(chain: Chain, start: int) -> Floats:
+    """The expected value [periods ahead, node now], jumps included."""
+    curves, reach = [], np.eye(chain.nodes)
+    for t in range(start, min(start + LONGEST_CURVE, len(chain.values))):
+        curves.append(reach @ chain.values[t])
+        reach = reach @ chain.matrices[chain.phase[t]]
+    return np.array(curves) + chain.mean_jump
+
+
+def _settling_time(curves: Floats) -> int:
+    spread = np.ptp(curves, axis=1)
+    return int(np.flatnonzero(spread > _SETTLED * spread.max()).max(initial=0)) + 1

@@ -1,0 +1,135 @@
+"""The solve stage: each policy's value under the model, and the analyses that the spec asks for."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from storagectl.models.base import Case
+from storagectl.models.merchant import summary
+from storagectl.models.merchant.market import farm_income
+from storagectl.models.merchant.plan import Plan
+from storagectl.models.merchant.plant import initial_level, salvage_price
+from storagectl.models.merchant.policies import POLICIES, naive, optimal
+from storagectl.models.merchant.policy import Policy
+from storagectl.models.merchant.problem import Problem
+from storagectl.models.merchant.tables import policy_table, region_table, stacked, value_table
+from storagectl.models.merchant.two_day import monthly_values
+from storagectl.models.merchant.valuation import Valuation
+from storagectl.progress import Progress, unwatched
+from storagectl.result import Result
+from storagectl.spec.merchant import BREAKDOWN_POLICIES, MerchantSpec
+from storagectl.timegrid import slots_per_day
+
+_WITH_THRESHOLDS = ("triple_threshold", "dual_threshold")
+
+
+class Solution:
+    def __init__(self, spec: MerchantSpec, problem: Problem, progress: Progress) -> None:
+        self.spec, self.problem, self.progress = spec, problem, progress
+        self.plan: Plan | None = None
+        grid, self.start = problem.grid, initial_level(spec)
+        if "optimal" in spec.policies:
+            with progress.task("Solving", grid.periods) as advance:
+                self.plan = problem.plan(slots_per_day(grid.step), advance)
+        income = farm_income(problem.price, problem.generation, problem.plant, grid.step_hours)
+        self.no_storage_value = float(grid.discounts(problem.discount) @ income)
+
+    def policy(self, name: str) -> Policy:
+        return (
+            optimal(self.problem, self.plan) if name == "optimal" else POLICIES[name](self.problem)
+        )
+
+    def result(self, case: Case) -> Result:
+        spec, analysis = self.spec, self.spec.analysis
+        names: list[str] = [*dict.fromkeys(spec.policies + BREAKDOWN_POLICIES * analysis.breakdown)]
+        # The plan gives the optimal policy's value. Only its flows take a pass forwards.
+        wants_flows = analysis.breakdown or analysis.price_band_width
+        valued = {name: self._value(name) for name in names if name != "optimal" or wants_flows}
+        policies = {name: self._figures(name, valued.get(name)) for name in names}
+        lead = {key: policies[spec.lead_policy][key] for key in summary.VALUE_KEYS}
+        figures = lead | {"no_storage_value": self.no_storage_value, "policies": policies}
+        result = Result(figures, self._tables(valued))
+        if set(names) >= set(BREAKDOWN_POLICIES):
+            figures["breakdown"] = self._breakdown(policies)
+            figures["energy_value"] = self._energy_value(valued["triple_threshold"])
+        if analysis.two_day_months:
+            months = monthly_values(
+                case, self.problem.plant, spec.price.observed, self.problem.level_count
+            )
+            yearly, whole = float(months["storage_value"].sum()), lead["storage_value_per_year"]
+            figures["two_day_months"] = {
+                "storage_value_per_year": yearly,
+                "difference": yearly - whole,
+            }
+            result.tables["two_day_months"] = months
+        result.panels = summary.solve_panels(spec, self.problem.grid, figures)
+        return result
+
+    def _value(self, name: str) -> Valuation:
+        width = self.spec.analysis.price_band_width
+        valuation = Valuation(self.problem, self.policy(name), width, name in _WITH_THRESHOLDS)
+        with self.progress.task(f"Valuing {name}", self.problem.grid.periods) as advance:
+            valuation.run(self.start, salvage_price(self.spec), advance)
+        return valuation
+
+    def _figures(self, name: str, valuation: Valuation | None) -> dict[str, float]:
+        problem, storage = self.problem, self.spec.storage
+        value = valuation.value if valuation else 0.0
+        if self.plan and name == "optimal":
+            first = self.plan.first_values(self.start)
+            value = float(problem.price.initial @ first @ problem.generation.initial)
+        added = value - self.no_storage_value
+        if name == "optimal" and storage.energy_mwh == storage.minimum_mwh:
+            added = 0.0
+        yearly = problem.grid.per_year(added, problem.discount)
+        own = dict(zip(summary.VALUE_KEYS, (value, added, yearly), strict=True))
+        return own | (valuation.energies() if valuation else {})
+
+    def _tables(self, valued: dict[str, Valuation]) -> dict[str, pd.DataFrame]:
+        tables, problem, minimum = {}, self.problem, self.spec.storage.minimum_mwh
+        if self.plan:
+            tables["policy"] = policy_table(problem, self.plan, minimum)
+            tables["value_by_level"] = value_table(problem, self.plan, minimum)
+            if min(problem.plant.max_rise, problem.plant.max_fall) == problem.plant.capacity:
+                tables["regions"] = region_table(problem, self.plan, minimum)
+        if found := {name: pd.concat(v.thresholds) for name, v in valued.items() if v.thresholds}:
+            tables["thresholds"] = table = stacked(found)
+            table[table.filter(like="_to_mwh").columns] += minimum
+        if self.spec.analysis.price_band_width:
+            tables["price_bands"] = stacked({name: v.band_table() for name, v in valued.items()})
+        return tables
+
+    def _breakdown(self, policies: dict[str, dict[str, float]]) -> dict[str, Any]:
+        """Zhou's (2.5): what each further freedom adds, also as a share of the plant without."""
+        values = [self.no_storage_value, *(policies[name]["value"] for name in BREAKDOWN_POLICIES)]
+        parts = dict(
+            zip(
+                ("curtailment", "time_shifting", "arbitrage"), np.diff(values).tolist(), strict=True
+            )
+        )
+        parts["total"] = values[-1] - values[0]
+        if "optimal" in policies:
+            parts["negative_prices"] = policies["optimal"]["value"] - values[-1]
+        base = self.no_storage_value or np.nan
+        return {
+            key: {"value": float(part), "share": float(part / base)} for key, part in parts.items()
+        }
+
+    def _energy_value(self, stored: Valuation) -> dict[str, Any]:
+        """Zhou's section 2.5.2: mean MW with and without the store, under `triple_threshold`."""
+        plant, grid = self.problem.plant, self.problem.grid
+        idle = replace(
+            self.problem, plant=plant._replace(max_rise=0.0, max_fall=0.0), level_count=2
+        )
+        bare = Valuation(idle, naive(idle))
+        bare.run(0.0, 0.0, unwatched)
+        hours = grid.periods * grid.step_hours
+        return {
+            case: {
+                f"{kind}_mw": run.energies()[f"{kind}_mwh"] / hours
+                for kind in summary.ENERGY_VALUES
+            }
+            for case, run in (("no_storage", bare), ("storage", stored))
+        }

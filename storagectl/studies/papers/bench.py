@@ -1,0 +1,63 @@
+"""Where a paper's experiments are run, and their findings written down."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from storagectl.bundle import bundled_folder
+from storagectl.progress import Progress
+from storagectl.result import Result
+from storagectl.spec.load import load_spec
+from storagectl.stages import Pipeline
+
+Item = TypeVar("Item")
+
+
+def spec_folder() -> Path:
+    return bundled_folder() / "configs" / "papers"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A published figure and ours. A claim in words is 1 if it holds and 0 if not."""
+
+    source: str
+    quantity: str
+    unit: str
+    published: float
+    ours: float
+    reason: str  # why they part, if they do
+
+
+@dataclass
+class Bench:
+    progress: Progress
+    findings: list[Finding] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def solve(self, spec: str, overrides: Mapping[str, Any] | None = None) -> Result:
+        """What `storagectl solve` gives for a spec in configs/papers."""
+        loaded = load_spec(spec_folder() / f"{spec}.yaml", overrides or {})
+        return Pipeline(loaded.spec, ("solve",)).run("solve", Progress())
+
+    def each(self, label: str, items: Sequence[Item]) -> Iterator[Item]:
+        with self.progress.task(label, len(items)) as advance:
+            for item in items:
+                yield item
+                advance(1)
+
+    def figure(
+        self, source: str, quantity: str, unit: str, published: float, ours: float,
+        within: float, reason: str = "Not explained.",
+    ) -> None:  # fmt: skip
+        """`within` is how precisely it was published. Beyond that the reason is shown."""
+        parts = abs(ours - published) > within
+        self.findings.append(
+            Finding(source, quantity, unit, published, float(ours), reason * bool(parts))
+        )
+
+    def claim(self, source: str, words: str, holds: bool, reason: str = "Not explained.") -> None:
+        self.figure(source, words, "claim", 1, float(holds), 0, reason)

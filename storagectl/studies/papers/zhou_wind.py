@@ -1,0 +1,134 @@
+"""Zhou (2012), chapter 2: figures 2.7 to 2.11.
+
+The thesis does not name its month. Ours is January, which is windier than the capacity factor that
+it states, so the designs that its text quotes are run again with the wind's yearly wave removed.
+"""
+
+from typing import Any
+
+import pandas as pd
+
+from storagectl.studies.papers.bench import Bench
+
+LINES, SIZES = range(80, 181, 20), range(200, 1201, 200)
+_LINE, _SIZE = 120, 600
+_WINDS: dict[str, dict[str, Any]] = {
+    "January": {},
+    "no yearly wave": {"generation.seasonality.waves.0.amplitude": 0},
+}
+_MONTH = "The thesis's month is not stated, and its lattices are not given in full."
+_ROLLING = f"{_MONTH} Nor does it say how its linear program treats negative prices."
+# The least and greatest share of the optimum over the lines, in percent.
+_SHARES = {
+    "dual_threshold": (95, 96.4),
+    "dual_threshold_buying": (97, 97.5),
+    "two_period": (90.5, 95),
+    "rolling_horizon": (89, 93),
+    "naive": (83, 91),
+}
+
+
+def run(bench: Bench) -> None:
+    designs = [
+        (wind, line, size)
+        for wind in _WINDS
+        for line in LINES
+        for size in SIZES
+        if wind == "January" or size == _SIZE
+    ]
+    rows = [
+        row for design in bench.each("Zhou, chapter 2", designs) for row in _solve(bench, *design)
+    ]
+    table = pd.DataFrame(rows)
+    triple = table[table["policy"] == "triple_threshold"]
+    design = ["wind", "line_mw", "energy_mwh"]
+    bench.tables |= {
+        "figure_2_7": table.loc[
+            table["energy_mwh"] == _SIZE, [*design, "policy", "value", "of_optimal"]
+        ],
+        "figure_2_8": triple[[*design, "of_optimal"]],
+        "figure_2_9": triple[
+            [*design, "curtailment", "time_shifting", "arbitrage", "total"]
+        ].dropna(),
+        "figure_2_10": triple[
+            [*design, "curtailed_mw", "sold_mw", "bare_curtailed_mw", "bare_sold_mw"]
+        ],
+        "figure_2_11": table.loc[
+            table["policy"].isin(["triple_threshold", "naive"]),
+            [*design, "policy", "wind_sold_mw", "bare_sold_mw"],
+        ],
+    }
+    for wind, own in table.groupby("wind"):
+        _compare(bench, str(wind), own[own["energy_mwh"] == _SIZE])
+    least = triple.loc[triple["wind"] == "January", "of_optimal"].min()
+    bench.claim(
+        "Figure 2.8",
+        f"triple_threshold earns at least 98% on all 36 designs (least: {least:.1%})",
+        least >= 0.98,
+        _MONTH,
+    )
+    sold = (
+        table.query("wind == 'January'").set_index(["policy", "line_mw", "energy_mwh"]).sort_index()
+    )
+    for policy, line, words, rises in (
+        ("triple_threshold", 80, "more", True),
+        ("triple_threshold", 180, "less", False),
+        ("naive", 80, "more", True),
+    ):
+        by_size = sold.loc[(policy, line), "wind_sold_mw"]
+        holds = by_size.is_monotonic_increasing if rises else by_size.is_monotonic_decreasing
+        bench.claim(
+            "Figure 2.11", f"A larger store sells {words} wind: {policy}, {line} MW", holds, _MONTH
+        )
+
+
+def _solve(bench: Bench, wind: str, line: int, size: int) -> list[dict[str, Any]]:
+    changes = _WINDS[wind] | {"grid": {"export_mw": line, "import_mw": line}}
+    changes["storage.energy_mwh"] = size
+    if size != _SIZE:
+        changes["policies"] = ["optimal", "triple_threshold", "dual_threshold", "naive"]
+    figures = bench.solve("zhou-wind-storage", changes).figures
+    hours, bare = figures["solver"]["periods"], figures["energy_value"]["no_storage"]
+    common = {"wind": wind, "line_mw": line, "energy_mwh": size}
+    common |= {key: part["share"] for key, part in figures["breakdown"].items()}
+    common |= {f"bare_{key}": power for key, power in bare.items()}
+    return [
+        common
+        | {"policy": name, "value": own["value"], "of_optimal": own["value"] / figures["value"]}
+        | {key.removesuffix("h"): own[key] / hours for key in own if key.endswith("_mwh")}
+        for name, own in figures["policies"].items()
+    ]
+
+
+def _compare(bench: Bench, wind: str, table: pd.DataFrame) -> None:
+    def figure(
+        source: str, words: str, published: float, ours: float, reason: str = _MONTH
+    ) -> None:
+        bench.figure(source, f"{words}; {wind}", "%", published, 100 * ours, 0.5, reason)
+
+    shares = table.groupby("policy")["of_optimal"]
+    figure(
+        "Figure 2.7",
+        "triple_threshold, mean share of the optimum",
+        99,
+        shares.mean()["triple_threshold"],
+    )
+    for policy, (least, most) in _SHARES.items():
+        reason = _ROLLING if policy == "rolling_horizon" else _MONTH
+        figure("Figure 2.7", f"{policy}, least share", least, shares.min()[policy], reason)
+        figure("Figure 2.7", f"{policy}, greatest share", most, shares.max()[policy], reason)
+    triple = table[table["policy"] == "triple_threshold"].set_index("line_mw")
+    own = triple.loc[_LINE]
+    figure("Figure 2.9", "Storage adds, 120 MW", 33.5, own["total"])
+    for part, published in (("curtailment", 17), ("time_shifting", 12), ("arbitrage", 4.5)):
+        figure("Figure 2.9", f"Of which {part.replace('_', '-')}", published, own[part])
+    figure("Figure 2.9", "Storage adds, 180 MW", 21, triple.loc[180, "total"])
+    figure(
+        "Figure 2.10",
+        "Curtailment falls by",
+        87,
+        1 - own["curtailed_mw"] / own["bare_curtailed_mw"],
+    )
+    figure("Figure 2.10", "Energy sold rises by", 26, own["sold_mw"] / own["bare_sold_mw"] - 1)
+    figure("Figure 2.10", "Of which wind", 14, own["wind_sold_mw"] / own["bare_sold_mw"] - 1)
+    figure("Figure 2.10", "Of which resale", 12, own["bought_mw"] / own["bare_sold_mw"])
