@@ -5,7 +5,11 @@ import math
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.spec.processes import Trinomial
+from storagectl.processes.walk import normalised
+from storagectl.spec.lattices import MomentMatched, Trinomial
+
+# How much more a row's moments count than its shape.
+_MOMENT_WEIGHT = 1e6
 
 
 def rouwenhorst(persistence: float, noise_std: float, states: int) -> tuple[Floats, Floats]:
@@ -35,3 +39,32 @@ def trinomial(persistence: float, noise_std: float) -> tuple[Floats, Floats]:
         branches = [(square - drift) / 2, 1 - square, (square + drift) / 2]
         transition[row, centre + reach - 1 : centre + reach + 2] = branches
     return offsets * noise_std * math.sqrt(3), transition
+
+
+def moment_matched(
+    persistence: float, noise_std: float, lattice: MomentMatched
+) -> tuple[Floats, Floats]:
+    """Zhou's (2012) grid, section 2.7.3: each row meets the two moments by least squares.
+
+    Two moments leave many rows to choose from, so this takes the one nearest the normal density.
+    """
+    from scipy.optimize import nnls  # Slow to import, and no other lattice needs it.
+
+    reach = lattice.reach(persistence, noise_std)
+    nodes = lattice.spacing_ms * np.arange(-reach, reach + 1, dtype=np.float64)
+    rows = []
+    for node in nodes:
+        scores = (nodes - persistence * node) / noise_std
+        normal = normalised(np.exp(-(scores**2) / 2))
+        leeway = np.sqrt(normal + 1e-9)
+        moments = _MOMENT_WEIGHT * scores ** np.arange(3)[:, None] * leeway
+        wanted = np.r_[_MOMENT_WEIGHT, 0.0, _MOMENT_WEIGHT, normal / leeway]
+        system = np.vstack([moments, np.eye(nodes.size)])
+        rows.append(leeway * nnls(system, wanted, maxiter=100 * nodes.size)[0])
+    return nodes, normalised(rows)
+
+
+def seven_points() -> tuple[Floats, Floats]:
+    """Independent standard normal draws: the whole numbers to three, weighted by the density."""
+    nodes = np.arange(-3.0, 4.0)
+    return nodes, np.tile(normalised(np.exp(-(nodes**2) / 2)), (nodes.size, 1))

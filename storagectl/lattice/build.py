@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.lattice.autoregression import rouwenhorst, trinomial
+from storagectl.lattice.autoregression import moment_matched, rouwenhorst, seven_points, trinomial
 from storagectl.lattice.chain import Chain
 from storagectl.processes.calibration import Process
 from storagectl.processes.explicit import ChainProcess, KnownProcess
+from storagectl.processes.gaussian import GaussianProcess
 from storagectl.processes.markov import MarkovProcess
-from storagectl.processes.seasonal import SeasonalProcess
 from storagectl.processes.walk import long_run, normalised
-from storagectl.spec.processes import Rouwenhorst
+from storagectl.spec.lattices import MomentMatched, Rouwenhorst, Trinomial
 from storagectl.timegrid import TimeGrid
 
 
@@ -23,8 +23,8 @@ def build_chain(process: Process, grid: TimeGrid) -> Chain:
         case ChainProcess():
             values = np.tile(process.values, (grid.periods, 1))
             return Chain.steady(values, process.transition, process.initial)
-        case SeasonalProcess():
-            return _seasonal(process, grid)
+        case GaussianProcess():
+            return _gaussian(process, grid)
         case MarkovProcess():
             calendar, chain = process.local(grid).calendar, process.chain
             values = process.values(*process.profile.at(calendar), chain.nodes)
@@ -38,25 +38,30 @@ def node_count(process: Process) -> int:
             return 1
         case ChainProcess():
             return process.values.size
-        case SeasonalProcess():
+        case GaussianProcess():
             return deviations(process)[0].size
         case MarkovProcess():
             return max(process.chain.nodes.size, process.tracking_chain.nodes.size)
 
 
-def deviations(process: SeasonalProcess) -> tuple[Floats, Floats]:
+def deviations(process: GaussianProcess) -> tuple[Floats, Floats]:
     """The nodes and transitions of the process's deviation from its mean."""
-    spec = process.spec
-    if isinstance(spec.lattice, Rouwenhorst):
-        return rouwenhorst(spec.persistence, spec.noise_std, spec.lattice.states)
-    return trinomial(spec.persistence, spec.noise_std)
+    match process.lattice:
+        case Rouwenhorst(states=states):
+            return rouwenhorst(process.persistence, process.noise_std, states)
+        case Trinomial():
+            return trinomial(process.persistence, process.noise_std)
+        case MomentMatched():
+            return moment_matched(process.persistence, process.noise_std, process.lattice)
+        case None:
+            return seven_points()
 
 
-def _seasonal(process: SeasonalProcess, grid: TimeGrid) -> Chain:
+def _gaussian(process: GaussianProcess, grid: TimeGrid) -> Chain:
     nodes, transition = deviations(process)
     middle = normalised(np.bincount([(nodes.size - 1) // 2, nodes.size // 2], minlength=nodes.size))
     initial = middle @ transition if process.starts_at_mean else long_run(transition, middle)
-    values = process.output(process.seasonality(grid)[:, None] + nodes)
+    values = process.output(process.values(*process.level_and_scale(grid), nodes))
     sizes, chances = process.jumps()
     return replace(
         Chain.steady(values, transition, initial), jump_sizes=sizes, jump_chances=chances

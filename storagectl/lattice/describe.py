@@ -8,7 +8,7 @@ from storagectl.arrays import Floats
 from storagectl.lattice.build import deviations
 from storagectl.lattice.chain import Chain
 from storagectl.processes.calibration import Process
-from storagectl.processes.seasonal import SeasonalProcess
+from storagectl.processes.gaussian import GaussianProcess
 from storagectl.processes.walk import long_run
 from storagectl.result import Panel, Result, amount
 from storagectl.timegrid import TimeGrid
@@ -25,7 +25,7 @@ _QUANTILES = 2000
 
 def describe_chain(role: str, process: Process, chain: Chain, grid: TimeGrid) -> Result:
     own = _moments(chain.values, chain.marginals, chain)
-    if isinstance(process, SeasonalProcess):
+    if isinstance(process, GaussianProcess):
         own |= _deviation_moments(process, chain)
         exact = _continuous_moments(process, chain, grid)
         notes = []
@@ -71,7 +71,7 @@ def _moments(values: Floats, chances: Floats | float, chain: Chain) -> dict[str,
     return {"mean": mean + chain.mean_jump, "std": np.sqrt(variance)}
 
 
-def _deviation_moments(process: SeasonalProcess, chain: Chain) -> dict[str, float]:
+def _deviation_moments(process: GaussianProcess, chain: Chain) -> dict[str, float]:
     nodes, transition = deviations(process)
     chances = long_run(transition, chain.initial)
     centred = nodes - chances @ nodes
@@ -84,16 +84,17 @@ def _deviation_moments(process: SeasonalProcess, chain: Chain) -> dict[str, floa
     }
 
 
-def _continuous_moments(process: SeasonalProcess, chain: Chain, grid: TimeGrid) -> dict[str, float]:
+def _continuous_moments(process: GaussianProcess, chain: Chain, grid: TimeGrid) -> dict[str, float]:
     # A long horizon is thinned evenly, by a stride that shares no factor with a day.
     stride = 1 if grid.periods <= 2000 else 210 * (grid.periods // 210_000) + 11
     periods = np.arange(0, grid.periods, stride)
-    settled = 1 - process.starts_at_mean * process.spec.persistence ** (2.0 * periods + 2)
+    settled = 1 - process.starts_at_mean * process.persistence ** (2.0 * periods + 2)
     normal = ndtri((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
     spread = np.outer(process.long_run_std * np.sqrt(settled), normal / normal.std())
-    values = process.output(process.seasonality(grid)[periods, None] + spread)
+    level, scale = process.level_and_scale(grid)
+    values = process.output(process.values(level[periods], scale[periods], spread))
     return _moments(values, 1 / _QUANTILES, chain) | {
         "deviation_std": process.long_run_std,
-        "autocorrelation": process.spec.persistence,
+        "autocorrelation": process.persistence,
         "kurtosis": 3.0,
     }

@@ -14,8 +14,8 @@ from storagectl.lattice.build import build_chain, deviations
 from storagectl.lattice.chain import Chain
 from storagectl.processes.calibration import Process
 from storagectl.processes.explicit import ChainProcess
+from storagectl.processes.gaussian import GaussianProcess
 from storagectl.processes.markov import MarkovProcess, standardise
-from storagectl.processes.seasonal import SeasonalProcess
 from storagectl.processes.tracking import track
 from storagectl.timegrid import TimeGrid
 
@@ -46,13 +46,13 @@ def follow(process: Process, grid: TimeGrid, observed: Floats) -> Follower:
 
 
 class _Fixed:
-    """A process whose parameters are given, and so do not move."""
+    """A process whose parameters, given or fitted, do not move."""
 
     def __init__(self, process: Process, grid: TimeGrid, observed: Floats) -> None:
         self.chain = build_chain(process, grid)
         self.values = observed
         self.position = self.jump = np.zeros(grid.periods)
-        if isinstance(process, SeasonalProcess):
+        if isinstance(process, GaussianProcess):
             self.values = process.output(observed)
             deviation, self.jump = process.decompose(grid, observed)
             self.position = _between_nodes(deviation, deviations(process)[0])

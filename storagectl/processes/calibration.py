@@ -9,30 +9,30 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.clock import DAY, format_step, to_utc
-from storagectl.errors import Fault, InputError
+from storagectl.errors import Fault, InputError, concerning
+from storagectl.processes.assemble import FittableSpec, fitted_process, given_process
 from storagectl.processes.diagnostics import compare
 from storagectl.processes.explicit import ChainProcess, KnownProcess
+from storagectl.processes.gaussian import GaussianProcess
 from storagectl.processes.inputs import Inputs, horizon_grid
 from storagectl.processes.markov import MarkovProcess, fit_markov
-from storagectl.processes.seasonal import SeasonalProcess
+from storagectl.processes.monthly_fit import fit_independent, fit_wind_power
+from storagectl.processes.record import describe_fitted, heading
+from storagectl.processes.seasonal_fit import fit_mean_reverting, fit_wind_speed
 from storagectl.result import Panel, Result
 from storagectl.series.regular import Series
 from storagectl.spec.base import Spec
-from storagectl.spec.fitted import FittedMarkov
-from storagectl.spec.load import dump
-from storagectl.spec.processes import ExplicitChain, KnownPath, MeanReverting, WindSpeed
+from storagectl.spec.fitted import Fitted
+from storagectl.spec.monthly import Independent, WindPower
+from storagectl.spec.processes import ExplicitChain, KnownPath, Markov
+from storagectl.spec.seasonal import MeanReverting, WindSpeed
 from storagectl.spec.time import MAX_PERIODS, Calibration
 from storagectl.timegrid import TimeGrid
 
-Process: TypeAlias = KnownProcess | ChainProcess | SeasonalProcess | MarkovProcess
+Process: TypeAlias = KnownProcess | ChainProcess | GaussianProcess | MarkovProcess
 
 LEAST_DAYS = 14
 _DIAGNOSTIC_VALUES = 250_000
-_MODEL_HEADING = """\
-# A fitted markov process: value = level + weekend + within_hour + scale * residual.
-# Tables are by month and hour of the day, and there is a transition matrix for each hour.
-# To use it, write `{role}: {{process: markov, fitted: <this file>}}` in a spec.
-"""
 
 
 @dataclass
@@ -42,6 +42,7 @@ class Calibrated:
     processes: dict[str, Process] = field(default_factory=dict)
     windows: dict[str, tuple[datetime, datetime]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    fitted: dict[str, Fitted] = field(default_factory=dict)
 
 
 def calibrate(spec: Spec, inputs: Inputs) -> Calibrated:
@@ -51,8 +52,8 @@ def calibrate(spec: Spec, inputs: Inputs) -> Calibrated:
             done.processes[role] = KnownProcess(inputs.series[role])
         elif isinstance(given, ExplicitChain):
             done.processes[role] = ChainProcess.from_spec(given)
-        elif isinstance(given, MeanReverting | WindSpeed):
-            done.processes[role] = SeasonalProcess(given, spec.horizon.bounds[0])
+        elif not isinstance(given, Markov) and (process := given_process(given, spec.horizon)):
+            done.processes[role] = process
         else:
             if given.fitted:
                 fitted = _suitable(inputs.fitted[role], spec, role)
@@ -60,21 +61,25 @@ def calibrate(spec: Spec, inputs: Inputs) -> Calibrated:
                 values = np.zeros(grid.periods)
             else:
                 grid, values = _enough(role, *calibration_data(spec, inputs.series[role]))
-                fitted = fit_markov(given, grid, values, spec.horizon.timezone, spec.currency)
-            done.warnings += _unseen_months(role, grid, values, horizon_grid(spec))
-            done.processes[role] = MarkovProcess(fitted, getattr(given, "capacity_mw", None))
+                with concerning(role):
+                    fitted = _fit(given, grid, values, spec)
+            done.processes[role] = fitted_process(role, given, fitted)
             done.windows[role] = fitted.start, fitted.end
+            done.fitted[role] = fitted
+            done.warnings += _unseen_months(role, grid, values, horizon_grid(spec))
+            done.warnings += [
+                f"In the {role} model: {note}" for note in getattr(fitted, "notes", ())
+            ]
     return done
 
 
 def describe(spec: Spec, inputs: Inputs, calibrated: Calibrated) -> Result:
-    """The fitted models as files, and each model beside its data."""
+    """The fitted models as files and figures, and each model beside its data."""
     result = Result()
     for role, process in calibrated.processes.items():
-        if isinstance(process, MarkovProcess):
-            text = _MODEL_HEADING.format(role=role) + dump(process.fitted)
-            result.documents[f"{role}-model.yaml"] = text
-        if isinstance(process, MarkovProcess | SeasonalProcess) and role in inputs.series:
+        if role in calibrated.fitted:
+            result.add(describe_fitted(role, calibrated.fitted[role]))
+        if isinstance(process, MarkovProcess | GaussianProcess) and role in inputs.series:
             grid, values = calibration_data(spec, series := inputs.series[role])
             if np.sum(~np.isnan(values)) > 1:
                 paths = max(_DIAGNOSTIC_VALUES // grid.periods, 1)
@@ -105,6 +110,20 @@ def calibration_data(spec: Spec, series: Series) -> tuple[TimeGrid, Floats]:
     return grid, series.on(grid)
 
 
+def _fit(given: FittableSpec, grid: TimeGrid, values: Floats, spec: Spec) -> Fitted:
+    header = heading(given, grid, spec.horizon.timezone, spec.currency)
+    match given:
+        case MeanReverting():
+            return fit_mean_reverting(given, grid, values, header)
+        case WindSpeed():
+            return fit_wind_speed(given, grid, values, header)
+        case Independent():
+            return fit_independent(grid, values, header)
+        case WindPower():
+            return fit_wind_power(given, grid, values, header)
+    return fit_markov(given, grid, values, spec.horizon.timezone, spec.currency)
+
+
 def _enough(role: str, grid: TimeGrid, values: Floats) -> tuple[TimeGrid, Floats]:
     seen = values[~np.isnan(values)]
     if (days := seen.size * grid.step / DAY) < LEAST_DAYS:
@@ -122,15 +141,23 @@ def _enough(role: str, grid: TimeGrid, values: Floats) -> tuple[TimeGrid, Floats
     return grid, values
 
 
-def _suitable(fitted: FittedMarkov, spec: Spec, role: str) -> FittedMarkov:
+def _suitable(fitted: Fitted, spec: Spec, role: str) -> Fitted:
+    given = spec.processes()[role]
+    hub, own_hub = (getattr(each, "height", None) for each in (given, fitted))
     if fitted.quantity != role:
         message = f"This is a model of {fitted.quantity}, not of {role}. Name {role}-model.yaml."
+    elif fitted.process != given.process:
+        found = f"The model is {fitted.process}, but {role}.process is {given.process}."
+        message = f"{found} Write process: {fitted.process}."
+    elif hub and own_hub and hub.hub_m != own_hub.hub_m:
+        heights = f"{own_hub.hub_m:g} m, but height.hub_m is {hub.hub_m:g}"
+        message = f"The model is of the wind at {heights}. Calibrate again at that height."
     elif fitted.step != spec.horizon.step:
         steps = f"{format_step(fitted.step)}, but horizon.step is {format_step(spec.horizon.step)}"
         message = f"The model was fitted at a step of {steps}. Calibrate again at that step."
     elif fitted.currency and spec.currency and fitted.currency != spec.currency:
         message = f"The model is in {fitted.currency}, but currency is {spec.currency}. Use one."
-    elif not fitted.capacity_mw and getattr(spec.processes()[role], "capacity_mw", None):
+    elif getattr(given, "capacity_mw", None) and not getattr(fitted, "capacity_mw", None):
         message = "The model has no capacity to scale from. Calibrate again with capacity_mw."
     else:
         return fitted

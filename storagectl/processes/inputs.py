@@ -10,9 +10,11 @@ from storagectl.series.read import read_series
 from storagectl.series.regular import Series
 from storagectl.series.units import Quantity, standardised, stated_currency
 from storagectl.spec.base import Spec
-from storagectl.spec.fitted import FittedMarkov
+from storagectl.spec.fitted import Fitted
 from storagectl.spec.load import load_fitted
-from storagectl.spec.processes import AnyPrice, KnownPath, Markov, ProcessSpec, WindSpeed
+from storagectl.spec.processes import KnownPath, Markov, ProcessSpec
+from storagectl.spec.roles import AnyPrice, Fittable
+from storagectl.spec.seasonal import WindSpeed
 from storagectl.timegrid import TimeGrid
 
 
@@ -21,7 +23,7 @@ class Inputs:
     """Series and fitted models, by the key of their process."""
 
     series: dict[str, Series] = field(default_factory=dict)
-    fitted: dict[str, FittedMarkov] = field(default_factory=dict)
+    fitted: dict[str, Fitted] = field(default_factory=dict)
     files: set[Path] = field(default_factory=set)
 
 
@@ -52,10 +54,12 @@ def quantity_of(process: ProcessSpec) -> Quantity:
 
 def _read(spec: Spec, role: str, process: ProcessSpec, inputs: Inputs) -> None:
     capacity_mw = getattr(process, "capacity_mw", None)
-    if isinstance(process, Markov) and process.fitted:
+    height = getattr(process, "height", None)
+    if isinstance(process, Markov | Fittable) and process.fitted:
         inputs.fitted[role] = load_fitted(process.fitted)
         inputs.files.add(process.fitted)
-        capacity_mw = capacity_mw or inputs.fitted[role].capacity_mw
+        capacity_mw = capacity_mw or getattr(inputs.fitted[role], "capacity_mw", None)
+        height = height or getattr(inputs.fitted[role], "height", None)
     if process.data:
         series = read_series(process.data, spec.horizon.stated_timezone)
         inputs.files.update(series.files)
@@ -68,4 +72,7 @@ def _read(spec: Spec, role: str, process: ProcessSpec, inputs: Inputs) -> None:
         note = f"The {role} column is in {stated}, but currency is {spec.currency}."
         series = replace(series, notes=(*series.notes, f"{note} Nothing is converted."))
     guessed = not (process.data and process.data.unit)
-    inputs.series[role] = standardised(series, quantity_of(process), capacity_mw, guessed)
+    series = standardised(series, quantity_of(process), capacity_mw, guessed)
+    inputs.series[role] = (
+        replace(series, values=height.factor * series.values) if height else series
+    )

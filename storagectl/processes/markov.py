@@ -16,10 +16,11 @@ import numpy as np
 from storagectl.arrays import Floats
 from storagectl.clock import parse_zone
 from storagectl.processes.profile import Profile, fit_profile
+from storagectl.processes.record import heading, written
 from storagectl.processes.residuals import ResidualChain, fit_chain
 from storagectl.processes.tracking import track
 from storagectl.processes.walk import cumulative, draw, normalised, walk
-from storagectl.spec.fitted import FITTED_FORMAT, FittedChain, FittedMarkov
+from storagectl.spec.fitted import FittedChain, FittedMarkov
 from storagectl.spec.processes import MarkovGeneration, MarkovPrice
 from storagectl.timegrid import TimeGrid, hours_per_day
 
@@ -78,7 +79,6 @@ def fit_markov(
     currency: str | None,
 ) -> FittedMarkov:
     is_price = isinstance(spec, MarkovPrice)
-    quantity = "price" if is_price else "generation"
     states, half_life_days = spec.states, spec.half_life_days
     if states is None or half_life_days is None:
         raise ValueError("A spec that names a fitted model has nothing to fit.")
@@ -103,16 +103,9 @@ def fit_markov(
     tracking_chain = fit_chain(now[:-1], following[1:], calendar.hour[:-1], hours, states, is_price)
 
     return FittedMarkov.model_validate(
-        {
-            "format": FITTED_FORMAT,
-            "process": "markov",
-            "quantity": quantity,
-            "currency": currency if is_price else None,
+        heading(spec, grid, timezone, currency)
+        | {
             "capacity_mw": capacity_mw,
-            "step": grid.step,
-            "timezone": timezone,
-            "start": grid.start,
-            "end": grid.end,
             "half_life_days": half_life_days,
             "profile": _written(profile),
             "chain": _written(chain),
@@ -154,9 +147,7 @@ def _allowing_for_limits(
 
 
 def _written(part: Profile | ResidualChain) -> dict[str, Any]:
-    """Seven significant digits keep the file short. The process is built from what is written."""
-    rounded = np.vectorize(lambda number: float(f"{number:.7g}"))
-    return {field.name: rounded(getattr(part, field.name)).tolist() for field in fields(part)}
+    return {field.name: written(getattr(part, field.name)) for field in fields(part)}
 
 
 def _chain(fitted: FittedChain) -> ResidualChain:

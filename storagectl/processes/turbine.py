@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.spec.processes import Turbine
+from storagectl.spec.turbine import OwnCurve, Turbine
 
 # MW at 0, 1, 2, ... m/s. The GE 1.5-77 is as in Zhou (2012), table 2.3.
 _CURVES = {
@@ -26,7 +26,10 @@ class PowerCurve:
 
     @classmethod
     def from_spec(cls, turbine: Turbine) -> Self:
-        powers = np.array(_CURVES[turbine.power_curve])
+        curve = turbine.power_curve
+        if isinstance(curve, OwnCurve):
+            return cls(np.array(curve.speeds_ms), turbine.count * np.array(curve.powers_mw))
+        powers = np.array(_CURVES[curve])
         return cls(np.arange(powers.size, dtype=np.float64), turbine.count * powers)
 
     def __call__(self, speed_ms: Floats) -> Floats:

@@ -12,7 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from storagectl.errors import Fault, InputError, shown
 from storagectl.spec.base import Spec
 from storagectl.spec.data import Data
-from storagectl.spec.fitted import FittedMarkov
+from storagectl.spec.fitted import Fitted
 from storagectl.spec.merchant import MerchantSpec
 from storagectl.spec.overlay import Overrides, with_bases, with_overrides
 from storagectl.spec.section import Section, one_of
@@ -29,6 +29,7 @@ MAX_FAULTS = 50
 _SPECS: TypeAdapter[Spec] = TypeAdapter(
     Annotated[Spec, one_of("model", *MODEL_SPECS, default="merchant")]
 )
+_FITTED: TypeAdapter[Fitted] = TypeAdapter(Annotated[Fitted, one_of("process", *Fitted.__args__)])
 
 
 @dataclass(frozen=True)
@@ -68,13 +69,13 @@ def load_data(settings: Mapping[str, Any]) -> Data:
     return _validated(TypeAdapter(Data), tree, faults)
 
 
-def load_fitted(path: Path) -> FittedMarkov:
+def load_fitted(path: Path) -> Fitted:
     faults: list[Fault] = []
     tree = read_tree(path, faults)
     if not isinstance(tree.value, dict) or "format" not in tree.value:
         remedy = "Name a file that `storagectl calibrate` wrote, such as price-model.yaml."
         raise InputError(Fault(f"This is not a fitted model. {remedy}", place=tree.place))
-    return _validated(TypeAdapter(FittedMarkov), tree, faults)
+    return _validated(_FITTED, tree, faults)
 
 
 def dump(section: Section) -> str:

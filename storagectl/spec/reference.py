@@ -13,7 +13,7 @@ from pydantic.fields import FieldInfo
 
 from storagectl.clock import format_step
 from storagectl.spec.data import Data
-from storagectl.spec.fitted import FittedMarkov
+from storagectl.spec.fitted import Fitted
 from storagectl.spec.load import MODEL_SPECS
 from storagectl.spec.messages import bounds, describe_bounds, sections_in
 
@@ -41,8 +41,9 @@ def reference() -> str:
         titles[spec] = f"The {spec.model_fields['model'].default} model"
         _name_sections(spec, "", titles)
     titles[Data] = "`data`"
-    titles[FittedMarkov] = "A fitted model's file"
-    _name_sections(FittedMarkov, "", titles)
+    for fitted in get_args(Fitted):
+        titles[fitted] = f"A fitted model's file with `{_kind(fitted)}`"
+        _name_sections(fitted, "", titles)
     parts = [part for section in titles for part in _describe(section, titles)]
     return "\n\n".join([_OPENING, *parts]) + "\n"
 

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from storagectl.lattice.autoregression import rouwenhorst, trinomial
+from storagectl.lattice.autoregression import moment_matched, rouwenhorst, trinomial
+from storagectl.spec.lattices import MomentMatched
 from tests.support import CONFIGS, pipeline, run_stages
 
 
@@ -58,3 +59,14 @@ def test_the_match_shows_a_coarse_lattice_for_what_it_is():
     assert fine["process"]["mean"] / 180 == pytest.approx(0.47, abs=0.005)
     assert coarse["lattice"]["kurtosis"] == pytest.approx(1)
     assert coarse["lattice"]["std"] > 1.1 * coarse["process"]["std"]
+
+
+@pytest.mark.parametrize(("persistence", "noise_std"), [(0.6398, 2.9522), (0.99, 0.6), (-0.5, 0.5)])
+def test_the_wind_grid_matches_both_conditional_moments(persistence, noise_std):
+    lattice = MomentMatched(method="moment_matched")
+    nodes, transition = moment_matched(persistence, noise_std, lattice)
+    assert set(np.diff(nodes)) == {1}
+    assert transition.min() >= 0
+    assert transition @ nodes == pytest.approx(persistence * nodes, abs=1e-5)
+    variance = transition @ nodes**2 - (transition @ nodes) ** 2
+    assert variance == pytest.approx(noise_std**2, rel=1e-4)

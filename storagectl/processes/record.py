@@ -1,0 +1,104 @@
+"""A fitted model as a file, as figures and as a panel."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from storagectl.clock import HOUR
+from storagectl.result import Panel, Result, amount, percent
+from storagectl.spec.fitted import (
+    FITTED_FORMAT,
+    Fitted,
+    FittedAutoregression,
+    FittedMarkov,
+    FittedMeanReverting,
+    FittedMonthly,
+    FittedParametric,
+    FittedWindPower,
+    FittedWindSpeed,
+)
+from storagectl.spec.load import dump
+from storagectl.spec.processes import ProcessSpec
+from storagectl.spec.roles import AnyPrice
+from storagectl.timegrid import TimeGrid
+
+_AUTOREGRESSION = "x[t] = persistence * x[t-1] + noise_std * N(0, 1)"
+_FORMULAS = {
+    "markov": "value = level + weekend + within_hour + scale * residual.\n"
+    "# Tables are by month and hour of the day, and there is a transition matrix for each hour",
+    "mean_reverting": f"price = seasonality + x + jump.\n# {_AUTOREGRESSION}",
+    "wind_speed": f"speed at hub height = seasonality + x.\n# {_AUTOREGRESSION}",
+    "independent": "price = mean + std * N(0, 1).\n# Tables are by month and hour of the day",
+    "wind_power": f"sqrt(MW) = mean + std * x, by month and hour.\n# {_AUTOREGRESSION}",
+}
+_HEADING = """\
+# A fitted {process} process: {formula}.
+# To use it, write `{role}: {{process: {process}, fitted: <this file>{more}}}` in a spec.
+"""
+
+
+def heading(
+    spec: ProcessSpec, grid: TimeGrid, timezone: str, currency: str | None
+) -> dict[str, Any]:
+    """The keys that every fitted model's file begins with."""
+    is_price = isinstance(spec, AnyPrice)
+    return {
+        "format": FITTED_FORMAT,
+        "process": spec.process,
+        "quantity": "price" if is_price else "generation",
+        "currency": currency if is_price else None,
+        "step": grid.step,
+        "timezone": timezone,
+        "start": grid.start,
+        "end": grid.end,
+    }
+
+
+def written(numbers: ArrayLike) -> Any:
+    """Seven significant digits keep the file short. The process is built from what is written."""
+    return np.vectorize(lambda number: float(f"{number:.7g}"))(numbers).tolist()
+
+
+def describe_fitted(role: str, fitted: Fitted) -> Result:
+    more = ", turbine: ..." * isinstance(fitted, FittedWindSpeed)
+    process = fitted.process
+    text = _HEADING.format(role=role, process=process, formula=_FORMULAS[process], more=more)
+    result = Result(documents={f"{role}-model.yaml": text + dump(fitted)})
+    if isinstance(fitted, FittedMarkov):
+        return result
+    common = set(FittedParametric.model_fields)
+    parameters = fitted.model_dump(mode="json", exclude=common, exclude_none=True, warnings=False)
+    figures = {"parameters": parameters, "notes": list(fitted.notes)} | fitted.statistics
+    rows = [[label, value] for label, value in _rows(fitted)]
+    rows += [
+        [key.replace("_", " ").capitalize(), amount(x)] for key, x in fitted.statistics.items()
+    ]
+    result.figures = {"calibration": {role: figures}}
+    result.panels = [Panel(f"Fitted {role} ({process})", [], rows, list(fitted.notes), detail=True)]
+    return result
+
+
+def _rows(fitted: FittedParametric) -> Iterator[tuple[str, str]]:
+    if isinstance(fitted, FittedAutoregression):
+        yield "Persistence", f"{fitted.persistence:.5g}"
+        yield "Noise in a step", amount(fitted.noise_std)
+    if isinstance(fitted, FittedMonthly):
+        of = " of the square root" * isinstance(fitted, FittedWindPower)
+        for name, table in ("Mean", fitted.mean), ("Spread", fitted.std):
+            lowest, highest = min(map(min, table)), max(map(max, table))
+            yield f"{name}{of}, by month and hour", f"{amount(lowest)} to {amount(highest)}"
+    if isinstance(fitted, FittedMeanReverting | FittedWindSpeed):
+        terms = fitted.seasonality
+        yield "Level", amount(terms.level)
+        if terms.non_business_day:
+            yield "Added on non-business days", amount(terms.non_business_day)
+        if terms.trend_per_step:
+            yield "Trend in a step", f"{terms.trend_per_step:.4g}"
+        for wave in terms.waves:
+            hours = wave.period_steps * (fitted.step / HOUR)
+            yield f"Amplitude of the {hours:,.0f}-hour wave", amount(wave.amplitude)
+    if isinstance(fitted, FittedMeanReverting) and (jumps := fitted.jumps):
+        yield "Chance of a jump", percent(jumps.probability)
+        yield "Jump sizes", f"{amount(min(jumps.sizes))} to {amount(max(jumps.sizes))}"
