@@ -32,7 +32,7 @@ def _policies(bench: Bench) -> None:
         "Section 6.5.1", "daily_cycle, share of the optimum", "%", 40, 100 * share, 0.5, _SAMPLE
     )
     gap = figures["two_day_months"]["difference"] / figures["storage_value_per_year"]
-    words = f"Two-day solves are within 5% of the full year (ours: {gap:+.1%})"
+    words = f"Two days a month stand for the year, taken as within 5% (ours: {gap:+.1%})"
     bench.claim("Section 6.1", words, abs(gap) < 0.05, _SAMPLE)
 
     rows = []

@@ -71,7 +71,8 @@ def _compare_values(bench: Bench, values: pd.Series) -> None:
         f"Not the thesis's setting. Destroying wins there by drawing 100 MW; on a 1 MW line it "
         f"earns {limited[0.01]:,.0f} USD, and storing {limited[1.0]:,.0f}."
     )
-    bench.claim("Section 3.5.2", "The same, on a 1 MW line", limited[0.01] > limited[1.0], reason)
+    words = "That carries over to a 1 MW line, which the thesis does not try"
+    bench.claim("Section 3.5.2", words, limited[0.01] > limited[1.0], reason)
 
 
 def _compare_bands(bench: Bench, bands: pd.DataFrame) -> None:

@@ -17,7 +17,7 @@ _WINDS: dict[str, dict[str, Any]] = {
     "no yearly wave": {"generation.seasonality.waves.0.amplitude": 0},
 }
 _MONTH = "The thesis's month is not stated, and its lattices are not given in full."
-_ROLLING = f"{_MONTH} Nor does it say how its linear program treats negative prices."
+_TIES = f"{_MONTH} Nor does it say how this policy breaks ties, which moves it by many points."
 # The least and greatest share of the optimum over the lines, in percent.
 _SHARES = {
     "dual_threshold": (95, 96.4),
@@ -114,7 +114,7 @@ def _compare(bench: Bench, wind: str, table: pd.DataFrame) -> None:
         shares.mean()["triple_threshold"],
     )
     for policy, (least, most) in _SHARES.items():
-        reason = _ROLLING if policy == "rolling_horizon" else _MONTH
+        reason = _TIES if policy in ("two_period", "rolling_horizon") else _MONTH
         figure("Figure 2.7", f"{policy}, least share", least, shares.min()[policy], reason)
         figure("Figure 2.7", f"{policy}, greatest share", most, shares.max()[policy], reason)
     triple = table[table["policy"] == "triple_threshold"].set_index("line_mw")
