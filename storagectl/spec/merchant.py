@@ -82,8 +82,13 @@ class MerchantSpec(Spec):
 
     @staticmethod
     def check_two_days(
-        analysis: Analysis, price: PriceSpec, generation: GenerationSpec | None
+        analysis: Analysis,
+        price: PriceSpec,
+        generation: GenerationSpec | None,
+        policies: Sequence[str],
     ) -> Complaints:
+        if analysis.two_day_months and "optimal" not in policies:
+            yield "analysis.two_day_months", "is compared with optimal. Add that to policies."
         if analysis.two_day_months and any(isinstance(p, KnownPath) for p in (price, generation)):
             problem = "needs a model of every month, which a path is not"
             yield "analysis.two_day_months", f"{problem}. Remove it, or use another process."

@@ -217,3 +217,16 @@ def test_later_data_change_no_policys_earlier_action(tmp_path):
         dispatch = run_stages(FIRST_RUN, "backtest", overrides=ALL | changes).tables["dispatch"]
         actions.append(dispatch.query("policy != 'foresight' and time < '2021-02-02T13:00Z'"))
     assert actions[0].equals(actions[1])
+
+
+@pytest.mark.parametrize("levels", [49, 120, None])
+@pytest.mark.parametrize("prices", [[100, 10], [100, 90, 10, 70, 5]])
+def test_no_policy_beats_the_optimal_one_at_returning_despite_self_discharge(prices, levels):
+    spec = known(prices, power_mw=2, initial_mwh=5, final="initial", self_discharge_per_hour=0.01)
+    found = values(spec, ALL | {"solver.levels": levels})
+    assert max(found.values()) <= found["optimal"] + 1e-6
+
+
+def test_naive_does_not_buy_its_way_back_to_the_initial_level():
+    spec = known([100, 10, 100, 10], initial_mwh=10, final="initial")
+    assert solve(spec, {"policies": ["naive"]})["policies"]["naive"]["bought_mwh"] == 0

@@ -71,8 +71,10 @@ class Backtest:
         for day in self.replay.days():
             today = seen.part(day)
             problem = self._problem(day, level_count, today)
-            # Real wind can fail where the model's cannot, so even the optimal policy is confined.
-            policy = replace(POLICIES[name](problem), corridor=problem.corridor)
+            policy = POLICIES[name](problem)
+            if name == "optimal":
+                # Real wind can fail where the model's cannot, so this too needs the corridor.
+                policy = replace(policy, corridor=problem.corridor)
             for block in policy.blocks(len(day)):
                 chosen = choose_moves(self.plant, policy, block, today.part(block.periods), level)
                 moves[day.start + block.periods.start :][: len(chosen)] = chosen

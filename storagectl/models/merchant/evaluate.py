@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.jit import inline_kernel, inner_kernel, kernel
+from storagectl.jit import inner_kernel, kernel
 from storagectl.models.merchant.maximise import concave_stretches, decisive_prices, summit
 from storagectl.models.merchant.payoff import TIE, Plant, best_export, draw_for, kinks, payoff
 from storagectl.models.merchant.plan import Block
@@ -52,7 +52,7 @@ def evaluate(
         for t, worth in zip(block.periods, block.worth, strict=True):
             prices = market.prices[t, :, None] + market.jump_sizes
             after, flows = np.zeros((*chances.shape[:2], levels.size)), np.zeros((*prices.shape, 4))
-            lowest, highest = policy.corridor[t]
+            lowest, highest = policy.corridor[t, :2]
             _act(
                 plant, policy.rule, prices, market.jump_weights, market.generation[t], block.levels,
                 even, worth, lowest, highest, starts, chances, after, flows,
@@ -64,9 +64,15 @@ def evaluate(
             see_period(Period(t, prices, flows, cash))
             after = market.generation_matrices[market.generation_phase[t]].T @ after
             after = market.price_matrices[market.price_phase[t]].T @ after.reshape(len(after), -1)
-            starts, chances = levels, after.reshape(*chances.shape[:2], -1)
+            starts, chances = plant.retention * levels, after.reshape(*chances.shape[:2], -1)
+            # A plan takes an ending's last period from exact levels, and all others from the grid.
+            if plant.retention < 1 and (
+                problem.ending.levels.size == 2 or t < len(market.prices) - 2
+            ):
+                _self_discharge(chances.reshape(-1, levels.size), plant.retention)
+                starts = levels
         advance(len(block.periods))
-    return float(chances.sum(axis=(0, 1)) @ levels)
+    return float(chances.sum(axis=(0, 1)) @ starts)
 
 
 @kernel
@@ -125,8 +131,6 @@ def _act(
                 for each in range(first, jump):
                     for kind in range(4):
                         flows[node, each, kind] += weights[each] * sums[kind]
-            if plant.retention < 1.0:
-                _self_discharge(after[node, wind], plant.retention)
 
 
 @inner_kernel
@@ -193,11 +197,12 @@ def _carry(
     return sold * plant.line_efficiency, bought / plant.line_efficiency, curtailed, delivered
 
 
-@inline_kernel
+@kernel
 def _self_discharge(chances: Floats, retention: float) -> None:
-    for k in range(1, chances.size):
-        position, chance = retention * k, chances[k]
-        below = min(int(position), k - 1)
-        chances[k] = 0.0
-        chances[below] += chance * (1.0 - (position - below))
-        chances[below + 1] += chance * (position - below)
+    for row in chances:
+        for k in range(1, row.size):
+            position, chance = retention * k, row[k]
+            below = min(int(position), k - 1)
+            row[k] = 0.0
+            row[below] += chance * (1.0 - (position - below))
+            row[below + 1] += chance * (position - below)

@@ -56,7 +56,7 @@ class Merchant(Model):
         farm = case.chain("generation") if spec.generation else no_generation(grid.periods)
         extreme = extreme_price(build_market(price, farm, grid.step_hours))
         ending = horizon_ending(spec, plant, extreme, self.levels, grid.periods)
-        safe = corridor(spec, plant, grid.periods)
+        safe = corridor(spec, plant, grid.periods, plant.capacity / (self.levels - 1))
         return Problem(plant, price, farm, grid, spec.step_discount, self.levels, ending, safe)
 
     @cached_property

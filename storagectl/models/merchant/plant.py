@@ -83,23 +83,39 @@ def build_ending(
     highest = target + steps_left * fall
     if cell:
         lowest, highest = cell * math.floor(lowest / cell), cell * math.ceil(highest / cell)
-    corners = np.unique(np.minimum([0.0, lowest, highest, plant.capacity], plant.capacity))
+    # With a third corner, a plan gives the last period levels of its own whatever the target.
+    corners = np.array([0.0, lowest, highest, plant.capacity / 2, plant.capacity])
+    corners = np.unique(np.minimum(corners, plant.capacity))
     losses = plant.charge_efficiency * plant.line_efficiency
     penalty = steepness * (extreme_price + plant.import_fee + plant.wear_cost + 1) / losses
     miss = np.maximum(np.maximum(lowest - corners, corners - highest), 0.0)
     return Ending(corners, salvage * plant.retention * corners - penalty * miss)
 
 
-def corridor(spec: MerchantSpec, plant: Plant, periods: int) -> Floats:
-    """The lowest and highest level after each period's move from which the ending is sure."""
-    bounds = np.tile([0.0, plant.capacity], (periods, 1))
-    if spec.storage.final == "initial":
-        rise, fall = sure_moves(plant)
-        lowest = highest = min(initial_level(spec) / plant.retention, plant.capacity)
-        for t in reversed(range(periods)):
-            bounds[t] = lowest, highest
-            lowest = min(max(lowest - rise, 0.0) / plant.retention, plant.capacity)
-            highest = min((highest + fall) / plant.retention, plant.capacity)
+def corridor(spec: MerchantSpec, plant: Plant, periods: int, cell: float = 0.0) -> Floats:
+    """For each period, the levels after its move from which the ending is sure.
+
+    Columns are the lowest, the highest, and the lowest for a plant that buys only to offset
+    self-discharge. With `cell`, they are the grid levels that a plan takes to be sure.
+    """
+    bounds = np.tile([0.0, plant.capacity, 0.0], (periods, 1))
+    if spec.storage.final != "initial":
+        return bounds
+
+    def inwards(low: float, high: float) -> tuple[float, float]:
+        low, high = min(max(low, 0.0), plant.capacity), min(high, plant.capacity)
+        if cell and (first := math.ceil(low / cell - 1e-9)) <= (last := int(high / cell + 1e-9)):
+            return cell * first, cell * last
+        return low, high
+
+    (rise, fall), kept = sure_moves(plant), plant.retention
+    lowest = highest = target = min(initial_level(spec) / kept, plant.capacity)
+    for t in reversed(range(periods)):
+        bounds[t] = lowest, highest, max(lowest, target)
+        lowest, highest = lowest - rise, highest + fall
+        if t < periods - 1:
+            lowest, highest = inwards(lowest, highest)
+        lowest, highest = inwards(lowest / kept, highest / kept)
     return bounds
 
 

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from storagectl.arrays import Floats
 from storagectl.models.merchant import lookahead, schedules
 from storagectl.models.merchant.market import extreme_price
 from storagectl.models.merchant.plan import Block, Plan
@@ -20,7 +21,7 @@ _NAIVE_BLOCK = 24
 
 def optimal(problem: Problem, plan: Plan | None = None) -> Policy:
     """Its plan already knows the ending, so it needs no corridor."""
-    everywhere = np.tile([0.0, problem.plant.capacity], (problem.grid.periods, 1))
+    everywhere = np.tile([0.0, problem.plant.capacity, 0.0], (problem.grid.periods, 1))
     return Policy(Rule(problem.plant, problem.plant), partial(_planned, problem, plan), everywhere)
 
 
@@ -40,7 +41,7 @@ def dual_threshold(problem: Problem) -> Policy:
     """The optimal policy for a plant that never buys."""
     plant = problem.plant._replace(import_limit=0.0)
     blocks = partial(_planned, replace(problem, plant=plant), None)
-    return _storing_on_ties(Policy(Rule(plant, plant), blocks, problem.corridor), problem)
+    return _storing_on_ties(Policy(Rule(plant, plant), blocks, _without_buying(problem)), problem)
 
 
 def dual_threshold_buying(problem: Problem) -> Policy:
@@ -59,7 +60,7 @@ def naive(problem: Problem) -> Policy:
             periods = range(start, min(start + _NAIVE_BLOCK, stop))
             yield Block(periods, levels, np.zeros((len(periods), *states, levels.size)))
 
-    return _storing_on_ties(Policy(rule, blocks, problem.corridor), problem)
+    return _storing_on_ties(Policy(rule, blocks, _without_buying(problem)), problem)
 
 
 def _looking_ahead(blocks: Callable[[Problem, int], Iterator[Block]], problem: Problem) -> Policy:
@@ -85,6 +86,10 @@ POLICIES: dict[str, Callable[[Problem], Policy]] = {
     "daily_cycle": partial(_signalled, schedules.daily_cycle),
     "price_extremes": partial(_signalled, schedules.price_extremes),
 }
+
+
+def _without_buying(problem: Problem) -> Floats:
+    return np.ascontiguousarray(problem.corridor[:, ::-1])
 
 
 def _planned(problem: Problem, plan: Plan | None, stop: int) -> Iterator[Block]:

@@ -27,7 +27,7 @@ class Problem:
     discount: float
     level_count: int
     ending: Ending
-    corridor: Floats  # [period, lowest or highest]: levels from which the ending is surely met
+    corridor: Floats  # levels from which the ending is surely met: see `plant.corridor`
 
     @cached_property
     def market(self) -> Market:

@@ -58,8 +58,11 @@ def solve_panels(spec: MerchantSpec, grid: TimeGrid, figures: Mapping[str, Any])
             [_PARTS[key], amount(part["value"]), percent(part["share"])]
             for key, part in parts.items()
         ]
+        notes = [
+            "triple_threshold sells wind at negative prices, which counts against buying to sell."
+        ]
         columns = ["", "Value", "Of the plant without"]
-        panels.append(Panel(f"Where it comes from ({spec.money})", columns, rows))
+        panels.append(Panel(f"Where it comes from ({spec.money})", columns, rows, notes))
         rows = [
             [
                 kind.replace("_", " ").capitalize(),
