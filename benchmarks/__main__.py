@@ -21,6 +21,7 @@ NAMES = (
     "first_run",
     "reading",
     "designs",
+    "sweep",
 )
 _PEERS = ("highspy", "pypsa", "quantecon")
 

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
         run,
         runs,
         simulate,
+        size,
         solve,
+        sweep,
     )
 
 __version__ = "0.1.0"
@@ -35,7 +37,9 @@ __all__ = [
     "run",
     "runs",
     "simulate",
+    "size",
     "solve",
+    "sweep",
 ]
 
 # `lattice` is both a function and a folder. Python binds a subpackage's name only on its first

@@ -22,10 +22,10 @@ from storagectl.report.markdown import summary_markdown
 from storagectl.result import Result
 from storagectl.series import inspection
 from storagectl.spec.base import Simulation
-from storagectl.spec.load import SpecSource, load_data, load_spec
+from storagectl.spec.load import LoadedSpec, SpecSource, load_data, load_spec
 from storagectl.spec.overlay import Overrides
 from storagectl.stages import Command, Pipeline, stages_for
-from storagectl.studies.papers import reproduction
+from storagectl.studies.sweep.run import Means, run_sweep
 
 Folder: TypeAlias = str | os.PathLike[str]
 
@@ -68,6 +68,44 @@ def run(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options])
     return execute("run", spec, overrides, **options)
 
 
+def sweep(
+    spec: SpecSource | None = None,
+    overrides: Overrides = (),
+    *,
+    resume: Folder | None = None,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    shard: str | None = None,
+    csv: bool = False,
+    runs_dir: Folder = "runs",
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> StoredRun:
+    """Do every point of the spec's grid, or the rest of the sweep in the folder `resume`."""
+    means = Means(jobs, scheduler, shard)
+    if resume is not None and spec is None and not overrides:
+        start: LoadedSpec | StoredRun = open_run(resume)
+    elif resume is None and spec is not None:
+        start = load_spec(spec, overrides)
+    else:
+        raise InputError("Give a spec, or --resume and a sweep's folder, whose settings are kept.")
+    with _threads(threads):
+        return run_sweep(start, Path(runs_dir), means, csv, progress or Progress(), _finish)
+
+
+def size(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]) -> StoredRun:
+    """Find the energy and power that earn most after their cost."""
+    # SciPy's optimisers take a third of a second to import, which other commands are spared.
+    from storagectl.studies.sizing.run import Sizer
+
+    loaded, runs_dir = load_spec(spec, overrides), Path(options.get("runs_dir", "runs"))
+    with loaded.placing_faults(), _threads(options.get("threads")):
+        sizer = Sizer(loaded.spec)
+        with RunWriter(runs_dir, loaded.spec, "size", sizer.case.inputs.files) as writer:
+            writer.add(sizer.run(options.get("progress") or Progress()))
+            return _finish(writer)
+
+
 def reproduce(
     paper: str | None = None,
     *,
@@ -76,6 +114,8 @@ def reproduce(
     progress: Progress | None = None,
 ) -> StoredRun:
     """Run a paper's experiments, or every paper's, and set the published figures beside ours."""
+    from storagectl.studies.papers import reproduction
+
     papers = reproduction.papers_named(paper)
     name = "-".join(["reproduce", *papers[: bool(paper)]])
     files = reproduction.input_files(papers)
@@ -149,5 +189,6 @@ def _threads(count: int | None) -> AbstractContextManager[None]:
 
 def _finish(writer: RunWriter) -> StoredRun:
     stored = writer.summarise()
+    stored.summary  # noqa: B018  Read now: another shard may rewrite it.
     write_text(stored.path / "summary.md", summary_markdown(stored))
     return stored

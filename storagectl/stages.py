@@ -36,13 +36,18 @@ def stages_for(command: Command, spec: Spec) -> tuple[str, ...]:
     return _STAGES["simulate" if spec.simulation else "solve"] + ("backtest",) * bool(spec.backtest)
 
 
+def build_case(spec: Spec) -> Case:
+    inputs = read_inputs(spec)
+    return Case(spec, inputs, calibration.calibrate(spec, inputs))
+
+
 class Pipeline:
     """Making one reads the files, fits the processes, and refuses a job that cannot be done."""
 
-    def __init__(self, spec: Spec, stages: tuple[str, ...]) -> None:
+    def __init__(self, spec: Spec, stages: tuple[str, ...], case: Case | None = None) -> None:
         self.spec, self.stages = spec, stages
-        self.inputs = read_inputs(spec)
-        self.case = Case(spec, self.inputs, calibration.calibrate(spec, self.inputs))
+        self.case = case or build_case(spec)
+        self.inputs = self.case.inputs
         self.model = model_for(self.case)
         if "lattice" in stages:
             self._check_paths()

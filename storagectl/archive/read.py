@@ -33,7 +33,7 @@ class StoredRun:
 
     @property
     def status(self) -> str:
-        """`complete`, `running`, `interrupted` or `failed`."""
+        """`complete`, `running`, `interrupted`, `failed`, or `unfinished` while shards remain."""
         match self.manifest.get("process"):
             # A run that was killed outright had no chance to say so.
             case {"host": host, "id": int(pid)} if host == platform.node() and not _alive(pid):

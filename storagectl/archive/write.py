@@ -31,9 +31,15 @@ class RunWriter:
     """A context in which the folder's manifest says `running`. On leaving it says how it ended."""
 
     def __init__(
-        self, runs_dir: Path, spec: Spec | str, command: str, inputs: Iterable[Path]
+        self,
+        runs_dir: Path,
+        spec: Spec | str,
+        command: str,
+        inputs: Iterable[Path],
+        earlier: StoredRun | None = None,
     ) -> None:
-        """A run that has no one spec gives its name instead."""
+        """A run that has no one spec gives its name. One that goes on with `earlier` joins it."""
+        self.earlier, self.outcome = earlier, "complete"
         self.spec = None if isinstance(spec, str) else spec
         self.runs_dir, self.result = runs_dir, Result()
         self.started = datetime.now(UTC)
@@ -54,7 +60,13 @@ class RunWriter:
         }
 
     def __enter__(self) -> Self:
-        self.folder = _new_folder(self.runs_dir, self.started, self.manifest["name"])
+        if self.earlier:
+            self.folder = self.earlier.path
+            self.manifest["started"] = self.earlier.manifest["started"]
+            with suppress(OSError):
+                self.log = (self.folder / "run.log").read_text("utf-8").splitlines()
+        else:
+            self.folder = _new_folder(self.runs_dir, self.started, self.manifest["name"])
         try:
             self._record(f"storagectl {__version__}: {self.manifest['command']}")
             if self.spec:
@@ -70,8 +82,8 @@ class RunWriter:
         del self.manifest["process"]
         self.manifest["finished"] = datetime.now(UTC).isoformat()
         if error is None:
-            self.manifest["status"] = "complete"
-            self._record("complete")
+            self.manifest["status"] = self.outcome
+            self._record(self.outcome)
             return
         self.manifest["status"] = "interrupted" if is_interrupt(error) else "failed"
         if not is_interrupt(error):

@@ -99,7 +99,7 @@ def invocation(as_json: bool, quiet: bool, debug: bool) -> Iterator[Invocation]:
         if debug or _debugging_all():
             traceback.print_exc()
         status, lines = _verdict(error, current.interrupted)
-        _complain(lines)
+        _complain([*lines, *getattr(error, "__notes__", ())])
         raise typer.Exit(status) from None
     finally:
         sys.unraisablehook = report
@@ -128,7 +128,7 @@ def _verdict(error: BaseException, interrupted: bool) -> tuple[int, list[str]]:
     if isinstance(error, MemoryError):
         return FAILED, ["Out of memory. Lower solver.levels, the lattices' states or the horizon."]
     if isinstance(error, OSError):
-        return FAILED, [f"The system refused: {error}"]
+        return FAILED, [f"The system refused: {error}" if error.errno else str(error)]
     return FAILED, [f"Internal error: {error!r}. Run again with --debug for a traceback."]
 
 

@@ -13,6 +13,7 @@ from storagectl import __version__
 from storagectl.cli.inspect import inspect
 from storagectl.cli.invocation import invocation
 from storagectl.cli.options import RUNS, Debug, Json, Quiet, RunsDir, Settings, SpecFile, Threads
+from storagectl.cli.studies import size, sweep
 
 if TYPE_CHECKING:
     from storagectl.stages import Command
@@ -103,6 +104,10 @@ _add_stage_command("lattice", "Build the finite chains, and set each beside its 
 _add_stage_command("solve", "Find the optimal policy and its expected value.")
 _add_stage_command("simulate", "Solve, then run the policy on random paths.")
 _add_stage_command("backtest", "Replay the policy on observed data, beside perfect foresight.")
+
+
+app.command()(sweep)
+app.command()(size)
 
 
 @app.command()

@@ -23,6 +23,7 @@ class Case:
     spec: Spec
     inputs: Inputs
     calibrated: Calibrated
+    wants_tables: bool = True  # a study keeps only the figures
     _chains: dict[str, Chain] = field(default_factory=dict)
 
     @cached_property
@@ -61,6 +62,10 @@ class Model(ABC):
     @abstractmethod
     def backtest(self, progress: Progress) -> Result:
         """The policies on observed data. It does not need `solve`."""
+
+    @abstractmethod
+    def foresight_per_year(self, on_data: bool) -> float:
+        """What the store adds with foresight of the backtest's data, or of the model's paths."""
 
 
 def model_for(case: Case) -> Model:

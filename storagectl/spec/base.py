@@ -2,11 +2,14 @@
 
 import math
 from datetime import timedelta
+from typing import Self
 
 from pydantic import Field
 
 from storagectl.spec.processes import ProcessSpec
 from storagectl.spec.section import Complaints, Section
+from storagectl.spec.storage import Storage
+from storagectl.spec.studies import Sizing, Sweep
 from storagectl.spec.time import Backtest, Calibration, Horizon, span_complaints
 from storagectl.spec.values import Number, Whole
 
@@ -42,6 +45,19 @@ class Spec(Section):
     calibration: Calibration | None = Field(default=None, description="The data to fit to.")
     simulation: Simulation | None = Field(default=None, description="Makes `run` simulate.")
     backtest: Backtest | None = Field(default=None, description="Makes `run` backtest.")
+    sweep: Sweep | None = Field(default=None, description="The grid for `sweep`.")
+    sizing: Sizing | None = Field(default=None, description="The bounds and costs for `size`.")
+
+    @property
+    def lead_policy(self) -> str:
+        """The policy that the headline figures are of."""
+        policies = getattr(self, "policies", ("optimal",))
+        return "optimal" if "optimal" in policies else policies[0]
+
+    def resized(self, energy_mwh: float, power_mw: float) -> Self:
+        """The same spec, with a store of this size."""
+        storage: Storage = dict(self)["storage"]
+        return self.model_copy(update={"storage": storage.resized(energy_mwh, power_mw)})
 
     @property
     def step_discount(self) -> float:

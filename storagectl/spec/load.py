@@ -14,7 +14,7 @@ from storagectl.spec.base import Spec
 from storagectl.spec.data import Data
 from storagectl.spec.fitted import Fitted
 from storagectl.spec.merchant import MerchantSpec
-from storagectl.spec.overlay import Overrides, with_bases, with_overrides
+from storagectl.spec.overlay import Overrides, with_bases, with_overrides, with_settings
 from storagectl.spec.section import Section, one_of
 from storagectl.spec.tree import Node, Source, read_tree, to_yaml, tree_of
 from storagectl.text import encodable
@@ -60,6 +60,15 @@ def load_spec(source: SpecSource, overrides: Overrides = ()) -> LoadedSpec:
         tree = replace(tree, value={"name": replace(tree, value=name)} | tree.value)
     tree = with_overrides(tree, overrides, faults)
     return LoadedSpec(_validated(_SPECS, tree, faults), tree)
+
+
+def load_changed(tree: Node, settings: Mapping[str, Any], places: Mapping[str, Node]) -> Spec:
+    """The spec of a loaded tree with dotted keys set. Faults in a setting point to its place."""
+    nodes = [
+        (key, tree_of(value, Source(places[key].place, places[key].source.folder)))
+        for key, value in settings.items()
+    ]
+    return _validated(_SPECS, with_settings(tree, nodes), [])
 
 
 def load_data(settings: Mapping[str, Any]) -> Data:

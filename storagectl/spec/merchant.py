@@ -75,11 +75,6 @@ class MerchantSpec(Spec):
 
     analysis: Analysis = Field(default=Analysis(), description="Further results of a solve.")
 
-    @property
-    def lead_policy(self) -> PolicyName:
-        """The policy that the headline figures are of."""
-        return "optimal" if "optimal" in self.policies else self.policies[0]
-
     @staticmethod
     def check_two_days(
         analysis: Analysis,

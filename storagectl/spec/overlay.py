@@ -57,8 +57,13 @@ def with_overrides(tree: Node, overrides: Overrides, faults: list[Fault]) -> Nod
                 remedy = "Write key=value, as in storage.energy_mwh=100, or key=null."
                 raise InputError(Fault(f"There is no value. {remedy}", place=source.name))
             settings.append((key.strip(), parse_tree(value, source, faults)))
+    return with_settings(tree, settings)
+
+
+def with_settings(tree: Node, settings: list[tuple[str, Node]]) -> Node:
     for key, node in _kinds_first(settings):
-        parts = key.split(".")
+        # An axis is named by a dotted key of its own.
+        parts = key.split(".", 2 if key.startswith("sweep.axes.") else -1)
         if key == "extends":
             message = "extends cannot be overridden. Write it in the spec."
             raise InputError(Fault(message, place=node.place))
@@ -122,13 +127,17 @@ def _with_absolute_paths(tree: Node, is_path: bool = False) -> Node:
     if isinstance(tree.value, dict):
         entries = {
             # The keys under `where` are the user's column names.
-            key: node if key == "where" else _with_absolute_paths(node, key in _PATH_KEYS)
+            key: node if key == "where" else _with_absolute_paths(node, _is_path(key))
             for key, node in tree.value.items()
         }
         return replace(tree, value=entries)
     if is_path and isinstance(tree.value, list):
         return replace(tree, value=[_with_absolute_paths(item, True) for item in tree.value])
     return replace(tree, value=_absolute(tree)) if is_path and isinstance(tree.value, str) else tree
+
+
+def _is_path(key: str) -> bool:
+    return key.rpartition(".")[2] in _PATH_KEYS
 
 
 def _absolute(node: Node) -> str:

@@ -23,6 +23,7 @@ _OPENING = """\
 Every key that a spec takes. [The spec](spec.md) gives the rules for writing them. This page is
 generated from the schemas: `python -m storagectl.spec.reference > docs/spec-reference.md`."""
 _TYPES = {
+    Any: "values",
     float: "number",
     int: "whole number",
     bool: "true or false",

@@ -1,6 +1,6 @@
 """The base of every part of a spec, which reports all of its faults at once."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from inspect import signature
 from typing import Annotated, Any, ClassVar, Self, TypeAlias, get_args
@@ -56,12 +56,10 @@ class Section(BaseModel):
             errors = error.errors()
             found += [(item["loc"], explain(item, cls)) for item in first_causes(errors)]
             valid = cls._valid_fields(raw, {item["loc"][0] for item in errors})
-        for name in dir(cls):
-            if name.startswith("check_"):
-                wanted = signature(check := getattr(cls, name)).parameters
-                if valid.keys() >= wanted.keys():
-                    complaints = check(**{field: valid[field] for field in wanted})
-                    found += [(tuple(key.split(".")), text) for key, text in complaints]
+        for check, wanted in _checks(cls):
+            if valid.keys() >= wanted:
+                complaints = check(**{field: valid[field] for field in wanted})
+                found += [(tuple(key.split(".")), text) for key, text in complaints]
         if found:
             raise failure(found)
         return section
@@ -120,6 +118,12 @@ def failure(found: list[tuple[Location, str]]) -> ValidationError:
         for location, text in found
     ]
     return ValidationError.from_exception_data("spec", details)
+
+
+@cache
+def _checks(section: type[Section]) -> list[tuple[Callable[..., Complaints], set[str]]]:
+    checks = [getattr(section, name) for name in dir(section) if name.startswith("check_")]
+    return [(check, set(signature(check).parameters)) for check in checks]
 
 
 @cache

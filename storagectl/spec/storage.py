@@ -1,7 +1,7 @@
 """The store, and the line to the market."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
@@ -81,6 +81,16 @@ class Storage(Section):
             return self.charge_mw, self.discharge_mw
         power = self.energy_mwh / self.duration_h if self.duration_h else self.power_mw
         return (math.inf, math.inf) if power is None else (power, power)
+
+    def resized(self, energy_mwh: float, power_mw: float) -> Self:
+        """The minimum and the initial level keep their shares of the energy."""
+        scale = energy_mwh / self.energy_mwh if self.energy_mwh else 0.0
+        levels = {
+            key: min(scale * getattr(self, key), energy_mwh)
+            for key in ("minimum_mwh", "initial_mwh")
+        }
+        powers = dict.fromkeys(("duration_h", "charge_mw", "discharge_mw")) | {"power_mw": power_mw}
+        return self.model_copy(update={"energy_mwh": energy_mwh, **levels, **powers})
 
     def level_rates(self) -> tuple[float, float]:
         """How fast the level can rise and fall, in MWh an hour."""

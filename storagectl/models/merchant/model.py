@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from storagectl.lattice.build import node_count
@@ -11,10 +12,12 @@ from storagectl.memory import Need
 from storagectl.models.base import Case, Model
 from storagectl.models.merchant import summary
 from storagectl.models.merchant.backtest import Backtest, Run
-from storagectl.models.merchant.foresight import FORESIGHT_BYTES
+from storagectl.models.merchant.foresight import FORESIGHT_BYTES, foresight_moves
 from storagectl.models.merchant.market import as_known, build_market, extreme_price, no_generation
+from storagectl.models.merchant.operate import Observations, levels_after
 from storagectl.models.merchant.plan import plan_bytes
 from storagectl.models.merchant.plant import (
+    build_ending,
     build_plant,
     corridor,
     grid_warnings,
@@ -24,17 +27,20 @@ from storagectl.models.merchant.plant import (
     salvage_price,
 )
 from storagectl.models.merchant.problem import Problem
-from storagectl.models.merchant.simulation import simulate_paths, simulation_bytes
+from storagectl.models.merchant.simulation import sample_paths, simulate_paths, simulation_bytes
 from storagectl.models.merchant.solution import Solution
 from storagectl.models.merchant.tables import monthly_table, stacked
+from storagectl.models.merchant.tally import tally
 from storagectl.models.replay import Replay
 from storagectl.models.statistics import outcome_figures
-from storagectl.progress import Progress
+from storagectl.progress import Progress, unwatched
 from storagectl.result import Result
 from storagectl.spec.base import Simulation
 from storagectl.spec.merchant import MerchantSpec
 from storagectl.timegrid import slots_per_day
 
+# Foresight of the model is averaged over paths that come to about this many periods.
+_FORESIGHT_PERIODS = 18_000
 _FEWER_LEVELS = "Lower solver.levels, or the number of states in the price or generation lattice."
 
 
@@ -92,8 +98,8 @@ class Merchant(Model):
         return [*needs, Need(plans, purpose, _FEWER_LEVELS, "solver.levels")]
 
     def solve(self, progress: Progress) -> Result:
-        self.solution = Solution(self.spec, self.problem, progress)
-        result, periods = self.solution.result(self.case), self.case.grid.periods
+        self.solution = Solution(self.spec, self.problem, self.case, progress)
+        result, periods = self.solution.result(), self.case.grid.periods
         states = math.prod(self.nodes)
         result.figures["solver"] = {"levels": self.levels, "states": states, "periods": periods}
         result.warnings += grid_warnings(self.spec, self.plant, self.levels)
@@ -144,6 +150,26 @@ class Merchant(Model):
         figures |= {"foresight": best, "policies": policies}
         result.panels = summary.backtest_panels(self.spec, grid, figures, result.tables["monthly"])
         return result
+
+    def foresight_per_year(self, on_data: bool) -> float:
+        if on_data:
+            return self.replayer.totals(self.replayer.foresight(unwatched))[
+                "storage_value_per_year"
+            ]
+        spec, plant, grid = self.spec, self.plant, self.case.grid
+        paths = min(max(_FORESIGHT_PERIODS // grid.periods, 2), 200)
+        seen = sample_paths(self.problem, self.case.chain("price"), paths, spec.seed)
+        start, salvage = initial_level(spec), salvage_price(spec)
+        ending = build_ending(spec, plant, float(np.abs(seen.price).max()), salvage)
+        added = 0.0
+        for path in range(paths):
+            own = Observations(*(np.ascontiguousarray(array[:, path : path + 1]) for array in seen))
+            moves = foresight_moves(plant, own.price[:, 0], own.generation[:, 0], start, ending)
+            added += tally(plant, plant, moves[:, None], own, np.ones(grid.periods))[
+                "storage_value"
+            ][0]
+            added += salvage * levels_after(plant, start, moves)[-1]
+        return added / paths / grid.years
 
 
 def _simulated(paths: pd.DataFrame) -> dict[str, Any]:

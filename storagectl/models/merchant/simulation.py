@@ -47,6 +47,11 @@ def simulate_paths(
     return pd.DataFrame(totals).rename_axis("path").reset_index()
 
 
+def sample_paths(problem: Problem, true_price: Chain, paths: int, seed: int) -> Observations:
+    """Whole paths, as one who sees each period's price would know them."""
+    return _Sampler(problem, true_price, "all", paths, seed).next(range(problem.grid.periods))
+
+
 def simulation_bytes(paths: int) -> float:
     return 8.0 * (24 * max(_SLICE_CELLS, paths) + 20 * paths)
 

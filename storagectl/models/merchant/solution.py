@@ -26,8 +26,10 @@ _WITH_THRESHOLDS = ("triple_threshold", "dual_threshold")
 
 
 class Solution:
-    def __init__(self, spec: MerchantSpec, problem: Problem, progress: Progress) -> None:
-        self.spec, self.problem, self.progress = spec, problem, progress
+    def __init__(
+        self, spec: MerchantSpec, problem: Problem, case: Case, progress: Progress
+    ) -> None:
+        self.spec, self.problem, self.case, self.progress = spec, problem, case, progress
         self.plan: Plan | None = None
         grid, self.start = problem.grid, initial_level(spec)
         if "optimal" in spec.policies:
@@ -41,7 +43,7 @@ class Solution:
             optimal(self.problem, self.plan) if name == "optimal" else POLICIES[name](self.problem)
         )
 
-    def result(self, case: Case) -> Result:
+    def result(self) -> Result:
         spec, analysis = self.spec, self.spec.analysis
         names: list[str] = [*dict.fromkeys(spec.policies + BREAKDOWN_POLICIES * analysis.breakdown)]
         # The plan gives the optimal policy's value. Only its flows take a pass forwards.
@@ -50,13 +52,13 @@ class Solution:
         policies = {name: self._figures(name, valued.get(name)) for name in names}
         lead = {key: policies[spec.lead_policy][key] for key in summary.VALUE_KEYS}
         figures = lead | {"no_storage_value": self.no_storage_value, "policies": policies}
-        result = Result(figures, self._tables(valued))
+        result = Result(figures, self._tables(valued) if self.case.wants_tables else {})
         if set(names) >= set(BREAKDOWN_POLICIES):
             figures["breakdown"] = self._breakdown(policies)
             figures["energy_value"] = self._energy_value(valued["triple_threshold"])
         if analysis.two_day_months:
             months = monthly_values(
-                case, self.problem.plant, spec.price.observed, self.problem.level_count
+                self.case, self.problem.plant, spec.price.observed, self.problem.level_count
             )
             yearly, whole = float(months["storage_value"].sum()), lead["storage_value_per_year"]
             figures["two_day_months"] = {

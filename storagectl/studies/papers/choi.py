@@ -14,8 +14,8 @@ from storagectl.studies.papers.bench import Bench
 
 _SIZES, _POWERS = (0.5, 1.0, 1.5, 2.0, 3.0), (0.3, 3.0)
 _MEANS, _WIND_SPREADS, _PRICE_SPREADS = (0.5, 1.0, 1.5, 2.0), (0.2, 0.4, 0.6), (5, 10, 20, 30, 40)
-_SAMPLE = "On the Danish sample, not the paper's unpublished Korean data."
-# With the same model in every month and hour, only the two-day solves are needed.
+SAMPLE = "On the Danish sample, not the paper's unpublished Korean data."
+# The two-day solves do not need the full year's beside them.
 _STEADY = {"horizon.periods": 48, "policies": ["optimal"]}
 
 
@@ -29,11 +29,11 @@ def _policies(bench: Bench) -> None:
     figures = bench.solve("choi").figures
     share = figures["policies"]["daily_cycle"]["storage_value"] / figures["storage_value"]
     bench.figure(
-        "Section 6.5.1", "daily_cycle, share of the optimum", "%", 40, 100 * share, 0.5, _SAMPLE
+        "Section 6.5.1", "daily_cycle, share of the optimum", "%", 40, 100 * share, 0.5, SAMPLE
     )
     gap = figures["two_day_months"]["difference"] / figures["storage_value_per_year"]
     words = f"Two days a month stand for the year, taken as within 5% (ours: {gap:+.1%})"
-    bench.claim("Section 6.1", words, abs(gap) < 0.05, _SAMPLE)
+    bench.claim("Section 6.1", words, abs(gap) < 0.05, SAMPLE)
 
     rows = []
     for power, size in bench.each("Choi, figure 11", list(product(_POWERS, _SIZES))):
@@ -58,7 +58,7 @@ def _policies(bench: Bench) -> None:
             (slopes > 0).all() and (np.diff(slopes) < 0).all(),
         ),
     ):
-        bench.claim("Figure 11", words, holds, _SAMPLE)
+        bench.claim("Figure 11", words, holds, SAMPLE)
 
 
 def _wind_sensitivity(bench: Bench) -> None:
@@ -67,7 +67,7 @@ def _wind_sensitivity(bench: Bench) -> None:
         "Choi, figure 12", list(product(_POWERS, _MEANS, _WIND_SPREADS))
     ):
         wind = {"data": None, "mean_mw": mean, "std_mw": spread, "persistence": 0.9335}
-        rows.append([power, mean, spread, _yearly(bench, power, {"generation": wind})])
+        rows.append([power, mean, spread, yearly_value(bench, power, {"generation": wind})])
     values = _table(bench, "figure_12", rows, "power_mw", "mean_mw", "std_mw")
     slow, fast = (values[power].unstack().to_numpy() for power in _POWERS)
     for words, holds in (
@@ -78,21 +78,21 @@ def _wind_sensitivity(bench: Bench) -> None:
             np.ptp(slow) / slow.mean() < np.ptp(fast) / fast.mean(),
         ),
     ):
-        bench.claim("Figure 12", words, holds, _SAMPLE)
+        bench.claim("Figure 12", words, holds, SAMPLE)
 
 
 def _price_sensitivity(bench: Bench) -> None:
     rows = []
     for power, spread in bench.each("Choi, figure 13", list(product(_POWERS, _PRICE_SPREADS))):
         price = {"data": None, "mean": 150, "std": spread}
-        rows.append([power, spread, _yearly(bench, power, {"price": price})])
+        rows.append([power, spread, yearly_value(bench, power, {"price": price})])
     values = _table(bench, "figure_13", rows, "power_mw", "price_std").unstack()
     bench.claim(
-        "Figure 13", "Value rises with the price's spread", (np.diff(values) > 0).all(), _SAMPLE
+        "Figure 13", "Value rises with the price's spread", (np.diff(values) > 0).all(), SAMPLE
     )
 
 
-def _yearly(bench: Bench, power: float, changes: dict[str, Any]) -> float:
+def yearly_value(bench: Bench, power: float, changes: dict[str, Any]) -> float:
     figures = bench.solve("choi", _STEADY | changes | {"storage.power_mw": power}).figures
     return figures["two_day_months"]["storage_value_per_year"]
 

@@ -1,0 +1,24 @@
+"""Reusing calibrations and lattices among specs that differ in other things."""
+
+import hashlib
+from dataclasses import replace
+
+from storagectl.models.base import Case
+from storagectl.spec.base import Spec
+from storagectl.stages import Pipeline
+
+
+def case_key(spec: Spec) -> str:
+    """Equal for specs whose files, processes and lattices are the same."""
+    roles = spec.processes()
+    text = spec.model_dump_json(
+        include={*roles, "horizon", "calibration", "backtest", "currency"},
+        exclude={role: {"observed"} for role in roles},
+        warnings=False,
+    )
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def figures_pipeline(case: Case, spec: Spec, stages: tuple[str, ...]) -> Pipeline:
+    """A pipeline for `spec` on another's case, which skips the tables that nobody will store."""
+    return Pipeline(spec, stages, replace(case, spec=spec, wants_tables=False))

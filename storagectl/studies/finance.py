@@ -1,0 +1,77 @@
+"""What a steady yearly income is worth against a capital cost. Cash comes at each year's end."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from scipy.optimize import brentq
+
+from storagectl.spec.studies import Sizing
+
+_KILO = 1000.0
+
+
+def annuity(rate: float, years: float) -> float:
+    """The present value of 1 a year. Its inverse gives the equivalent annual cost (Choi's 12)."""
+    return -math.expm1(-years * math.log1p(rate)) / rate if rate else years
+
+
+@dataclass(frozen=True)
+class Investment:
+    terms: Sizing
+    energy_mwh: float
+    power_mw: float
+
+    @property
+    def capital(self) -> float:
+        terms = self.terms
+        return _KILO * (terms.cost_per_kwh * self.energy_mwh + terms.cost_per_kw * self.power_mw)
+
+    @property
+    def upkeep(self) -> float:
+        terms = self.terms
+        sized = (
+            terms.upkeep_per_kwh_year * self.energy_mwh + terms.upkeep_per_kw_year * self.power_mw
+        )
+        return _KILO * sized + terms.upkeep_per_year * bool(self.energy_mwh)
+
+    @property
+    def yearly_cost(self) -> float:
+        return self.capital / self._annuity + self.upkeep
+
+    def appraisal(self, value_per_year: float) -> dict[str, Any]:
+        cash, capital = value_per_year - self.upkeep, self.capital
+        affordable = cash * self._annuity
+        # Break-even costs keep the spec's proportion between energy and power.
+        factor = max(affordable, 0.0) / capital if capital else None
+        irr, why_not = self._irr(cash)
+        return {
+            "energy_mwh": self.energy_mwh,
+            "power_mw": self.power_mw,
+            "capital_cost": capital,
+            "upkeep_per_year": self.upkeep,
+            "cost_per_year": self.yearly_cost,
+            "npv": affordable - capital,
+            "irr": irr,
+            "irr_note": why_not,
+            "payback_years": capital / cash if cash > 0 else None,
+            "break_even_cost_per_kwh": None if factor is None else factor * self.terms.cost_per_kwh,
+            "break_even_cost_per_kw": None if factor is None else factor * self.terms.cost_per_kw,
+            "subsidy": max(capital - affordable, 0.0),
+        }
+
+    @property
+    def _annuity(self) -> float:
+        return annuity(self.terms.cost_of_capital, self.terms.lifetime_years)
+
+    def _irr(self, cash: float) -> tuple[float | None, str | None]:
+        if cash <= 0:
+            return None, "it earns no more than its upkeep"
+        if not self.capital:
+            return None, "nothing is invested"
+        years, payback = self.terms.lifetime_years, self.capital / cash
+        # The last year's cash alone repays at the lower end; a perpetuity would not at the upper.
+        lower, upper = min(payback ** (-1 / years) - 1, 0.0), 1 / payback
+        return brentq(
+            lambda rate: annuity(rate, years) - payback, lower - (1 + lower) / 2, 2 * upper
+        ), None

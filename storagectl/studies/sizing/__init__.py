@@ -1,0 +1,1 @@
+"""The size that earns most after its costs."""

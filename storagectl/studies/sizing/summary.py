@@ -1,0 +1,46 @@
+"""The best size and its finance, for people."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from storagectl.result import Panel, amount, percent
+
+
+def sizing_panels(money: str, sizing: Mapping[str, Any]) -> list[Panel]:
+    dreamt, finance, notes = sizing["foresight"], sizing["finance"], []
+    if not sizing["energy_mwh"]:
+        notes.append("Build nothing: no design within the bounds earns its cost.")
+    elif sizing["net_value_per_year"] < 0:
+        notes.append("It does not earn its cost. Only the lower bounds rule out building nothing.")
+    if bounds := sizing["on_bounds"]:
+        notes.append(f"The best lies on a bound ({', '.join(bounds)}). Beyond it may be better.")
+    notes.append(
+        f"Foresight promises {amount(dreamt['promised_net_value_per_year'])} net a year for its "
+        "size. The table shows what that size really earns."
+    )
+    keys = ("energy_mwh", "power_mw", "storage_value_per_year", "net_value_per_year")
+    rows = [
+        [label, *(amount(design[key]) for key in keys)]
+        for label, design in (("Best", sizing), ("Foresight's choice", dreamt))
+    ]
+    columns = ["", "MWh", "MW", "Value a year", "Net a year"]
+    return [Panel(f"The size ({money})", columns, rows, notes), _finance(money, finance, sizing)]
+
+
+def _finance(money: str, finance: Mapping[str, Any], sizing: Mapping[str, Any]) -> Panel:
+    payback = finance["payback_years"]
+    rows = [
+        ["Capital cost", amount(finance["capital_cost"])],
+        ["Cost a year, with upkeep", amount(finance["cost_per_year"])],
+        ["Net present value", amount(finance["npv"])],
+        ["Internal rate of return", percent(finance["irr"])],
+        ["Payback, undiscounted years", amount(payback)],
+        ["Break-even cost per kWh", amount(finance["break_even_cost_per_kwh"])],
+        ["  and with it, per kW", amount(finance["break_even_cost_per_kw"])],
+        ["Subsidy to break even", amount(finance["subsidy"])],
+    ]
+    notes = [f"There is no rate of return: {finance['irr_note']}."] * bool(finance["irr_note"])
+    if not sizing["energy_mwh"]:
+        size = f"{amount(finance['energy_mwh'])} MWh and {amount(finance['power_mw'])} MW"
+        notes.append(f"This is for the design tried that came nearest to paying, {size}.")
+    return Panel(f"Finance ({money})", [], rows, notes)

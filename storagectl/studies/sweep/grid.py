@@ -1,0 +1,118 @@
+"""A sweep's points: every combination of its axes' values, each a valid spec."""
+
+import json
+import math
+import pickle
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from storagectl.errors import Fault, InputError, shown
+from storagectl.processes.inputs import read_inputs
+from storagectl.progress import Progress
+from storagectl.spec.base import Simulation, Spec
+from storagectl.spec.load import MAX_FAULTS, LoadedSpec, load_changed
+from storagectl.stages import build_case, stages_for
+from storagectl.studies.cases import case_key
+
+
+@dataclass
+class Grid:
+    """Points are numbered with the last axis changing fastest, and built only when asked for."""
+
+    loaded: LoadedSpec
+    keys: list[str] = field(default_factory=list)  # each point's `case_key`, once validated
+    files: set[Path] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        if self.loaded.spec.sweep is None:
+            remedy = "Add sweep: {axes: {storage.energy_mwh: [20, 40]}}, or use --axis."
+            raise InputError(Fault(f"The spec has no axes. {remedy}", "sweep"))
+        self.sweep = self.loaded.spec.sweep
+        self.axes = self.sweep.values()
+        self.size = math.prod(map(len, self.axes.values()))
+        self._latest = ("", b"")
+        tree = self.loaded.tree
+        own = {key: node for key, node in tree.value.items() if key not in ("sweep", "sizing")}
+        self._tree = replace(tree, value=own)
+        self._places = tree.value["sweep"].value["axes"].value
+
+    def settings(self, point: int) -> dict[str, Any]:
+        chosen = {}
+        for key, values in reversed(self.axes.items()):
+            point, index = divmod(point, len(values))
+            chosen[key] = values[index]
+        return dict(reversed(chosen.items()))
+
+    def spec(self, point: int) -> Spec:
+        spec = load_changed(self._tree, self.settings(point), self._places)
+        if "simulate" in (self.sweep.stages or ()) and spec.simulation is None:
+            return spec.model_copy(update={"simulation": Simulation()})
+        return spec
+
+    def case(self, point: int) -> bytes:
+        """The point's files read and processes fitted, pickled. The latest is kept."""
+        if self._latest[0] != self.keys[point]:
+            self._latest = self.keys[point], pickle.dumps(build_case(self.spec(point)))
+        return self._latest[1]
+
+    def stages(self, spec: Spec) -> tuple[str, ...]:
+        asked = [
+            stage for name in self.sweep.stages or ("run",) for stage in stages_for(name, spec)
+        ]
+        return tuple(dict.fromkeys(asked))
+
+    def coordinates(self, point: int, spec: Spec) -> dict[str, Any]:
+        """The axes' values as the spec read them. A list or a map is written as JSON."""
+        found = {}
+        for key, written in self.settings(point).items():
+            read = _read_back(spec, key)
+            plain = isinstance(read, int | float) or read is None
+            found[key] = (
+                read
+                if plain
+                else written
+                if isinstance(written, str)
+                else json.dumps(written, default=str)
+            )
+        return found
+
+    def validate(self, progress: Progress) -> None:
+        """Refuse if any point is not a valid spec, or names data that cannot be read."""
+        faults: dict[Fault, int] = {}
+        names: dict[str, str] = {}
+        with progress.task("Checking", self.size) as advance:
+            for point in range(self.size):
+                try:
+                    spec = self.spec(point)
+                    if "backtest" in self.stages(spec) and spec.backtest is None:
+                        message = "The sweep backtests, but there is no window. Add backtest."
+                        raise InputError(Fault(message, "sweep.stages"))
+                    if (key := case_key(spec)) not in names:
+                        self.files |= read_inputs(spec).files
+                    self.keys.append(names.setdefault(key, key))
+                except InputError as error:
+                    for fault in error.faults:
+                        faults.setdefault(fault, point)
+                if len(faults) >= MAX_FAULTS:
+                    break
+                advance(1)
+        if faults:
+            raise InputError(*(self._at(fault, point) for fault, point in faults.items()))
+
+    def _at(self, fault: Fault, point: int) -> Fault:
+        where = ", ".join(
+            f"{key}={shown(value, 30)}" for key, value in self.settings(point).items()
+        )
+        return replace(fault, message=f"{fault.message} (At {where}.)")
+
+
+def _read_back(spec: Spec, key: str) -> Any:
+    value: Any = spec
+    for part in key.split("."):
+        if isinstance(value, tuple) and part.isdecimal():
+            value = value[int(part)]
+        else:
+            value = value.get(part) if isinstance(value, Mapping) else getattr(value, part, None)
+    return value

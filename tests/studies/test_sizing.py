@@ -1,0 +1,133 @@
+from itertools import product
+
+import numpy as np
+import pytest
+
+import storagectl
+from storagectl.spec.studies import Sizing
+from storagectl.studies.finance import Investment, annuity
+from storagectl.studies.sizing.region import Design, Region
+from storagectl.studies.sizing.search import Search
+from tests.support import CONFIGS
+
+TERMS = {
+    "energy_mwh": {"max": 400},
+    "power_mw": {"max": 100},
+    "duration_h": {"min": 0.25, "max": 6},
+    "cost_per_kwh": 60,
+    "cost_per_kw": 80,
+    "lifetime_years": 15,
+    "cost_of_capital": 0.07,
+}
+GRID = [
+    Design(e, p) for e, p in product(range(20, 401, 20), range(5, 101, 5)) if p / 4 <= e <= 6 * p
+]
+CHAIN = CONFIGS / "explicit-chain.yaml"
+WEEK = {"horizon.periods": 168, "sweep": None, "price.states": 6, "generation.states": 3}
+
+
+def size(spec, changes, tmp_path):
+    return storagectl.size(spec, changes, runs_dir=tmp_path).summary["sizing"]
+
+
+@pytest.mark.parametrize(
+    ("spec", "changes"),
+    [
+        (CHAIN, {"sizing": TERMS | {"cost_per_kwh": 150}, "solver": None}),
+        (CHAIN, {"sizing": TERMS | {"cost_per_kw": 400}, "solver": None, "grid": None}),
+        (CONFIGS / "capacity-sweep.yaml", WEEK | {"sizing.cost_per_kwh": 40}),
+    ],
+)
+def test_at_least_as_good_as_a_20_by_20_grid_in_a_fifth_of_the_solves(spec, changes, tmp_path):
+    found = size(spec, changes, tmp_path)
+    axes = {
+        "storage.energy_mwh": list(range(20, 401, 20)),
+        "storage.power_mw": list(range(5, 101, 5)),
+    }
+    table = storagectl.sweep(spec, changes | {"sweep": {"axes": axes}}, runs_dir=tmp_path).table(
+        "sweep"
+    )
+    values = table.set_index(list(axes))["storage_value_per_year"]
+    terms = Sizing(**changes.get("sizing", TERMS | {"cost_per_kwh": 40}))
+    best = max(values[design] - Investment(terms, *design).yearly_cost for design in GRID)
+    assert found["net_value_per_year"] >= best > 0
+    assert found["solves"] <= 80
+    assert found["foresight"]["promised_net_value_per_year"] > found["net_value_per_year"]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_search_finds_the_higher_of_two_hills(seed):
+    random = np.random.default_rng(seed)
+    tops = np.log([GRID[k] for k in random.choice(len(GRID), 2)]) + random.normal(0, 0.1, 2)
+
+    def value(design):
+        return np.exp(-np.sum((np.log(design) - tops) ** 2, axis=1) / 0.6) @ [1.0, 0.8]
+
+    search = Search(Region.of(Sizing(**TERMS)), value, lambda design: 0.0).run()
+    assert value(search.best()) >= max(map(value, GRID))
+
+
+def test_a_narrow_range_of_durations_that_pays_is_found():
+    search = Search(
+        Region.of(Sizing(**TERMS)),
+        lambda design: 1.55 * min(design.energy_mwh, 2 * design.power_mw),
+        lambda design: design.energy_mwh + design.power_mw,
+    ).run()
+    assert search.best() == pytest.approx((200, 100), rel=0.005)
+
+
+def test_building_nothing_comes_with_the_subsidy_that_would_change_it(tmp_path):
+    found = size(CHAIN, {"sizing": TERMS | {"cost_per_kwh": 50_000}, "solver": None}, tmp_path)
+    assert [found[key] for key in ("energy_mwh", "power_mw", "net_value_per_year")] == [0, 0, 0]
+    assert found["finance"]["subsidy"] == -found["finance"]["npv"] > 0
+
+
+def test_a_best_design_on_a_bound_says_so(tmp_path):
+    found = size(CHAIN, {"sizing": TERMS | {"energy_mwh": {"max": 10}}}, tmp_path)
+    assert (found["energy_mwh"], found["on_bounds"]) == (10, ["energy_mwh.max"])
+
+
+def test_fixed_sizes_leave_one_design(tmp_path):
+    fixed = {"energy_mwh": {"min": 60, "max": 60}, "power_mw": {"min": 25, "max": 25}}
+    found = size(CHAIN, {"sizing": TERMS | fixed}, tmp_path)
+    solved = storagectl.solve(CHAIN, runs_dir=tmp_path).summary
+    assert (found["solves"], found["storage_value_per_year"]) == (
+        1,
+        solved["storage_value_per_year"],
+    )
+
+
+def test_sizing_on_a_backtest_uses_the_backtests_value(tmp_path):
+    spec = CONFIGS / "capacity-sweep.yaml"
+    changes = WEEK | {
+        "backtest": {"start": "2022-03-07", "end": "2022-03-10"},
+        "sizing.basis": "backtest",
+    }
+    found = size(spec, changes, tmp_path)
+    design = {"storage": {key: found[key] for key in ("energy_mwh", "power_mw")}}
+    earned = storagectl.backtest(spec, changes | design, runs_dir=tmp_path).summary["backtest"]
+    assert (
+        found["storage_value_per_year"] == earned["policies"]["optimal"]["storage_value_per_year"]
+    )
+
+
+def test_chois_yearly_costs():
+    assert [round(cost / annuity(0.1, 10)) for cost in (600, 1200, 2500, 4000)] == [
+        98,
+        195,
+        407,
+        651,
+    ]
+
+
+def test_finance_worked_by_hand():
+    terms = {"cost_per_kwh": 0.06, "cost_per_kw": 0.04, "upkeep_per_year": 10, "lifetime_years": 2}
+    investment = Investment(Sizing(**TERMS | terms | {"cost_of_capital": 0.25}), 1, 1)
+    # 100 now, for 60 at the end of each of two years.
+    found = investment.appraisal(70)
+    expected = {"npv": -13.6, "subsidy": 13.6, "irr": 0.130662, "payback_years": 5 / 3}
+    expected["break_even_cost_per_kwh"] = 0.06 * 0.864
+    assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-5)
+    assert investment.appraisal(11)["irr"] == pytest.approx(-0.894875, rel=1e-5)
+    assert investment.appraisal(60)["irr"] == pytest.approx(0, abs=1e-9)
+    assert investment.appraisal(9)["irr_note"] == "it earns no more than its upkeep"
