@@ -8,7 +8,7 @@ demo: $(VENV)/.has-test
 	$(BIN)/storagectl run configs/first-run.yaml
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -78,6 +78,6 @@ def _as_setting(axis: str) -> str:
         raise InputError(f"--axis {shown(axis)} has no values. Write storage.power_mw=10,20,40.")
     if re.fullmatch(r"[-+.\de]+(:[-+.\de]+){2}", values):
         values = "{{start: {}, stop: {}, step: {}}}".format(*values.split(":"))
-    elif not values.startswith(("[", "{")):
+    elif not values.startswith(("[", "{")) or re.fullmatch(r"(\[[^][]*\]|\{[^{}]*\}) *,.*", values):
         values = f"[{values}]"
     return f"sweep.axes.{key}={values}"

@@ -131,8 +131,10 @@ def _with_absolute_paths(tree: Node, is_path: bool = False) -> Node:
             for key, node in tree.value.items()
         }
         return replace(tree, value=entries)
-    if is_path and isinstance(tree.value, list):
-        return replace(tree, value=[_with_absolute_paths(item, True) for item in tree.value])
+    if isinstance(tree.value, list) and (
+        is_path or any(isinstance(n.value, dict) for n in tree.value)
+    ):
+        return replace(tree, value=[_with_absolute_paths(item, is_path) for item in tree.value])
     return replace(tree, value=_absolute(tree)) if is_path and isinstance(tree.value, str) else tree
 
 

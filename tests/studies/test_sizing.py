@@ -131,3 +131,18 @@ def test_finance_worked_by_hand():
     assert investment.appraisal(11)["irr"] == pytest.approx(-0.894875, rel=1e-5)
     assert investment.appraisal(60)["irr"] == pytest.approx(0, abs=1e-9)
     assert investment.appraisal(9)["irr_note"] == "it earns no more than its upkeep"
+
+
+def test_generous_bounds_find_the_same_design(tmp_path):
+    huge = {"energy_mwh": {"max": 1e5}, "power_mw": {"max": 1e5}}
+    tight, loose = (
+        size(CHAIN, {"sizing": TERMS | b, "horizon.periods": 4}, tmp_path) for b in ({}, huge)
+    )
+    assert loose["net_value_per_year"] == pytest.approx(tight["net_value_per_year"], rel=0.01)
+
+
+def test_fixed_upkeep_does_not_make_a_tiny_design_the_nearest_to_paying(tmp_path):
+    changes = {"sizing": TERMS, "horizon.periods": 4}
+    net = size(CHAIN, changes, tmp_path)["net_value_per_year"]
+    found = size(CHAIN, changes | {"sizing.upkeep_per_year": 1.02 * net}, tmp_path)
+    assert found["finance"]["subsidy"] == pytest.approx(0.02 * net * annuity(0.07, 15), rel=0.1)

@@ -195,3 +195,15 @@ def test_a_dask_cluster_survives_losing_a_worker(many, tmp_path):
             process.kill()
             process.wait()
     assert only_run(runs).table("sweep").equals(many)
+
+
+def test_an_axis_of_sections_keeps_its_paths_and_its_csv_on_resuming(tmp_path):
+    shutil.copyfile(SAMPLE, tmp_path / "own.csv")
+    (spec := tmp_path / "spec.yaml").write_text(
+        f"extends: {CONFIGS / 'first-run.yaml'}\nhorizon: {{periods: 24}}\n"
+        "sweep: {stages: [solve], axes: {price.data: [{file: own.csv}]}}"
+    )
+    first = ["--axis", "policies=[optimal],[naive]", "--shard", "1/2", "--csv"]
+    assert sweep(spec, *first, "--runs-dir", tmp_path / "runs").exit_code == 0
+    assert sweep("--resume", folder := only_run(tmp_path / "runs").path).exit_code == 0
+    assert pd.read_csv(folder / "sweep.csv")["status"].tolist() == ["ok", "ok"]

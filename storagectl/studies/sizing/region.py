@@ -8,7 +8,7 @@ import numpy as np
 from storagectl.spec.studies import Sizing
 
 # A bound of zero is approached this closely. Zero itself is "build nothing".
-_SMALLEST = 1e-3
+_SMALLEST = 1e-6
 
 
 class Design(NamedTuple):

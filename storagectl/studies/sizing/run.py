@@ -34,23 +34,25 @@ class Sizer:
 
     def run(self, progress: Progress) -> Result:
         search = self._search("Sizing", self._value, progress)
-        best = self._choice(search)
-        sizing = self._earnings(search, best) | {"basis": self.terms.basis}
-        sizing["on_bounds"] = bounds_met(self.terms, best) if best != NOTHING else []
-        appraised = search.nearest_to_paying() if best == NOTHING else best
-        sizing["finance"] = self._investment(appraised).appraisal(search.values[appraised])
-        tables = {"sizing": self._table(search)}
-
         seer = self._search("Sizing with foresight", self._foresight_value, progress)
         dreamt = self._choice(seer)
         if dreamt != NOTHING and dreamt not in search.values:
             search.values[dreamt] = self._value(dreamt)
-        promised = self._earnings(seer, dreamt)["net_value_per_year"]
-        sizing["foresight"] = self._earnings(search, dreamt) | {
-            "promised_net_value_per_year": promised
+        best = self._choice(search)
+        appraised = (
+            search.nearest_to_paying(self.terms.upkeep_per_year) if best == NOTHING else best
+        )
+        promised = {
+            "promised_net_value_per_year": self._earnings(seer, dreamt)["net_value_per_year"]
         }
-        sizing["solves"] = len(search.values)
-
+        sizing = self._earnings(search, best) | {
+            "basis": self.terms.basis,
+            "on_bounds": bounds_met(self.terms, best) if best != NOTHING else [],
+            "solves": len(search.values),
+            "foresight": self._earnings(search, dreamt) | promised,
+            "finance": self._investment(appraised).appraisal(search.values[appraised]),
+        }
+        tables = {"sizing": self._table(search)}
         spec = self.spec
         figures = {"name": spec.name, "model": spec.model, "currency": spec.currency}
         figures["description"] = f"The best size, by the {self.terms.basis}'s value."

@@ -36,11 +36,13 @@ class Search:
     def best(self) -> Design:
         return max(self.values, key=self.net)
 
-    def nearest_to_paying(self) -> Design:
-        return max(self.values, key=self._yield)
+    def nearest_to_paying(self, overhead: float = 0.0) -> Design:
+        """The design that earns most for its cost, counting what any design costs alike."""
+        return max(self.values, key=lambda design: self._yield(design, overhead))
 
     def run(self) -> "Search":
         fan = self._fan()
+        self._within(6, lambda: self._shrink(max((ray[-1] for ray in fan), key=self._yield)))
         if self.net(self.best()) <= 0:
             # Climbing would only slide to zero, past any narrow range of durations that pays.
             self._within(10, self._best_duration)
@@ -59,9 +61,9 @@ class Search:
             self.values[design] = self.value(design)
         return self.values[design] - self.cost(design)
 
-    def _yield(self, design: Design) -> float:
+    def _yield(self, design: Design, overhead: float = 0.0) -> float:
         cost = self.cost(design)
-        return (self.net(design) + cost) / (cost or 1e-300)
+        return (self.net(design) + cost) / (cost + overhead or 1e-300)
 
     def _within(self, solves: int, work: Callable[[], None]) -> None:
         self.allowance = min(len(self.values) + solves, MOST_SOLVES)
@@ -86,11 +88,20 @@ class Search:
         power = least + size * (most - least)
         return self.region.nearest(duration * power, power)
 
+    def _shrink(self, design: Design) -> None:
+        """Generous bounds can leave even the fan's smallest designs far too large."""
+        while self.net(design) >= self.net(self.best()) or self.net(self.best()) <= 0:
+            smaller = self.region.nearest(*np.multiply(design, 0.15))
+            if self._yield(smaller) <= 1.05 * self._yield(design):
+                break
+            design = smaller
+
     def _best_duration(self) -> None:
         if self.region.duration[0] < self.region.duration[1]:
-            around = np.divide(*self.nearest_to_paying())
+            energy, power = self.nearest_to_paying()
+            around = energy / power
             minimize_scalar(
-                lambda log: -self._yield(self._on_ray(np.exp(log), _SIZES[-1])),
+                lambda log: -self._yield(self.region.nearest(np.exp(log) * power, power)),
                 bounds=np.log(np.clip([around / 3, around * 3], *self.region.duration)),
                 options={"xatol": 0.02},
             )

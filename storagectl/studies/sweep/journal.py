@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from storagectl import __version__
 from storagectl.archive.files import sha256, write_text
 from storagectl.archive.read import StoredRun
 from storagectl.errors import InputError
@@ -32,15 +33,22 @@ def begin(folder: Path, loaded: LoadedSpec) -> None:
 
 def stored_spec(run: StoredRun) -> LoadedSpec:
     """The spec of a sweep to resume, provided that its input files are as they were."""
-    for entry in run.manifest.get("inputs", ()):
-        path = Path(entry["file"])
-        if not path.is_file() or sha256(path) != entry["sha256"]:
-            raise changed(path)
+    check_inputs(run.manifest)
+    if (began := run.manifest.get("versions", {}).get("storagectl")) != __version__:
+        problem = f"The sweep began under storagectl {began}, whose numbers may differ"
+        raise InputError(f"{problem}. Finish it with that version, or start again.")
     try:
         return load_spec(json.loads((run.path / _WRITTEN).read_bytes()))
     except (OSError, ValueError):
         problem = f"{run.path} holds no sweep that can be resumed."
         raise InputError(f"{problem} Name a folder that `storagectl sweep` made.") from None
+
+
+def check_inputs(manifest: Mapping[str, Any]) -> None:
+    for entry in manifest.get("inputs", ()):
+        path = Path(entry["file"])
+        if not path.is_file() or sha256(path) != entry["sha256"]:
+            raise changed(path)
 
 
 def changed(path: Path) -> InputError:

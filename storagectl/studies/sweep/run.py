@@ -70,6 +70,7 @@ def run_sweep(
             except BaseException as error:
                 error.add_note(f"To finish it: storagectl sweep --resume {writer.folder}")
                 raise
+            journal.check_inputs(writer.manifest)
             # Held until the manifest is closed, so the last shard out has the last word.
             outer.enter_context(FileLock(writer.folder / ".lock"))
             writer.add(result := sweep_result(grid, writer.folder, csv))

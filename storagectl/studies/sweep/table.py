@@ -22,7 +22,7 @@ def sweep_result(grid: Grid, folder: Path, csv: bool) -> Result:
     result.figures |= {"name": spec.name, "model": spec.model, "currency": spec.currency}
     result.figures["description"] = f"A sweep of {grid.size:,} points over {', '.join(grid.axes)}."
     result.panels = [_panel(grid, table)]
-    if csv:
+    if csv or (folder / "sweep.csv").exists():
         inert = table.apply(
             lambda column: column.map(_inert) if column.dtype.kind == "O" else column
         )
@@ -56,7 +56,8 @@ def _uniform(values: list[Any]) -> Any:
     """An axis such as [free, 30] mixes text and numbers, and Parquet takes one kind."""
     if any(isinstance(value, str) for value in values):
         return [
-            value if value is None or isinstance(value, str) else f"{value:g}" for value in values
+            value if value is None or isinstance(value, str) else f"{value:.15g}"
+            for value in values
         ]
     return values
 
