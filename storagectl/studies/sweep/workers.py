@@ -42,12 +42,14 @@ def solve_locally(tasks: Iterator[Task], count: int, jobs: int | None) -> Record
     if jobs <= 1 or count <= 1:
         yield from (solve_point(task, jobs or None) for task in tasks)
         return
-    with _processes(min(jobs, count)) as pool:
+    # This process is one of the jobs, so the others' start-up costs little.
+    others = min(jobs, count) - 1
+    with _processes(others) as pool:
         # While they start, the first point compiles the kernels once for all of them.
         for _, task in zip(range(1), tasks, strict=False):
             yield solve_point(task)
         try:
-            yield from _through(pool, tasks, lambda: 2 * jobs, ())
+            yield from _through(pool, tasks, lambda: 2 * others, (), here_too=True)
         except BrokenProcessPool:
             raise WorkersLostError("A worker process died, perhaps for lack of memory.") from None
 
@@ -83,6 +85,7 @@ def _through(
     tasks: Iterator[Task],
     window: Callable[[], int],
     point_faults: tuple[type[Exception], ...],
+    here_too: bool = False,
 ) -> Records:
     """Only `window()` tasks exist at a time, so memory does not grow with the grid."""
     running: dict[Future[Record], Task] = {}
@@ -91,7 +94,9 @@ def _through(
             running[executor.submit(solve_point, task)] = task
         if not running:
             return
-        for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:
+        if own := next(tasks, None) if here_too else None:
+            yield solve_point(own)
+        for future in wait(running, timeout=0 if own else 5, return_when=FIRST_COMPLETED).done:
             task = running.pop(future)
             if future.cancelled():
                 raise WorkersLostError("The scheduler was lost.")
