@@ -14,6 +14,7 @@ if TYPE_CHECKING:
         inspect,
         lattice,
         open_run,
+        report,
         reproduce,
         run,
         runs,
@@ -33,6 +34,7 @@ __all__ = [
     "inspect",
     "lattice",
     "open_run",
+    "report",
     "reproduce",
     "run",
     "runs",
@@ -42,10 +44,11 @@ __all__ = [
     "sweep",
 ]
 
-# `lattice` is both a function and a folder. Python binds a subpackage's name only on its first
-# import, so import it now (it is empty) and give the name back to the function.
-import_module("storagectl.lattice")
-del globals()["lattice"]
+# These are both functions and folders. Python binds a subpackage's name only on its first import,
+# so import them now (they are empty) and give the names back to the functions.
+for _name in ("lattice", "report"):
+    import_module(f"storagectl.{_name}")
+    del globals()[_name]
 
 
 def __getattr__(name: str) -> Any:

@@ -18,6 +18,7 @@ from storagectl.archive.write import RunWriter
 from storagectl.errors import InputError
 from storagectl.examples import copy_examples
 from storagectl.progress import Progress
+from storagectl.report.comparison import compare
 from storagectl.report.markdown import summary_markdown
 from storagectl.result import Result
 from storagectl.series import inspection
@@ -28,6 +29,9 @@ from storagectl.stages import Command, Pipeline, stages_for
 from storagectl.studies.sweep.run import Means, run_sweep
 
 Folder: TypeAlias = str | os.PathLike[str]
+
+# Single stages are often run in bulk, so they leave the report to `report`.
+_REPORTED = ("run", "sweep", "size", "reproduce", "report")
 
 
 class Options(TypedDict, total=False):
@@ -137,6 +141,17 @@ def inspect(file: Folder | Sequence[Folder], **settings: Any) -> Result:
     return inspection.inspect(load_data({"file": file, **settings}))
 
 
+def report(folder: Folder, *others: Folder, runs_dir: Folder | None = None) -> Path:
+    """Write a stored run's report.html. Several runs are set side by side in a new run folder."""
+    stored = [open_run(each) for each in (folder, *others)]
+    if not others:
+        return _write_report(stored[0])
+    result = compare(stored)
+    with RunWriter(Path(runs_dir or stored[0].path.parent), "comparison", "report", ()) as writer:
+        writer.add(result)
+        return _finish(writer).path / "report.html"
+
+
 def init(folder: Folder) -> list[Path]:
     """Copy the example specs and the sample data into `folder`."""
     return copy_examples(Path(folder))
@@ -187,8 +202,17 @@ def _threads(count: int | None) -> AbstractContextManager[None]:
     return jit.threads(count)
 
 
+def _write_report(stored: StoredRun, status: str | None = None) -> Path:
+    # Matplotlib takes most of a second to import.
+    from storagectl.report.html import write_report
+
+    return write_report(stored, status)
+
+
 def _finish(writer: RunWriter) -> StoredRun:
     stored = writer.summarise()
     stored.summary  # noqa: B018  Read now: another shard may rewrite it.
     write_text(stored.path / "summary.md", summary_markdown(stored))
+    if writer.manifest["command"] in _REPORTED and writer.outcome == "complete":
+        _write_report(stored, "complete")
     return stored

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from storagectl.chart import Chart
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -31,10 +33,12 @@ class Result:
     documents: dict[str, str] = field(default_factory=dict)
     panels: list[Panel] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    charts: list[Chart] = field(default_factory=list)
 
     def add(self, other: "Result") -> None:
         self.figures = _merged(self.figures, other.figures)
         self.tables |= other.tables
+        self.charts += other.charts
         self.documents |= other.documents
         self.warnings += [text for text in other.warnings if text not in self.warnings]
         panels = {panel.title: panel for panel in self.panels}

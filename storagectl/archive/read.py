@@ -3,6 +3,7 @@
 import io
 import json
 import platform
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,8 +12,10 @@ from typing import Any
 import pandas as pd
 import psutil
 
+from storagectl.chart import Chart, Plot
 from storagectl.errors import InputError, suggest
 from storagectl.result import Panel
+from storagectl.spec.tree import read_tree
 
 FORMAT_VERSION = 1
 
@@ -50,6 +53,17 @@ class StoredRun:
         return [Panel(**panel) for panel in self._json("panels.json")["panels"]]
 
     @property
+    def charts(self) -> list[Chart]:
+        stored = self._json("charts.json")["charts"] if (self.path / "charts.json").exists() else []
+        return [Chart(**own | {"plots": [Plot(**p) for p in own["plots"]]}) for own in stored]
+
+    def settings(self) -> dict[str, str]:
+        """The stored spec's values as text, by dotted key. Its files need not exist any more."""
+        if not self.manifest.get("model"):
+            return {}
+        return dict(_flattened(read_tree(self.path / "spec.yaml", []).plain(), ""))
+
+    @property
     def tables(self) -> list[str]:
         """The names that `table` takes."""
         return sorted(path.stem for path in self.path.glob("*.parquet"))
@@ -82,6 +96,17 @@ def list_runs(runs_dir: Path) -> list[StoredRun]:
         raise InputError(f"{runs_dir} is a file. Name the folder that holds the run folders.")
     found = [StoredRun(path.parent) for path in runs_dir.absolute().glob("*/manifest.json")]
     return sorted(found, key=_start)
+
+
+def _flattened(section: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    for key, value in section.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif value != []:
+            yield (
+                prefix + key,
+                str(value).replace("'", "") if isinstance(value, list) else str(value),
+            )
 
 
 def _start(run: StoredRun) -> tuple[str, str]:

@@ -1,5 +1,6 @@
 """Writing a run folder as the run goes."""
 
+import json
 import os
 import platform
 import re
@@ -8,7 +9,7 @@ import time
 import traceback
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from itertools import count
@@ -17,7 +18,7 @@ from types import TracebackType
 from typing import Any, Self
 
 from storagectl import __version__
-from storagectl.archive.files import sha256, to_json, whole, write_text
+from storagectl.archive.files import plain, sha256, to_json, whole, write_text
 from storagectl.archive.read import FORMAT_VERSION, StoredRun
 from storagectl.errors import InputError, is_interrupt
 from storagectl.result import Result
@@ -107,14 +108,16 @@ class RunWriter:
         for name, text in result.documents.items():
             write_text(self.folder / name, text)
         self.log += [f"warning: {text}" for text in result.warnings]
-        self.result.add(Result(result.figures, panels=result.panels, warnings=result.warnings))
+        self.result.add(replace(result, tables={}, documents={}))
+        # Written now, so that a run that stops early can still be reported on.
+        for name, items in (("panels", self.result.panels), ("charts", self.result.charts)):
+            if getattr(result, name):
+                listed = plain([asdict(item) for item in items])
+                write_text(self.folder / f"{name}.json", json.dumps({name: listed}) + "\n")
 
     def summarise(self) -> StoredRun:
         result = self.result
         summary = {"run_dir": str(self.folder), **result.figures, "warnings": result.warnings}
-        write_text(
-            self.folder / "panels.json", to_json({"panels": list(map(asdict, result.panels))})
-        )
         write_text(self.folder / "summary.json", to_json(summary))
         return StoredRun(self.folder)
 

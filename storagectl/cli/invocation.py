@@ -68,6 +68,8 @@ class Invocation(Progress):
         from storagectl.spec.tree import display_path
 
         footer = f"Results are in {display_path(run.path)}"
+        if (run.path / "report.html").exists():
+            footer = f"The report is {display_path(run.path / 'report.html')}\n{footer}"
         self.show(run.summary, run.summary["description"], run.panels, footer)
 
     def interrupt(self, number: int, frame: FrameType | None) -> None:

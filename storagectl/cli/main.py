@@ -130,6 +130,26 @@ def reproduce(
 
 
 @app.command()
+def report(
+    folders: Annotated[list[Path], typer.Argument(metavar="RUN", help="One or more run folders.")],
+    runs_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where a comparison goes; beside the first.")
+    ] = None,
+    as_json: Json = False,
+    quiet: Quiet = False,
+    debug: Debug = False,
+) -> None:
+    """Write a run's report.html, or set several runs side by side."""
+    with invocation(as_json, quiet, debug) as current:
+        from storagectl import api
+
+        page = api.report(*folders, runs_dir=runs_dir)
+        panels = api.open_run(page.parent).panels if len(folders) > 1 else []
+        document = {"run_dir": str(page.parent), "report": str(page)}
+        current.show(document, "", panels, f"The report is {page}")
+
+
+@app.command()
 def runs(
     runs_dir: RunsDir = RUNS, as_json: Json = False, quiet: Quiet = False, debug: Debug = False
 ) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from storagectl.arrays import Floats
+from storagectl.chart import Chart, Plot
 from storagectl.clock import DAY, HOUR, format_step
 from storagectl.result import Panel, Result, amount, percent
 from storagectl.timegrid import TimeGrid
@@ -69,7 +70,27 @@ def compare(role: str, unit: str, grid: TimeGrid, data: Floats, paths: Floats) -
         figures={"calibration": {role: window | counts | figures}},
         tables={f"{role}_{name}": table.reset_index() for name, table in tables.items()},
         panels=[panel],
+        charts=_charts(role, unit, tables),
     )
+
+
+def _charts(role: str, unit: str, tables: dict[str, pd.DataFrame]) -> list[Chart]:
+    size = f"{role.capitalize()} ({unit})"
+    views = (
+        ("daily_profile", "The mean at each hour.", "Local hour", size),
+        ("duration_curve", "How often each value is exceeded.", "Share of the time", size),
+        ("autocorrelation", "How much of a deviation lasts.", "Lag (hours)", "Correlation"),
+    )
+    return [
+        Chart(
+            f"{role}_{name}",
+            f"{role.capitalize()}: {name.replace('_', ' ')}",
+            f"{caption} The model is sampled over the same periods as the data.",
+            x_label,
+            [Plot.of("lines", y_label, tables[name].index, tables[name])],
+        )
+        for name, caption, x_label, y_label in views
+    ]
 
 
 def _statistics(values: Floats, day: int) -> dict[str, float]:

@@ -5,7 +5,8 @@ from typing import Any
 
 from storagectl.archive.read import StoredRun
 from storagectl.errors import InputError
-from storagectl.result import Panel, amount
+from storagectl.report.answer import headline
+from storagectl.result import Panel
 
 
 def run_entry(run: StoredRun) -> dict[str, Any]:
@@ -16,7 +17,8 @@ def run_entry(run: StoredRun) -> dict[str, Any]:
         entry["status"] = run.status
         if run.status == "complete":
             entry |= {key: run.summary.get(key) for key in ("currency", "storage_value_per_year")}
-    except InputError as error:
+            entry["headline"] = headline(run.summary)
+    except (InputError, AttributeError, LookupError, TypeError) as error:
         entry |= {"status": "unreadable", "error": str(error)}
     return entry
 
@@ -25,9 +27,7 @@ def runs_panel(runs: Sequence[StoredRun]) -> Panel:
     rows = []
     for run in runs:
         entry = run_entry(run)
-        value = entry.get("storage_value_per_year")
-        known = isinstance(value, int | float)
-        worth = f"{amount(value)} {entry['currency'] or ''}".strip() if known else ""
+        worth = entry.get("headline", "")
         rows.append([run.path.name, str(entry.get("command") or ""), entry["status"], worth])
     notes = [] if rows else ["There are none yet."]
-    return Panel("Runs", ["Folder", "Command", "Status", "Store adds a year"], rows, notes)
+    return Panel("Runs", ["Folder", "Command", "Status", "Headline"], rows, notes)

@@ -10,7 +10,7 @@ import pandas as pd
 from storagectl.lattice.build import node_count
 from storagectl.memory import Need
 from storagectl.models.base import Case, Model
-from storagectl.models.merchant import summary
+from storagectl.models.merchant import charts, summary
 from storagectl.models.merchant.backtest import Backtest, Run
 from storagectl.models.merchant.foresight import FORESIGHT_BYTES, foresight_moves
 from storagectl.models.merchant.market import as_known, build_market, extreme_price, no_generation
@@ -118,7 +118,10 @@ class Merchant(Model):
         policies = {name: _simulated(paths) for name, paths in tables.items()}
         figures = {"paths": self.paths, **policies[spec.lead_policy], "policies": policies}
         panels = summary.simulation_panels(spec, figures)
-        return Result({"simulation": figures}, {"simulation": stacked(tables)}, panels=panels)
+        drawn = [charts.outcome_chart(spec, tables[spec.lead_policy])]
+        return Result(
+            {"simulation": figures}, {"simulation": stacked(tables)}, panels=panels, charts=drawn
+        )
 
     def backtest(self, progress: Progress) -> Result:
         replayer, grid = self.replayer, self.replayer.grid
@@ -149,6 +152,8 @@ class Merchant(Model):
         figures = result.figures["backtest"]
         figures |= {"foresight": best, "policies": policies}
         result.panels = summary.backtest_panels(self.spec, grid, figures, result.tables["monthly"])
+        if self.case.wants_tables:
+            result.charts = charts.backtest_charts(self.spec, grid, result.tables)
         return result
 
     def foresight_per_year(self, on_data: bool) -> float:

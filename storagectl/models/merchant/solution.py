@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from storagectl.models.base import Case
-from storagectl.models.merchant import summary
+from storagectl.models.merchant import charts, summary
 from storagectl.models.merchant.market import farm_income
 from storagectl.models.merchant.plan import Plan
 from storagectl.models.merchant.plant import initial_level, salvage_price
@@ -67,6 +67,11 @@ class Solution:
             }
             result.tables["two_day_months"] = months
         result.panels = summary.solve_panels(spec, self.problem.grid, figures)
+        if self.plan and "policy" in result.tables:
+            result.charts = charts.policy_charts(
+                spec, self.problem, self.plan, result.tables["policy"]
+            )
+        result.charts += charts.value_charts(spec, figures)
         return result
 
     def _value(self, name: str) -> Valuation:

@@ -13,7 +13,7 @@ from storagectl.timegrid import TimeGrid
 VALUE_KEYS = ("value", "storage_value", "storage_value_per_year")
 ENERGY_VALUES = ("curtailed", "sold", "wind_sold")
 
-_PARTS = {
+PARTS = {
     "curtailment": "Curtailing less",
     "time_shifting": "Selling wind later",
     "arbitrage": "Buying to sell",
@@ -55,7 +55,7 @@ def solve_panels(spec: MerchantSpec, grid: TimeGrid, figures: Mapping[str, Any])
     panels = [_worth(spec, rows, notes)]
     if parts := figures.get("breakdown"):
         rows = [
-            [_PARTS[key], amount(part["value"]), percent(part["share"])]
+            [PARTS[key], amount(part["value"]), percent(part["share"])]
             for key, part in parts.items()
         ]
         notes = [

@@ -12,6 +12,7 @@ from storagectl.progress import Progress
 from storagectl.result import Panel, Result, amount
 from storagectl.studies.papers import choi, choi_sizing, zhou_disposal, zhou_examples, zhou_wind
 from storagectl.studies.papers.bench import Bench, Finding, spec_folder
+from storagectl.studies.papers.figures import redraw
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ def reproduce(papers: list[str], progress: Progress) -> Result:
         rows += [{"paper": name} | row for row in own]
         tables = {f"{name}_{key}": table for key, table in bench.tables.items()}
         result.add(Result({"papers": {name: own}}, tables, panels=[_panel(PAPERS[name], findings)]))
+        result.charts += redraw(name, PAPERS[name].title, bench.tables)
     result.tables["comparison"] = pd.DataFrame(rows)
     return result
 

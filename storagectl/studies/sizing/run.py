@@ -14,7 +14,7 @@ from storagectl.studies.cases import figures_pipeline
 from storagectl.studies.finance import Investment
 from storagectl.studies.sizing.region import Design, Region, bounds_met
 from storagectl.studies.sizing.search import MOST_SOLVES, Search
-from storagectl.studies.sizing.summary import sizing_panels
+from storagectl.studies.sizing.summary import sizing_chart, sizing_panels
 
 NOTHING = Design(0.0, 0.0)
 
@@ -57,9 +57,9 @@ class Sizer:
         figures = {"name": spec.name, "model": spec.model, "currency": spec.currency}
         figures["description"] = f"The best size, by the {self.terms.basis}'s value."
         warnings = self.notes.warnings + self.warnings[appraised]
-        return Result(
-            figures | {"sizing": sizing}, tables, {}, sizing_panels(spec.money, sizing), warnings
-        )
+        panels = sizing_panels(spec.money, sizing)
+        charts = [sizing_chart(spec.money, sizing, tables["sizing"])]
+        return Result(figures | {"sizing": sizing}, tables, {}, panels, warnings, charts)
 
     def _search(self, label: str, value: Callable[[Design], float], progress: Progress) -> Search:
         with progress.task(label, MOST_SOLVES) as advance:

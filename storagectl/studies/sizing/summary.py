@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
+from storagectl.chart import Chart, Plot
 from storagectl.result import Panel, amount, percent
 
 
@@ -25,6 +28,17 @@ def sizing_panels(money: str, sizing: Mapping[str, Any]) -> list[Panel]:
     ]
     columns = ["", "MWh", "MW", "Value a year", "Net a year"]
     return [Panel(f"The size ({money})", columns, rows, notes), _finance(money, finance, sizing)]
+
+
+def sizing_chart(money: str, sizing: Mapping[str, Any], tried: pd.DataFrame) -> Chart:
+    series = {"y": tried["power_mw"], "colour": tried["net_value_per_year"]}
+    more = {
+        "colour_label": f"Net a year ({money})",
+        "mark": (sizing["energy_mwh"], sizing["power_mw"]),
+    }
+    plot = Plot.of("points", "Power (MW)", tried["energy_mwh"], series, **more)
+    caption = "Each dot is a design that was valued, net of its costs. The star is the best."
+    return Chart("sizing", "The designs tried", caption, "Energy (MWh)", [plot])
 
 
 def _finance(money: str, finance: Mapping[str, Any], sizing: Mapping[str, Any]) -> Panel:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from storagectl.result import Panel, Result, amount, percent
 from storagectl.studies.sweep import journal
+from storagectl.studies.sweep.chart import sweep_charts
 from storagectl.studies.sweep.grid import Grid
 
 _ROWS_SHOWN, _REASONS_SHOWN, _WARNINGS_KEPT = 50, 5, 20
@@ -22,6 +23,7 @@ def sweep_result(grid: Grid, folder: Path, csv: bool) -> Result:
     result.figures |= {"name": spec.name, "model": spec.model, "currency": spec.currency}
     result.figures["description"] = f"A sweep of {grid.size:,} points over {', '.join(grid.axes)}."
     result.panels = [_panel(grid, table)]
+    result.charts = sweep_charts(spec, list(grid.axes), table)
     if csv or (folder / "sweep.csv").exists():
         inert = table.apply(
             lambda column: column.map(_inert) if column.dtype.kind == "O" else column

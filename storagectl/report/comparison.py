@@ -1,0 +1,66 @@
+"""Several stored runs side by side."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from storagectl.archive.read import StoredRun
+from storagectl.chart import Chart, Plot
+from storagectl.errors import InputError, shown
+from storagectl.report.answer import lead_backtest
+from storagectl.result import Panel, Result, amount, percent
+
+MAX_RUNS = 26
+_YEARLY = "storage_value_per_year"
+
+
+def compare(runs: Sequence[StoredRun]) -> Result:
+    if len(runs) > MAX_RUNS:
+        raise InputError(f"At most {MAX_RUNS} runs can stand side by side. For more, use a sweep.")
+    letters = [chr(ord("A") + index) for index in range(len(runs))]
+    summaries = [run.summary if run.status == "complete" else {} for run in runs]
+    figures: dict[str, list[Any]] = {
+        "Model, a year": [summary.get(_YEARLY) for summary in summaries],
+        "Backtest, a year": [lead_backtest(summary).get(_YEARLY) for summary in summaries],
+        "Share of foresight": [lead_backtest(s).get("share_of_foresight") for s in summaries],
+    }
+    for label, key in (
+        ("Best MWh", "energy_mwh"),
+        ("Best MW", "power_mw"),
+        ("Net a year", "net_value_per_year"),
+    ):
+        figures[label] = [summary.get("sizing", {}).get(key) for summary in summaries]
+    figures = {label: row for label, row in figures.items() if any(v is not None for v in row)}
+    rows = [
+        [label, *map(percent if "Share" in label else amount, row)]
+        for label, row in figures.items()
+    ]
+
+    settings = [run.settings() for run in runs]
+    keys = [key for key in dict.fromkeys(key for own in settings for key in own) if key != "name"]
+    differing = {key: [own.get(key) for own in settings] for key in keys}
+    differing = {key: row for key, row in differing.items() if len(set(row)) > 1}
+    setting_rows = [
+        [key, *(shown(v or "unset", 80) for v in row)] for key, row in differing.items()
+    ]
+    currencies = {summary.get("currency") or "currency units" for summary in summaries if summary}
+    money = " or ".join(sorted(currencies))
+    named = list(zip(letters, runs, summaries, strict=True))
+    result = Result(
+        {"name": "comparison", "model": None, "description": f"{len(runs)} runs side by side."},
+        panels=[
+            Panel(
+                "The runs", [], [[letter, run.path.name, run.status] for letter, run, _ in named]
+            ),
+            Panel(f"What the store adds ({money})", ["", *letters], rows),
+            Panel(
+                "Settings that differ", ["", *letters], setting_rows, ["None do."] * (not differing)
+            ),
+        ],
+        warnings=[f"{letter}: {text}" for letter, _, s in named for text in s.get("warnings", ())],
+    )
+    result.figures |= {"runs": [str(run.path) for run in runs], "differing_settings": differing}
+    result.warnings += ["The runs are in different currencies."] * (len(currencies) > 1)
+    if yearly := {label: row for label, row in figures.items() if "a year" in label}:
+        plot = Plot.of("bars", f"{money} a year", letters, yearly)
+        result.charts.append(Chart("runs", "The runs compared", "Letters as above.", "Run", [plot]))
+    return result

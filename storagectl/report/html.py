@@ -1,0 +1,96 @@
+"""A stored run as one page that needs nothing else, and its charts as files."""
+
+import base64
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from storagectl.archive.files import write_text
+from storagectl.archive.read import StoredRun
+from storagectl.chart import Chart
+from storagectl.errors import InputError, shown
+from storagectl.report.answer import sentences
+from storagectl.report.drawing import draw
+from storagectl.report.panels import figure_columns, tidied
+from storagectl.result import Panel
+from storagectl.text import printable
+
+# What reading a file of the right syntax and the wrong content can raise.
+_MALFORMED = (AttributeError, LookupError, TypeError, ValueError)
+
+
+def write_report(run: StoredRun, status: str | None = None) -> Path:
+    """What cannot be read is left out, and the page says so. A closing run gives its `status`."""
+    manifest, status = run.manifest, status or run.status
+    warnings = [] if status == "complete" else [f"This run is {status}. Here is what it holds."]
+
+    def salvaged(what: str, read: Callable[[], Any], otherwise: Any) -> Any:
+        try:
+            return read()
+        except (InputError, *_MALFORMED):
+            warnings.append(f"Missing or damaged, and left out: {what}.")
+            return otherwise
+
+    summary = salvaged("the summary", lambda: run.summary, {})
+    panels = salvaged("the tables", lambda: list(map(_table, run.panels)), [])
+    charts = [
+        salvaged(f"the chart {shown(chart.name)}", partial(_figure, run, chart), None)
+        for chart in salvaged("the charts", lambda: run.charts, [])
+    ]
+    settings = salvaged("the spec", run.settings, {})
+    fields = {
+        "title": manifest.get("name") or run.path.name,
+        "description": summary.get("description", ""),
+        "answer": salvaged("the answer", lambda: sentences(summary), []),
+        "main": [panel for panel in panels if not panel["detail"]],
+        "details": [panel for panel in panels if panel["detail"]],
+        "charts": list(filter(None, charts)),
+        "settings": {key: _setting(key, value) for key, value in settings.items()},
+        "inputs": salvaged("the inputs", lambda: _inputs(manifest), []),
+        "warnings": salvaged("the warnings", lambda: list(summary.get("warnings", ())), [])
+        + warnings,
+        "made": salvaged("the manifest", lambda: _provenance(run), ""),
+    }
+    pages = Environment(
+        loader=PackageLoader("storagectl.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    write_text(
+        path := run.path / "report.html", printable(pages.get_template("page.html").render(fields))
+    )
+    return path
+
+
+def _table(panel: Panel) -> dict[str, Any]:
+    return vars(panel := tidied(panel)) | {"figures": figure_columns(panel)}
+
+
+def _figure(run: StoredRun, chart: Chart) -> dict[str, Any]:
+    svg, file = draw(chart), f"charts/{re.sub(r'[^a-z0-9_]', '_', chart.name)[:80]}.svg"
+    (run.path / "charts").mkdir(exist_ok=True)
+    write_text(run.path / file, svg)
+    return {
+        "title": chart.title,
+        "caption": chart.caption,
+        "svg": base64.b64encode(svg.encode()).decode(),
+    }
+
+
+def _setting(key: str, value: str) -> str:
+    return shown(Path(value).name if key.endswith((".file", ".fitted")) else value, 120)
+
+
+def _inputs(manifest: dict[str, Any]) -> list[tuple[str, str]]:
+    """Names without their folders, since the page is for sending on."""
+    return [(Path(entry["file"]).name, entry["sha256"]) for entry in manifest["inputs"]]
+
+
+def _provenance(run: StoredRun) -> str:
+    version, started = run.manifest["versions"]["storagectl"], run.manifest["started"]
+    return f"Run {run.path.name}, on {started[:10]}, with storagectl {version}."

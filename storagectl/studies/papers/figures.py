@@ -1,0 +1,107 @@
+"""The papers' figures, redrawn from our tables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from storagectl.chart import Chart, Kind, Plot
+
+_LABELS = {
+    "line_mw": "Line (MW)",
+    "energy_mwh": "Store (MWh)",
+    "power_mw": "Store (MW)",
+    "level_mwh": "Starting level (MWh)",
+    "efficiency": "Round-trip efficiency",
+    "price_from": "Start of the price band (USD/MWh)",
+    "mean_mw": "Mean wind (MW)",
+    "price_std": "Price's standard deviation (EUR/MWh)",
+}
+_OF_OPTIMAL, _ADDED, _USD = "Share of the optimum", "Share of the plant without", "Value (USD)"
+_YEARLY, _EUR, _JANUARY = ("storage_value_per_year",), "EUR a year", "wind == 'January'"
+_PARTS, _COSTS = ("curtailment", "time_shifting", "arbitrage"), ("lowest_cost", "highest_cost")
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A curve of each of `values` against `x`, for each combination of `by`."""
+
+    table: str
+    title: str
+    x: str
+    values: tuple[str, ...]
+    y_label: str
+    by: tuple[str, ...] = ()
+    rows: str = ""
+    kind: Kind = "lines"
+    scale: Literal["linear", "log"] = "linear"
+
+
+# fmt: off
+FIGURES = {
+    "zhou": (
+        Figure("figure_2_7", "heuristics, 600 MWh", "line_mw", ("of_optimal",), _OF_OPTIMAL,
+               ("policy",), _JANUARY),
+        Figure("figure_2_8", "triple_threshold", "line_mw", ("of_optimal",), _OF_OPTIMAL,
+               ("energy_mwh",), _JANUARY),
+        Figure("figure_2_9", "the value's parts, 600 MWh", "line_mw", _PARTS, _ADDED,
+               rows=f"{_JANUARY} and energy_mwh == 600"),
+        Figure("figure_2_9", "the value's parts, 120 MW", "energy_mwh", _PARTS, _ADDED,
+               rows=f"{_JANUARY} and line_mw == 120"),
+        Figure("figure_2_10", "curtailment", "line_mw", ("curtailed_mw",), "Curtailed (mean MW)",
+               ("energy_mwh",), _JANUARY),
+        Figure("figure_2_10", "energy sold", "line_mw", ("sold_mw",), "Sold (mean MW)",
+               ("energy_mwh",), _JANUARY),
+        *(Figure("figure_2_11", f"wind sold, {policy}", "line_mw", ("wind_sold_mw",),
+                 "Wind sold (mean MW)", ("energy_mwh",), f"{_JANUARY} and policy == '{policy}'")
+          for policy in ("triple_threshold", "naive")),
+        *(Figure(f"example_3_{number}_value", "the value", "level_mwh", ("value",), _USD)
+          for number in (1, 2)),
+        Figure("figure_3_7", "store or destroy", "efficiency", ("value",), _USD, ("case",),
+               scale="log"),
+        Figure("figure_3_8", "cash by price", "price_from", ("cash",), "Cash (USD)",
+               ("efficiency",), kind="bars"),
+        Figure("figure_3_9", "sales by price", "price_from", ("sold_mwh",), "Sold (MWh)",
+               ("efficiency",), kind="bars"),
+        Figure("figure_3_10", "purchases by price", "price_from", ("bought_mwh",), "Bought (MWh)",
+               ("efficiency",), kind="bars"),
+        Figure("figure_3_11", "ignoring negative prices", "efficiency", ("value",), _USD,
+               ("policy",), scale="log"),
+        Figure("figure_3_12", "cash by price, efficiency 0.01", "price_from", ("cash",),
+               "Cash (USD)", ("policy",), kind="bars"),
+    ),
+    "choi": (
+        Figure("figure_8", "value by size", "power_mw", _YEARLY, _EUR, ("energy_mwh",)),
+        Figure("figure_9", "value and cost, 1.5 MWh", "power_mw", _YEARLY + _COSTS, _EUR),
+        Figure("figure_10", "value and cost, 1.5 MW", "energy_mwh", _YEARLY + _COSTS, _EUR),
+        Figure("figure_11", "two policies", "energy_mwh", _YEARLY, _EUR, ("policy", "power_mw")),
+        Figure("figure_12", "the wind", "mean_mw", _YEARLY, _EUR, ("power_mw", "std_mw")),
+        Figure("figure_13", "the price's spread", "price_std", _YEARLY, _EUR, ("power_mw",)),
+    ),
+}
+# fmt: on
+_LEGENDS = {"energy_mwh": "{:g} MWh", "power_mw": "{:g} MW", "std_mw": "wind ±{:g}"}
+_LEGENDS["efficiency"] = "efficiency {:g}"
+
+
+def redraw(paper: str, title: str, tables: Mapping[str, pd.DataFrame]) -> list[Chart]:
+    charts = []
+    for index, figure in enumerate(FIGURES[paper], 1):
+        table = tables[figure.table].query(figure.rows) if figure.rows else tables[figure.table]
+        curves = table.set_index(figure.x)[list(figure.values)]
+        if figure.by:
+            curves = table.pivot_table(figure.values[0], figure.x, list(figure.by))
+            curves.columns = [_legend(figure.by, key) for key in curves.columns]
+        kind, _, number = figure.table.removesuffix("_value").partition("_")
+        heading = f"{kind.capitalize()} {number.replace('_', '.')}: {figure.title}"
+        caption = f"Our results for {title}{', in January' * (_JANUARY in figure.rows)}."
+        plot = Plot.of(figure.kind, figure.y_label, curves.index, curves)
+        name = f"{paper}_{index:02}_{figure.table}"
+        charts.append(Chart(name, heading, caption, _LABELS[figure.x], [plot], figure.scale))
+    return charts
+
+
+def _legend(keys: tuple[str, ...], values: object) -> str:
+    listed = values if isinstance(values, tuple) else (values,)
+    return ", ".join(_LEGENDS.get(key, "{}").format(v) for key, v in zip(keys, listed, strict=True))

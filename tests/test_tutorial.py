@@ -1,0 +1,21 @@
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import storagectl
+from tests.support import ROOT
+
+
+def test_the_tutorials_commands_run_as_written(tmp_path):
+    text = (ROOT / "docs" / "tutorial.md").read_text()
+    (tmp_path / "battery.yaml").write_text(re.findall(r"```yaml\n(.*?)```", text, re.S)[0])
+    script = "".join(re.findall(r"```sh\n(.*?)```", text, re.S))
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
+    run, sweep, size = storagectl.runs(tmp_path / "runs")
+    assert all((each.path / "report.html").exists() for each in (run, sweep, size))
+    small, middle, large = sweep.table("sweep")["storage_value_per_year"]
+    assert (middle - small) / 10 > (large - middle) / 20 > 0
+    assert size.summary["sizing"]["net_value_per_year"] > 0
