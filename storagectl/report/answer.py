@@ -31,6 +31,14 @@ def sentences(summary: Mapping[str, Any]) -> list[str]:
         size = f"{amount(sizing['energy_mwh'])} MWh and {amount(sizing['power_mw'])} MW"
         best = f"The best size is {size}, which nets {money(sizing['net_value_per_year'])} a year."
         said.append(best if sizing["energy_mwh"] else "No size pays: build nothing.")
+    if point := summary.get("sweep", {}).get("best"):
+        where = ", ".join(f"{key} = {value}" for key, value in point["settings"].items())
+        verb = "nets" if point["net_of_costs"] else "adds"
+        said.append(
+            f"The best point is {where}, where the store {verb} {money(point['per_year'])} a year."
+        )
+        if point["net_of_costs"] and point["per_year"] <= 0:
+            said.append("So no point pays.")
     if failed := summary.get("sweep", {}).get("failed"):
         said.append(f"{failed:,} of the points failed.")
     return said

@@ -7,6 +7,7 @@ from storagectl.archive.read import StoredRun
 from storagectl.chart import Chart, Plot
 from storagectl.errors import InputError, shown
 from storagectl.report.answer import lead_backtest
+from storagectl.report.panels import MALFORMED, without_folders
 from storagectl.result import Panel, Result, amount, percent
 
 MAX_RUNS = 26
@@ -16,6 +17,16 @@ _YEARLY = "storage_value_per_year"
 def compare(runs: Sequence[StoredRun]) -> Result:
     if len(runs) > MAX_RUNS:
         raise InputError(f"At most {MAX_RUNS} runs can stand side by side. For more, use a sweep.")
+    for run in runs:
+        try:
+            _compared([run])
+        except MALFORMED:
+            remedy = "Leave it out, or report on it alone to see what is left."
+            raise InputError(f"The run in {run.path} is damaged. {remedy}") from None
+    return _compared(runs)
+
+
+def _compared(runs: Sequence[StoredRun]) -> Result:
     letters = [chr(ord("A") + index) for index in range(len(runs))]
     summaries = [run.summary if run.status == "complete" else {} for run in runs]
     figures: dict[str, list[Any]] = {
@@ -40,7 +51,8 @@ def compare(runs: Sequence[StoredRun]) -> Result:
     differing = {key: [own.get(key) for own in settings] for key in keys}
     differing = {key: row for key, row in differing.items() if len(set(row)) > 1}
     setting_rows = [
-        [key, *(shown(v or "unset", 80) for v in row)] for key, row in differing.items()
+        [key, *(shown(without_folders(v or "unset"), 80) for v in row)]
+        for key, row in differing.items()
     ]
     currencies = {summary.get("currency") or "currency units" for summary in summaries if summary}
     money = " or ".join(sorted(currencies))
@@ -62,5 +74,13 @@ def compare(runs: Sequence[StoredRun]) -> Result:
     result.warnings += ["The runs are in different currencies."] * (len(currencies) > 1)
     if yearly := {label: row for label, row in figures.items() if "a year" in label}:
         plot = Plot.of("bars", f"{money} a year", letters, yearly)
-        result.charts.append(Chart("runs", "The runs compared", "Letters as above.", "Run", [plot]))
+        result.charts.append(
+            Chart(
+                "runs",
+                "The runs compared",
+                "What the store adds in each run, by the letters above.",
+                "Run",
+                [plot],
+            )
+        )
     return result

@@ -157,7 +157,7 @@ def _colour_bar(axes: Axes, painted: Any, plot: Plot) -> None:
     bar = axes.figure.colorbar(painted, axes.inset_axes((1.03, 0, 0.04, 1)))
     bar.set_label(_text(plot.colour_label))
     bar.ax.set_yscale("linear")
-    _numbers(bar.ax.yaxis, 5)
+    _numbers(bar.ax.yaxis, 8)
 
 
 def _star(axes: Axes, x: float, y: float) -> None:

@@ -15,12 +15,11 @@ from storagectl.chart import Chart
 from storagectl.errors import InputError, shown
 from storagectl.report.answer import sentences
 from storagectl.report.drawing import draw
-from storagectl.report.panels import figure_columns, tidied
+from storagectl.report.panels import MALFORMED, figure_columns, tidied, without_folders
 from storagectl.result import Panel
 from storagectl.text import printable
 
-# What reading a file of the right syntax and the wrong content can raise.
-_MALFORMED = (AttributeError, LookupError, TypeError, ValueError)
+_LEADING_ROWS = 21
 
 
 def write_report(run: StoredRun, status: str | None = None) -> Path:
@@ -31,7 +30,7 @@ def write_report(run: StoredRun, status: str | None = None) -> Path:
     def salvaged(what: str, read: Callable[[], Any], otherwise: Any) -> Any:
         try:
             return read()
-        except (InputError, *_MALFORMED):
+        except (InputError, *MALFORMED):
             warnings.append(f"Missing or damaged, and left out: {what}.")
             return otherwise
 
@@ -41,15 +40,22 @@ def write_report(run: StoredRun, status: str | None = None) -> Path:
         salvaged(f"the chart {shown(chart.name)}", partial(_figure, run, chart), None)
         for chart in salvaged("the charts", lambda: run.charts, [])
     ]
+    if not (run.path / "charts.json").exists() and "policy" in run.tables:
+        warnings.append("The folder holds no charts. Run its spec.yaml again to get them.")
     settings = salvaged("the spec", run.settings, {})
+    answer = salvaged("the answer", lambda: sentences(summary), [])
+    # A long table would push the rest away from an answer that has already been given.
+    leading = [
+        p for p in panels if not (p["detail"] or (answer and len(p["rows"]) > _LEADING_ROWS))
+    ]
     fields = {
         "title": manifest.get("name") or run.path.name,
         "description": summary.get("description", ""),
-        "answer": salvaged("the answer", lambda: sentences(summary), []),
-        "main": [panel for panel in panels if not panel["detail"]],
-        "details": [panel for panel in panels if panel["detail"]],
+        "answer": answer,
+        "main": leading,
+        "details": [panel for panel in panels if panel not in leading],
         "charts": list(filter(None, charts)),
-        "settings": {key: _setting(key, value) for key, value in settings.items()},
+        "settings": {key: shown(without_folders(value), 120) for key, value in settings.items()},
         "inputs": salvaged("the inputs", lambda: _inputs(manifest), []),
         "warnings": salvaged("the warnings", lambda: list(summary.get("warnings", ())), [])
         + warnings,
@@ -68,7 +74,14 @@ def write_report(run: StoredRun, status: str | None = None) -> Path:
 
 
 def _table(panel: Panel) -> dict[str, Any]:
-    return vars(panel := tidied(panel)) | {"figures": figure_columns(panel)}
+    panel = tidied(panel)
+    # A word joiner keeps a narrow screen from breaking a date at its hyphens.
+    rows = [[re.sub(r"(?<=\d)-(?=\d\d\b)", "-\u2060", cell) for cell in row] for row in panel.rows]
+    return vars(panel) | {
+        "rows": rows,
+        "notes": list(panel.notes),
+        "figures": figure_columns(panel),
+    }
 
 
 def _figure(run: StoredRun, chart: Chart) -> dict[str, Any]:
@@ -80,10 +93,6 @@ def _figure(run: StoredRun, chart: Chart) -> dict[str, Any]:
         "caption": chart.caption,
         "svg": base64.b64encode(svg.encode()).decode(),
     }
-
-
-def _setting(key: str, value: str) -> str:
-    return shown(Path(value).name if key.endswith((".file", ".fitted")) else value, 120)
 
 
 def _inputs(manifest: dict[str, Any]) -> list[tuple[str, str]]:

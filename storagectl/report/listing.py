@@ -6,6 +6,7 @@ from typing import Any
 from storagectl.archive.read import StoredRun
 from storagectl.errors import InputError
 from storagectl.report.answer import headline
+from storagectl.report.panels import MALFORMED
 from storagectl.result import Panel
 
 
@@ -18,7 +19,7 @@ def run_entry(run: StoredRun) -> dict[str, Any]:
         if run.status == "complete":
             entry |= {key: run.summary.get(key) for key in ("currency", "storage_value_per_year")}
             entry["headline"] = headline(run.summary)
-    except (InputError, AttributeError, LookupError, TypeError) as error:
+    except (InputError, *MALFORMED) as error:
         entry |= {"status": "unreadable", "error": str(error)}
     return entry
 

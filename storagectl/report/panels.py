@@ -5,6 +5,10 @@ from dataclasses import replace
 
 from storagectl.result import Panel
 
+# What using a stored file of the right syntax and the wrong content can raise.
+MALFORMED = (AttributeError, LookupError, TypeError, ValueError)
+
+_FOLDERS = re.compile(r"(?:^|(?<=[\[ ]))(?:[A-Z]:)?[/\\][^,]*[/\\]")
 _FIGURE = re.compile(r"[-+]?[\d.,]+(e[-+]\d+)?%?|n/a|")
 
 
@@ -15,6 +19,11 @@ def tidied(panel: Panel) -> Panel:
     kept = [index for index, cells in enumerate(zip(*panel.rows, strict=True)) if any(cells)]
     rows = [[row[index] for index in kept] for row in panel.rows]
     return replace(panel, columns=[panel.columns[index] for index in kept], rows=rows)
+
+
+def without_folders(setting: str) -> str:
+    """Absolute paths by their files' names, since a report is for sending on."""
+    return _FOLDERS.sub("", setting)
 
 
 def figure_columns(panel: Panel) -> list[bool]:

@@ -137,7 +137,7 @@ def test_a_sweeps_chart_marks_its_best_point(axes, tmp_path):
 )
 def test_degenerate_runs_lose_no_chart(changes, tmp_path):
     run = storagectl.run(CHAIN, changes | {"simulation.paths": 5}, runs_dir=tmp_path)
-    assert (run.path / "report.html").read_text().count("<img") == 3
+    assert (run.path / "report.html").read_text().count("<img") == len(run.charts) >= 2
 
 
 def test_a_year_of_5_minute_dispatch_is_under_5_megabytes(tmp_path):
@@ -148,3 +148,31 @@ def test_a_year_of_5_minute_dispatch_is_under_5_megabytes(tmp_path):
     page = (storagectl.run(CHAIN, changes, runs_dir=tmp_path).path / "report.html").read_text()
     assert page.count("<img") == 5
     assert len(page) < 5e6
+
+
+def test_a_backtest_sweep_over_policies_compares_them_all(tmp_path):
+    changes = {"backtest.end": "2022-01-03", "solver.levels": 21}
+    changes["sweep"] = {
+        "stages": ["backtest"],
+        "axes": {"policies": [["naive"], ["dual_threshold"]]},
+    }
+    run = storagectl.sweep(CONFIGS / "first-run.yaml", changes, runs_dir=tmp_path)
+    assert None not in run.charts[0].plots[0].series["value"]
+    assert "dual_threshold" in run.summary["sweep"]["best"]["settings"]["policies"]
+
+
+def test_a_heat_map_is_in_order_and_takes_a_null_power(tmp_path):
+    axes = {"storage.power_mw": [20, None, 5], "storage.energy_mwh": [40, 20]}
+    run = storagectl.sweep(
+        CONFIGS / "capacity-sweep.yaml",
+        {"horizon.periods": 24, "sweep": {"axes": axes}},
+        runs_dir=tmp_path,
+    )
+    plot = run.charts[0].plots[0]
+    assert (plot.x, list(plot.series)) == (["20", "40"], ["5", "20", "null"])
+
+
+def test_a_damaged_run_cannot_be_compared(run, copy):
+    (copy / "spec.yaml").write_text("")
+    with pytest.raises(storagectl.InputError, match="copy is damaged"):
+        storagectl.report(run.path, copy)

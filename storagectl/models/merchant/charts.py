@@ -36,13 +36,14 @@ def policy_charts(
             Plot.of(
                 "map",
                 "Level (MWh)",
-                (amount(round(price, 1)) for price in grid.index),
+                (amount(float(f"{price:.3g}")) for price in grid.index),
                 rows,
                 colour_label=colours,
             )
         ],
     )
-    return [actions, _thresholds(problem, plan, per_mwh)]
+    trades = (problem.plant.max_rise or problem.plant.max_fall) and problem.grid.periods > 1
+    return [actions, _thresholds(problem, plan, per_mwh)] if trades else [actions]
 
 
 def _thresholds(problem: Problem, plan: Plan, label: str) -> Chart:

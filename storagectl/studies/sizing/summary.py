@@ -50,7 +50,7 @@ def _finance(money: str, finance: Mapping[str, Any], sizing: Mapping[str, Any]) 
         ["Internal rate of return", percent(finance["irr"])],
         ["Payback, undiscounted years", amount(payback)],
         ["Break-even cost per kWh", amount(finance["break_even_cost_per_kwh"])],
-        ["  and with it, per kW", amount(finance["break_even_cost_per_kw"])],
+        ["Break-even cost per kW", amount(finance["break_even_cost_per_kw"])],
         ["Subsidy to break even", amount(finance["subsidy"])],
     ]
     notes = [f"There is no rate of return: {finance['irr_note']}."] * bool(finance["irr_note"])

@@ -8,7 +8,7 @@ import pandas as pd
 
 from storagectl.result import Panel, Result, amount, percent
 from storagectl.studies.sweep import journal
-from storagectl.studies.sweep.chart import sweep_charts
+from storagectl.studies.sweep.best import backtest_figure, best_point
 from storagectl.studies.sweep.grid import Grid
 
 _ROWS_SHOWN, _REASONS_SHOWN, _WARNINGS_KEPT = 50, 5, 20
@@ -23,7 +23,7 @@ def sweep_result(grid: Grid, folder: Path, csv: bool) -> Result:
     result.figures |= {"name": spec.name, "model": spec.model, "currency": spec.currency}
     result.figures["description"] = f"A sweep of {grid.size:,} points over {', '.join(grid.axes)}."
     result.panels = [_panel(grid, table)]
-    result.charts = sweep_charts(spec, list(grid.axes), table)
+    result.add(best_point(spec, list(grid.axes), table))
     if csv or (folder / "sweep.csv").exists():
         inert = table.apply(
             lambda column: column.map(_inert) if column.dtype.kind == "O" else column
@@ -71,13 +71,16 @@ def _inert(cell: Any) -> Any:
 
 
 def _panel(grid: Grid, table: pd.DataFrame) -> Panel:
-    lead = f"backtest.policies.{grid.loaded.spec.lead_policy}"
     wanted = {
         "storage_value_per_year": ("Model, a year", amount),
-        f"{lead}.storage_value_per_year": ("Backtest, a year", amount),
-        f"{lead}.share_of_foresight": ("Of foresight", percent),
+        "earned": ("Backtest, a year", amount),
+        "share": ("Of foresight", percent),
     }
-    shown = {key: how for key, how in wanted.items() if key in table}
+    table = table.assign(
+        earned=backtest_figure(table, "storage_value_per_year"),
+        share=backtest_figure(table, "share_of_foresight"),
+    )
+    shown = {key: how for key, how in wanted.items() if key in table and table[key].notna().any()}
     done = table[table["status"] != "pending"]
     rows = [
         [
