@@ -189,7 +189,7 @@ def _legend_shape(plot: Plot) -> tuple[int, int]:
     if len(plot.series) < 2 or plot.kind in _PAINTERS:
         return 0, 0
     longest = max(len(_text(name, 36)) for name in plot.series)
-    columns = max(int((_WIDTH - _LEFT) / (0.5 + 0.9 * _LETTER * longest)), 1)
+    columns = max(int((_WIDTH - _LEFT) / (0.58 + _LETTER * longest)), 1)
     return math.ceil(len(plot.series) / columns), columns
 
 
