@@ -48,7 +48,7 @@ def test_a_signal_marks_the_run_and_leaves_only_whole_files(tmp_path, number):
     [folder] = tmp_path.iterdir()
     assert json.loads((folder / "manifest.json").read_text())["status"] == "interrupted"
     others = {path.name for path in folder.iterdir() if path.suffix != ".parquet"}
-    assert others == {"manifest.json", "run.log", "spec.yaml"}
+    assert others == {"manifest.json", "panels.json", "run.log", "spec.yaml"}
     assert all(len(pd.read_parquet(path)) for path in folder.glob("*.parquet"))
 
 

@@ -47,7 +47,7 @@ def test_a_flood_of_faults_is_cut_short(faults, plain):
 @pytest.mark.parametrize(
     ("setting", "expected"),
     [
-        ("energy_mwh=5", "is not a known key. It belongs under storage."),
+        ("energy_mwh=5", "is not a known key. It belongs under sizing or storage."),
         ("extend=base.yaml", "Did you mean extends?"),
         ("storage.energy_mwh=10 MWh", "Leave out the unit"),
         ("storage.energy_mwh=1 000", "no thousands mark"),
