@@ -43,7 +43,7 @@ def run() -> Iterator[Row]:
 
 
 def _ours(plant: Plant, prices: Floats, wind: Floats) -> float:
-    worthless = Ending(np.array([0.0, plant.capacity]), np.zeros(2))
+    worthless = Ending.worthless(plant)
     moves = foresight_moves(plant, prices, wind, 0.0, worthless)
     nodes = np.zeros(prices.size)
     seen = Observations(*np.array([prices, prices, wind, nodes, nodes])[..., None])

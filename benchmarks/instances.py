@@ -70,7 +70,7 @@ def thesis(overrides: Overrides = ()) -> Instance:
     model = merchant(THESIS, overrides)
     price, generation = model.problem.price, model.problem.generation
     market = build_market(price, generation, model.case.grid.step_hours)
-    ending = build_ending(model.spec, model.plant, extreme_price(market), 0.0)
+    ending = build_ending(model.spec, model.plant, extreme_price(price), 0.0)
     initial = np.outer(price.initial, generation.initial)
     return Instance(model.plant, market, model.spec.step_discount, model.levels, ending, initial)
 

@@ -12,7 +12,7 @@ from storagectl.arrays import Floats
 from storagectl.clock import DAY
 from storagectl.lattice.follow import Outlook
 from storagectl.models.merchant.foresight import foresight_moves
-from storagectl.models.merchant.market import as_known, build_market, extreme_price, no_generation
+from storagectl.models.merchant.market import as_known, extreme_price, no_generation
 from storagectl.models.merchant.operate import Observations, choose_moves, flows, levels_after
 from storagectl.models.merchant.payoff import Plant
 from storagectl.models.merchant.plant import (
@@ -143,7 +143,7 @@ class Backtest:
         steps_left = self.grid.periods - stop
         salvage = self._typical_worth(known.values) if steps_left else salvage_price(self.spec)
         steepness = penalty_steepness(self.spec, self.plant, level_count)
-        extreme = extreme_price(build_market(known, farm, self.grid.step_hours))
+        extreme = extreme_price(known)
         ending = build_ending(self.spec, self.plant, extreme, salvage, steps_left, steepness)
         grid, safe = self.grid.part(day.start, stop), self._corridor[day.start : stop]
         return Problem(self.plant, known, farm, grid, 1.0, level_count, ending, safe)

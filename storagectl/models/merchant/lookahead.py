@@ -19,7 +19,7 @@ _SETTLED, LONGEST_CURVE = 1e-3, 72
 
 def two_period(problem: Problem, stop: int) -> Iterator[Block]:
     """As if nothing were worth anything after the next period."""
-    nothing = Ending(np.array([0.0, problem.plant.capacity]), np.zeros(2))
+    nothing = Ending.worthless(problem.plant)
     for t in range(stop):
         yield _first_block(problem.part(t, min(t + 2, problem.grid.periods), nothing), t)
 

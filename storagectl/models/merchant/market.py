@@ -32,8 +32,8 @@ def no_generation(periods: int) -> Chain:
     return Chain.certain(np.zeros(periods))
 
 
-def extreme_price(market: Market) -> float:
-    return float(np.abs(market.prices).max() + np.abs(market.jump_sizes).max())
+def extreme_price(price: Chain) -> float:
+    return float(np.abs(price.values).max() + np.abs(price.jump_sizes).max())
 
 
 def expected_values(chain: Chain) -> Floats:

@@ -13,7 +13,7 @@ from storagectl.models.base import Case, Model
 from storagectl.models.merchant import charts, summary
 from storagectl.models.merchant.backtest import Backtest, Run
 from storagectl.models.merchant.foresight import FORESIGHT_BYTES, foresight_moves
-from storagectl.models.merchant.market import as_known, build_market, extreme_price, no_generation
+from storagectl.models.merchant.market import as_known, extreme_price, no_generation
 from storagectl.models.merchant.operate import Observations, levels_after
 from storagectl.models.merchant.plan import plan_bytes
 from storagectl.models.merchant.plant import (
@@ -60,7 +60,7 @@ class Merchant(Model):
         spec, plant, case, grid = self.spec, self.plant, self.case, self.case.grid
         price = as_known(case.chain("price"), spec.price.observed)
         farm = case.chain("generation") if spec.generation else no_generation(grid.periods)
-        extreme = extreme_price(build_market(price, farm, grid.step_hours))
+        extreme = extreme_price(price)
         ending = horizon_ending(spec, plant, extreme, self.levels, grid.periods)
         safe = corridor(spec, plant, grid.periods, plant.capacity / (self.levels - 1))
         return Problem(plant, price, farm, grid, spec.step_discount, self.levels, ending, safe)

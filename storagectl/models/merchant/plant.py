@@ -24,6 +24,10 @@ class Ending:
     levels: Floats
     values: Floats
 
+    @classmethod
+    def worthless(cls, plant: Plant) -> "Ending":
+        return cls(np.array([0.0, plant.capacity]), np.zeros(2))
+
 
 def build_plant(spec: MerchantSpec) -> Plant:
     storage, grid, hours = spec.storage, spec.grid, spec.horizon.step / HOUR

@@ -99,7 +99,7 @@ def _planned(problem: Problem, plan: Plan | None, stop: int) -> Iterator[Block]:
 
 
 def _storing_on_ties(policy: Policy, problem: Problem) -> Policy:
-    nudge = _NUDGE * max(extreme_price(problem.market), 1e-6)
+    nudge = _NUDGE * max(extreme_price(problem.price), 1e-6)
 
     def blocks(stop: int) -> Iterator[Block]:
         for block in policy.blocks(stop):

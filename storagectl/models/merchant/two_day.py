@@ -7,7 +7,6 @@ second, averaged over levels. The difference cancels what the ending and the sto
 import calendar
 from datetime import datetime
 
-import numpy as np
 import pandas as pd
 
 from storagectl.clock import DAY, to_utc
@@ -43,7 +42,7 @@ def _day_value(case: Case, grid: TimeGrid, plant: Plant, observed: str, level_co
     price = as_known(chains["price"], observed)
     generation = chains.get("generation") or no_generation(grid.periods)
     market, day = build_market(price, generation, grid.step_hours), grid.periods // 2
-    nothing = Ending(np.array([0.0, plant.capacity]), np.zeros(2))
+    nothing = Ending.worthless(plant)
     block = Plan(plant, market, 1.0, level_count, nothing, keep=day + 1).opening[0]
     first, second = (
         price.marginals[t]

@@ -65,17 +65,15 @@ class Grid:
 
     def coordinates(self, point: int, spec: Spec) -> dict[str, Any]:
         """The axes' values as the spec read them. A list or a map is written as JSON."""
-        found = {}
+        found: dict[str, Any] = {}
         for key, written in self.settings(point).items():
             read = _read_back(spec, key)
-            plain = isinstance(read, int | float) or read is None
-            found[key] = (
-                read
-                if plain
-                else written
-                if isinstance(written, str)
-                else json.dumps(written, default=str)
-            )
+            if read is None or isinstance(read, int | float):
+                found[key] = read
+            elif isinstance(written, str):
+                found[key] = written
+            else:
+                found[key] = json.dumps(written, default=str)
         return found
 
     def validate(self, progress: Progress) -> None:
