@@ -22,6 +22,7 @@ NAMES = (
     "reading",
     "designs",
     "sweep",
+    "markets",
 )
 _PEERS = ("highspy", "pypsa", "quantecon")
 

@@ -7,6 +7,7 @@ from storagectl.errors import InputError
 
 if TYPE_CHECKING:
     from storagectl.api import (
+        advise,
         backtest,
         calibrate,
         check,
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
+    "advise",
     "backtest",
     "calibrate",
     "check",

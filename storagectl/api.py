@@ -8,6 +8,7 @@ import os
 import time
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, Unpack
 
@@ -21,11 +22,11 @@ from storagectl.progress import Progress
 from storagectl.report.comparison import compare
 from storagectl.report.markdown import summary_markdown
 from storagectl.result import Result
-from storagectl.series import inspection
 from storagectl.spec.base import Simulation
 from storagectl.spec.load import LoadedSpec, SpecSource, load_data, load_spec
 from storagectl.spec.overlay import Overrides
 from storagectl.stages import Command, Pipeline, stages_for
+from storagectl.studies import advice
 from storagectl.studies.sweep.run import Means, run_sweep
 
 Folder: TypeAlias = str | os.PathLike[str]
@@ -129,6 +130,20 @@ def reproduce(
         return _finish(writer)
 
 
+def advise(
+    folder: Folder,
+    time: str | datetime,
+    level: float,
+    price: float,
+    generation: float | None = None,
+    *,
+    policy: str | None = None,
+) -> Result:
+    """The action that a run's policy takes at this time, level (MWh), price and output (MW)."""
+    with _threads(None):
+        return advice.advise(open_run(folder), time, level, price, generation, policy)
+
+
 def check(spec: SpecSource, overrides: Overrides = ()) -> Result:
     """Validate the spec and its data, and estimate the memory for `run`. Nothing is written."""
     loaded = load_spec(spec, overrides)
@@ -138,6 +153,8 @@ def check(spec: SpecSource, overrides: Overrides = ()) -> Result:
 
 def inspect(file: Folder | Sequence[Folder], **settings: Any) -> Result:
     """Read a series as a `data` block with these keys would, and say how it was read."""
+    from storagectl.series import inspection
+
     return inspection.inspect(load_data({"file": file, **settings}))
 
 

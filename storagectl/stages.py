@@ -58,7 +58,7 @@ class Pipeline:
         spec, grid = self.spec, self.case.grid
         warnings = [
             f"In the {role} data: {note}"
-            for role, series in self.inputs.series.items()
+            for role, series in self.inputs.every_series().items()
             for note in series.notes
         ]
         if left := spec.horizon.bounds[1] - grid.end:
@@ -81,7 +81,7 @@ class Pipeline:
         """What was read and what would be done."""
         result, grid = self.opening(), self.case.grid
         data, rows = {}, []
-        for role, series in self.inputs.series.items():
+        for role, series in self.inputs.every_series().items():
             figures = series.figures()
             data[role] = {"column": series.column, "unit": series.unit} | figures
             unit = series.unit.replace("per_mwh", f"{self.spec.money}/MWh")

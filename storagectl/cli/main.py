@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from storagectl import __version__
+from storagectl.cli.advise import advise
 from storagectl.cli.inspect import inspect
 from storagectl.cli.invocation import invocation
 from storagectl.cli.options import RUNS, Debug, Json, Quiet, RunsDir, Settings, SpecFile, Threads
@@ -108,6 +109,7 @@ _add_stage_command("backtest", "Replay the policy on observed data, beside perfe
 
 app.command()(sweep)
 app.command()(size)
+app.command()(advise)
 
 
 @app.command()

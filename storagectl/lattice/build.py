@@ -6,7 +6,7 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.lattice.autoregression import moment_matched, rouwenhorst, seven_points, trinomial
-from storagectl.lattice.chain import Chain
+from storagectl.lattice.chain import Chain, Link
 from storagectl.processes.calibration import Process
 from storagectl.processes.explicit import ChainProcess, KnownProcess
 from storagectl.processes.gaussian import GaussianProcess
@@ -27,12 +27,16 @@ def build_chain(process: Process, grid: TimeGrid) -> Chain:
             return _gaussian(process, grid)
         case MarkovProcess():
             calendar, chain = process.local(grid).calendar, process.chain
-            values = process.values(*process.profile.at(calendar), chain.nodes)
-            return Chain(values, chain.transition, calendar.hour, chain.frequency)
+            (level, scale), link = process.profile.at(calendar), None
+            if process.farm and process.link:
+                reference_mw, unit = process.farm.anomaly(grid)
+                link = Link(process.link.slope * scale / unit, reference_mw)
+            values = process.values(level, scale, chain.nodes)
+            return Chain(values, chain.transition, calendar.hour, chain.frequency, link=link)
 
 
-def node_count(process: Process) -> int:
-    """The most nodes that a chain for this process has, without building one."""
+def node_count(process: Process, followed: bool = False) -> int:
+    """The nodes in this process's chain, or in the one `followed` in a backtest."""
     match process:
         case KnownProcess():
             return 1
@@ -41,7 +45,7 @@ def node_count(process: Process) -> int:
         case GaussianProcess():
             return deviations(process)[0].size
         case MarkovProcess():
-            return max(process.chain.nodes.size, process.tracking_chain.nodes.size)
+            return (process.following.chain if followed else process.chain).frequency.size
 
 
 def deviations(process: GaussianProcess) -> tuple[Floats, Floats]:

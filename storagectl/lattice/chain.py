@@ -11,6 +11,14 @@ from storagectl.jit import kernel
 
 
 @dataclass(frozen=True)
+class Link:
+    """A price is higher by `slope` for each MW that the farm generates above `reference_mw`."""
+
+    slope: Floats  # [period]
+    reference_mw: Floats
+
+
+@dataclass(frozen=True)
 class Chain:
     """In period t the value is `values[t, node]`, plus a jump that is independent of all else.
 
@@ -23,6 +31,8 @@ class Chain:
     initial: Floats  # the first period's distribution
     jump_sizes: Floats = field(default_factory=lambda: np.zeros(1))  # ascending
     jump_chances: Floats = field(default_factory=lambda: np.ones(1))
+    link: Link | None = None
+    forecast: Floats | None = None  # [period]: what a planner who ignores chance would go by
 
     @classmethod
     def certain(cls, values: Floats) -> Self:
@@ -49,7 +59,20 @@ class Chain:
 
     def part(self, start: int, stop: int) -> Self:
         """Periods `start` to `stop`, for a planner who will observe where the chain is."""
-        return replace(self, values=self.values[start:stop], phase=self.phase[start:stop])
+        span, link = slice(start, stop), self.link
+        return replace(
+            self,
+            values=self.values[span],
+            phase=self.phase[span],
+            link=link and Link(link.slope[span], link.reference_mw[span]),
+            forecast=None if self.forecast is None else self.forecast[span],
+        )
+
+    def shifts(self, generation_mw: Floats) -> Floats:
+        """What the farm's output [period, ...] adds to this price."""
+        if self.link is None:
+            return np.zeros(generation_mw.shape)
+        return self.link.slope[:, None] * (generation_mw - self.link.reference_mw[:, None])
 
     def lagged(self) -> Self:
         """The chain of one who knows only the last period's node, with values as then expected.

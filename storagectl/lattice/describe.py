@@ -32,6 +32,7 @@ def describe_chain(role: str, process: Process, chain: Chain, grid: TimeGrid) ->
     else:
         exact = own
         notes = ["The process is itself a finite chain, so the lattice is exact."]
+        notes += ["What the farm's output adds to the price is left out."] * bool(chain.link)
     rows = [[_LABELS[key], amount(exact[key]), amount(own[key])] for key in own]
     title = f"{role.capitalize()} lattice ({chain.nodes} nodes)"
     return Result(
@@ -58,6 +59,8 @@ def _tables(chain: Chain, grid: TimeGrid) -> dict[str, pd.DataFrame]:
             "probability": chain.matrices[phase, source, target],
         },
     }
+    if chain.link:
+        tables["link"] = {"time": grid.times} | vars(chain.link)
     if chain.jump_sizes.any():
         tables["jumps"] = {"size": chain.jump_sizes, "probability": chain.jump_chances}
     return {name: pd.DataFrame(columns, copy=False) for name, columns in tables.items()}

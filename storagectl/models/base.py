@@ -2,9 +2,11 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
 from importlib import import_module
 
+from storagectl.errors import InputError
 from storagectl.lattice.build import build_chain
 from storagectl.lattice.chain import Chain
 from storagectl.memory import Need
@@ -37,6 +39,19 @@ class Case:
         return self._chains[role]
 
 
+@dataclass(frozen=True)
+class Situation:
+    """What `advise` is asked about."""
+
+    time: datetime
+    level_mwh: float
+    price: float
+    generation_mw: float | None
+    policy: str
+    shadow_price: float = 0.0
+    cycles_left: float | None = None
+
+
 class Model(ABC):
     """One decision problem. Making one is cheap; the stages do the work, in the order below."""
 
@@ -66,6 +81,11 @@ class Model(ABC):
     @abstractmethod
     def foresight_per_year(self, on_data: bool) -> float:
         """What the store adds with foresight of the backtest's data, or of the model's paths."""
+
+    def advise(self, situation: Situation) -> Result:
+        """The action now."""
+        name = self.case.spec.model
+        raise InputError(f"advise serves merchant runs, and this is of the {name} model.")
 
 
 def model_for(case: Case) -> Model:

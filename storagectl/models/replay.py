@@ -1,44 +1,78 @@
 """The observed data that a backtest replays."""
 
+from datetime import datetime
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from storagectl.arrays import Floats, Mask
 from storagectl.clock import DAY, format_step, to_utc
 from storagectl.errors import Fault, InputError
-from storagectl.lattice.follow import Follower, follow
+from storagectl.lattice.follow import Fixed, Follower
+from storagectl.lattice.tracked import Tracked
 from storagectl.models.base import Case
 from storagectl.processes.explicit import KnownProcess
+from storagectl.processes.inputs import history_of
+from storagectl.processes.markov import MarkovProcess
 from storagectl.result import Result
-from storagectl.timegrid import TimeGrid
+from storagectl.spec.time import MAX_PERIODS
+from storagectl.timegrid import TimeGrid, slots_per_day
 
 # Data before the window tell a process where the market stands as the replay begins.
 _HISTORY = 180 * DAY
 
 
+def backtest_grid(case: Case) -> TimeGrid:
+    window, horizon = case.spec.backtest, case.spec.horizon
+    if window is None:
+        remedy = "Add backtest: {start: ..., end: ...}."
+        raise InputError(Fault(f"The spec has no window to replay. {remedy}", "backtest"))
+    start, end = (to_utc(moment, horizon.zone) for moment in (window.start, window.end))
+    return TimeGrid.between(start, end, horizon.step, horizon.zone)
+
+
+def replay_around(case: Case, moment: datetime) -> "Replay":
+    """The backtest or the horizon if it holds `moment`, and otherwise the weeks around it."""
+    grid = backtest_grid(case) if case.spec.backtest else case.grid
+    if not grid.start <= moment < grid.end:
+        now, day = (moment - grid.start) // grid.step, slots_per_day(grid.step)
+        grid = grid.part(now - 2 * day, now + 30 * day)
+    return Replay(case, grid)
+
+
 class Replay:
     """The backtest's window, `grid`. Followers count periods from `history` periods before it."""
 
-    def __init__(self, case: Case) -> None:
-        window, horizon = case.spec.backtest, case.grid
-        if window is None:
-            remedy = "Add backtest: {start: ..., end: ...}."
-            raise InputError(Fault(f"The spec has no window to replay. {remedy}", "backtest"))
-        start, end = (to_utc(moment, horizon.zone) for moment in (window.start, window.end))
-        self.case = case
-        self.grid = TimeGrid.between(start, end, horizon.step, horizon.zone)
-        self.history = _HISTORY // horizon.step
-        self._check_coverage()
+    def __init__(self, case: Case, grid: TimeGrid | None = None) -> None:
+        """With a `grid` of its own, it asks nothing of the data."""
+        self.case, self.grid = case, grid or backtest_grid(case)
+        if grid is None:
+            self._check_coverage()
+        processes, step = case.calibrated.processes, self.grid.step
+        # A refit goes back to where the calibration began.
+        refitted = [role for role, own in processes.items() if isinstance(own, MarkovProcess)]
+        starts = [to_utc(case.calibrated.windows[role][0], self.grid.zone) for role in refitted]
+        spans = [_HISTORY, *(self.grid.start - start for start in starts)]
+        self.history = min(max(spans) // step, MAX_PERIODS)
 
     @cached_property
     def followers(self) -> dict[str, Follower]:
+        return {role: self._follower(role) for role in self.case.calibrated.processes}
+
+    def _follower(self, role: str) -> Follower:
+        spec, inputs, process = (
+            self.case.spec,
+            self.case.inputs,
+            self.case.calibrated.processes[role],
+        )
         grid = self.grid.part(-self.history, self.grid.periods)
-        return {
-            role: follow(process, grid, self.case.inputs.series[role].on(grid))
-            for role, process in self.case.calibrated.processes.items()
-        }
+        if not isinstance(process, MarkovProcess):
+            return Fixed(process, grid, inputs.on(role, grid))
+        history = history_of(spec, inputs, role, process.local(grid), process.fitted.holidays)
+        output = inputs.on("generation", grid) if process.farm else None
+        return Tracked(process, history, dict(spec)[role].refit_days, output)
 
     @cached_property
     def missing(self) -> Mask:
@@ -49,8 +83,34 @@ class Replay:
     def observed(self, role: str) -> Floats:
         return self.followers[role].values[self.history :]
 
-    def days(self) -> list[range]:
-        return [range(start, stop) for start, stop in pairwise(self.grid.day_edges().tolist())]
+    def stints(self) -> list[range]:
+        """Local days, cut where a forecast comes out."""
+        news = np.concatenate([own.news for own in self.followers.values()]) - self.history
+        edges = np.union1d(self.grid.day_edges(), np.clip(news, 0, self.grid.periods))
+        return [range(start, stop) for start, stop in pairwise(edges.tolist())]
+
+    def table(self) -> pd.DataFrame:
+        """All the series that were read, on the backtest's steps."""
+        series, grid = self.case.inputs.every_series(), self.grid
+        first = min((own.grid.start - grid.start) // grid.step for own in series.values())
+        last = max(-((grid.start - own.grid.end) // grid.step) for own in series.values())
+        grid = grid.part(max(first, -MAX_PERIODS), min(last, MAX_PERIODS))
+        return pd.DataFrame({"time": grid.times} | {k: own.on(grid) for k, own in series.items()})
+
+    def doubts(self, period: int) -> list[str]:
+        """What advice in this period should be read with."""
+        warnings, day = [], slots_per_day(self.grid.step)
+        inputs, recent = self.case.inputs, self.grid.part(period - day, period)
+        for role, process in self.case.calibrated.processes.items():
+            if isinstance(process, MarkovProcess) and np.isnan(inputs.on(role, recent)).all():
+                warnings.append(
+                    f"The {role} data have no value in the day before this time, so the advice "
+                    "does not know where the market stands. Add recent rows to the file."
+                )
+        for role, forecast in inputs.forecasts.items():
+            if np.isnan(forecast.on(self.grid.part(period, period + 1))).all():
+                warnings.append(f"The {role} forecast does not cover this time.")
+        return warnings
 
     def describe(self) -> Result:
         """The window, and whatever qualifies the figures earned in it."""
@@ -83,6 +143,12 @@ class Replay:
                 warnings.append(
                     f"The {role} data have a step of {format_step(own.step)}, so each value "
                     f"serves several steps of {format_step(grid.step)}."
+                )
+        for role, forecast in self.case.inputs.forecasts.items():
+            if (lacking := np.isnan(forecast.on(grid)).mean()) > 0.05:
+                warnings.append(
+                    f"The {role} forecast is missing in {lacking:.0%} of the backtest's steps. "
+                    "The recent average stands in for it."
                 )
         if missing > 0.05 * grid.periods:
             warnings.append(

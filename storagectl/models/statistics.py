@@ -1,8 +1,12 @@
-"""Summaries of simulated outcomes."""
+"""Summaries of simulated and replayed outcomes."""
+
+from typing import Any
 
 import numpy as np
 
 from storagectl.arrays import Floats
+
+_BLOCK_DAYS, _RESAMPLES = 7, 2000
 
 
 def outcome_figures(outcomes: Floats) -> dict[str, float]:
@@ -16,3 +20,30 @@ def outcome_figures(outcomes: Floats) -> dict[str, float]:
         "p50": p50,
         "p90": p90,
     }
+
+
+def earnings_spread(daily: Floats, best: Floats, seed: int) -> dict[str, Any]:
+    """How far a backtest's total rests on chance, from its days' earnings and foresight's.
+
+    The band holds nine in ten resamples of the days, drawn in weeks that wrap round at the end.
+    It knows nothing of spikes or regimes that the window did not hold.
+    """
+    total = float(daily.sum())
+    figures: dict[str, Any] = {
+        "best_ten_days_share": float(np.sort(daily)[-10:].sum()) / total if total > 0 else None,
+        "storage_value_band": None,
+        "share_of_foresight_band": None,
+    }
+    if daily.size >= 4 * _BLOCK_DAYS:
+        blocks = -(-daily.size // _BLOCK_DAYS)
+        starts = np.random.default_rng(seed).integers(daily.size, size=(_RESAMPLES, blocks, 1))
+        days = (starts + np.arange(_BLOCK_DAYS)).reshape(_RESAMPLES, -1)[:, : daily.size]
+        own, foresight = (each[days % daily.size].sum(axis=1) for each in (daily, best))
+        figures["storage_value_band"] = _band(own)
+        if foresight.min() > 0:
+            figures["share_of_foresight_band"] = _band(own / foresight)
+    return figures
+
+
+def _band(resampled: Floats) -> dict[str, float]:
+    return dict(zip(("p5", "p95"), np.percentile(resampled, [5, 95]).tolist(), strict=True))

@@ -1,7 +1,7 @@
 """From a spec and its inputs to processes."""
 
 import calendar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import TypeAlias
 
@@ -14,8 +14,9 @@ from storagectl.processes.assemble import FittableSpec, fitted_process, given_pr
 from storagectl.processes.diagnostics import compare
 from storagectl.processes.explicit import ChainProcess, KnownProcess
 from storagectl.processes.gaussian import GaussianProcess
-from storagectl.processes.inputs import Inputs, horizon_grid
-from storagectl.processes.markov import MarkovProcess, fit_markov
+from storagectl.processes.inputs import Inputs, history_of, horizon_grid
+from storagectl.processes.markov import MarkovProcess
+from storagectl.processes.markov_fit import fit_markov
 from storagectl.processes.monthly_fit import fit_independent, fit_wind_power
 from storagectl.processes.record import describe_fitted, heading
 from storagectl.processes.seasonal_fit import fit_mean_reverting, fit_wind_speed
@@ -47,7 +48,8 @@ class Calibrated:
 
 def calibrate(spec: Spec, inputs: Inputs) -> Calibrated:
     done = Calibrated()
-    for role, given in spec.processes().items():
+    # A price may be linked to the generation, which therefore comes first.
+    for role, given in reversed(spec.processes().items()):
         if isinstance(given, KnownPath):
             done.processes[role] = KnownProcess(inputs.series[role])
         elif isinstance(given, ExplicitChain):
@@ -55,14 +57,14 @@ def calibrate(spec: Spec, inputs: Inputs) -> Calibrated:
         elif not isinstance(given, Markov) and (process := given_process(given, spec.horizon)):
             done.processes[role] = process
         else:
-            if given.fitted:
+            if role in inputs.fitted:
                 fitted = _suitable(inputs.fitted[role], spec, role)
                 grid = TimeGrid.between(fitted.start, fitted.end, DAY, spec.horizon.zone)
                 values = np.zeros(grid.periods)
             else:
                 grid, values = _enough(role, *calibration_data(spec, inputs.series[role]))
                 with concerning(role):
-                    fitted = _fit(given, grid, values, spec)
+                    fitted = _fit(role, given, grid, values, spec, inputs, done)
             done.processes[role] = fitted_process(role, given, fitted)
             done.windows[role] = fitted.start, fitted.end
             done.fitted[role] = fitted
@@ -70,6 +72,8 @@ def calibrate(spec: Spec, inputs: Inputs) -> Calibrated:
             done.warnings += [
                 f"In the {role} model: {note}" for note in getattr(fitted, "notes", ())
             ]
+    done.processes = {role: done.processes[role] for role in spec.processes()}
+    _link(spec, done)
     return done
 
 
@@ -110,7 +114,33 @@ def calibration_data(spec: Spec, series: Series) -> tuple[TimeGrid, Floats]:
     return grid, series.on(grid)
 
 
-def _fit(given: FittableSpec, grid: TimeGrid, values: Floats, spec: Spec) -> Fitted:
+def _farm(given: object, done: Calibrated) -> MarkovProcess | None:
+    """The generation that this process may be linked to."""
+    farm, wanted = done.processes.get("generation"), getattr(given, "generation_link", False)
+    return farm if wanted and isinstance(farm, MarkovProcess) else None
+
+
+def _link(spec: Spec, done: Calibrated) -> None:
+    price, farm = done.processes.get("price"), _farm(spec.processes().get("price"), done)
+    if isinstance(price, MarkovProcess) and price.fitted.link and farm:
+        if np.allclose(price.fitted.link.generation, farm.signature, rtol=1e-4):
+            done.processes["price"] = replace(price, farm=farm)
+        else:
+            done.warnings.append(
+                "The price model was fitted beside other generation, so price and generation are "
+                "taken as independent. Calibrate them together to link them."
+            )
+
+
+def _fit(
+    role: str,
+    given: FittableSpec,
+    grid: TimeGrid,
+    values: Floats,
+    spec: Spec,
+    inputs: Inputs,
+    done: Calibrated,
+) -> Fitted:
     header = heading(given, grid, spec.horizon.timezone, spec.currency)
     match given:
         case MeanReverting():
@@ -121,7 +151,18 @@ def _fit(given: FittableSpec, grid: TimeGrid, values: Floats, spec: Spec) -> Fit
             return fit_independent(grid, values, header)
         case WindPower():
             return fit_wind_power(given, grid, values, header)
-    return fit_markov(given, grid, values, spec.horizon.timezone, spec.currency)
+    history, farm = history_of(spec, inputs, role, grid, given.holidays), _farm(given, done)
+    paired = np.sum(~np.isnan(history.forecasts + values)) * (grid.step / DAY)
+    if given.forecast and paired < LEAST_DAYS:
+        message = (
+            f"The forecast covers {paired:.3g} days of the data to fit to, but must cover "
+            f"{LEAST_DAYS}. It runs from {inputs.forecasts[role].grid.span()}, and the data from "
+            f"{grid.span()}. Give earlier forecasts, or move the calibration."
+        )
+        raise InputError(Fault(message, "forecast.data"))
+    return fit_markov(
+        given, history, header, (farm, inputs.on("generation", grid)) if farm else None
+    )
 
 
 def _enough(role: str, grid: TimeGrid, values: Floats) -> tuple[TimeGrid, Floats]:
@@ -159,6 +200,9 @@ def _suitable(fitted: Fitted, spec: Spec, role: str) -> Fitted:
         message = f"The model is in {fitted.currency}, but currency is {spec.currency}. Use one."
     elif getattr(given, "capacity_mw", None) and not getattr(fitted, "capacity_mw", None):
         message = "The model has no capacity to scale from. Calibrate again with capacity_mw."
+    elif getattr(fitted, "has_forecast", False) != bool(getattr(given, "forecast", None)):
+        had, remedy = ("without", "Remove") if dict(given)["forecast"] else ("with", "Give")
+        message = f"The model was fitted {had} a forecast. {remedy} {role}.forecast, or fit again."
     else:
         return fitted
     raise InputError(Fault(message, f"{role}.fitted"))

@@ -44,6 +44,10 @@ class GaussianProcess(ABC):
         """Values as a model takes them: speeds as MW, and the rest as they are."""
         return values
 
+    def cause_of(self, output: Floats) -> Floats:
+        """Values that give this output."""
+        return output
+
     def jumps(self) -> tuple[Floats, Floats]:
         """The distinct sizes in ascending order, no jump among them, and their chances."""
         return np.zeros(1), np.ones(1)
@@ -64,7 +68,15 @@ class GaussianProcess(ABC):
     def decompose(self, grid: TimeGrid, observed: Floats) -> tuple[Floats, Floats]:
         """Split what was observed into x and the likeliest jump, using nothing from later on."""
         residuals = standard_scores(self.transformed(observed), *self.level_and_scale(grid))
-        return _filter(residuals, self.persistence, self.noise_std, *self.jumps())
+        return _filter(residuals, 0.0, self.persistence, self.noise_std, *self.jumps())
+
+    def decompose_next(self, now: TimeGrid, last: float, values: Floats) -> tuple[Floats, Floats]:
+        """The same for each of `values`, if it were seen in the one period of `now`."""
+        level, scale = (np.repeat(own, values.size) for own in self.level_and_scale(now))
+        residuals = standard_scores(self.transformed(values), level, scale)
+        settings = last, self.persistence, self.noise_std, *self.jumps()
+        deviations, jumps = np.hstack([_filter(own, *settings) for own in residuals[:, None]])
+        return deviations, jumps
 
 
 def standard_scores(values: Floats, level: Floats, scale: Floats) -> Floats:
@@ -84,11 +96,16 @@ def _autoregress(noise: Floats, persistence: float, before: Floats) -> Floats:
 
 @kernel
 def _filter(
-    residuals: Floats, persistence: float, noise_std: float, sizes: Floats, chances: Floats
+    residuals: Floats,
+    before: float,
+    persistence: float,
+    noise_std: float,
+    sizes: Floats,
+    chances: Floats,
 ) -> tuple[Floats, Floats]:
     deviations, jumps = np.zeros(residuals.size), np.zeros(residuals.size)
     for t in range(residuals.size):
-        deviations[t] = expected = persistence * deviations[t - 1] if t else 0.0
+        deviations[t] = expected = persistence * (deviations[t - 1] if t else before)
         if math.isnan(residuals[t]):
             continue
         least = math.inf

@@ -5,11 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from storagectl.arrays import Floats
 from storagectl.errors import Fault, InputError, concerning
-from storagectl.series.read import read_series
+from storagectl.processes.history import Forecast, History
 from storagectl.series.regular import Series
 from storagectl.series.units import Quantity, standardised, stated_currency
 from storagectl.spec.base import Spec
+from storagectl.spec.data import Data
 from storagectl.spec.fitted import Fitted
 from storagectl.spec.load import load_fitted
 from storagectl.spec.processes import KnownPath, Markov, ProcessSpec
@@ -23,8 +25,16 @@ class Inputs:
     """Series and fitted models, by the key of their process."""
 
     series: dict[str, Series] = field(default_factory=dict)
+    forecasts: dict[str, Series] = field(default_factory=dict)
     fitted: dict[str, Fitted] = field(default_factory=dict)
     files: set[Path] = field(default_factory=set)
+
+    def on(self, role: str, grid: TimeGrid) -> Floats:
+        """The series on a grid, or nothing but gaps if there is none."""
+        return self.series[role].on(grid) if role in self.series else np.full(grid.periods, np.nan)
+
+    def every_series(self) -> dict[str, Series]:
+        return self.series | {f"{role}.forecast": own for role, own in self.forecasts.items()}
 
 
 def horizon_grid(spec: Spec) -> TimeGrid:
@@ -60,19 +70,35 @@ def _read(spec: Spec, role: str, process: ProcessSpec, inputs: Inputs) -> None:
         inputs.files.add(process.fitted)
         capacity_mw = capacity_mw or getattr(inputs.fitted[role], "capacity_mw", None)
         height = height or getattr(inputs.fitted[role], "height", None)
-    if process.data:
-        series = read_series(process.data, spec.horizon.stated_timezone)
-        inputs.files.update(series.files)
-    elif isinstance(process, KnownPath):
-        series = Series(horizon_grid(spec), np.array(process.values), "", "values", ())
-    else:
-        return
-    stated = stated_currency(series.column) if isinstance(process, AnyPrice) else None
-    if stated and spec.currency and stated != spec.currency.upper():
-        note = f"The {role} column is in {stated}, but currency is {spec.currency}."
-        series = replace(series, notes=(*series.notes, f"{note} Nothing is converted."))
-    guessed = not (process.data and process.data.unit)
-    series = standardised(series, quantity_of(process), capacity_mw, guessed)
-    inputs.series[role] = (
-        replace(series, values=height.factor * series.values) if height else series
-    )
+
+    def read(data: Data | None, name: str) -> Series:
+        if data:
+            # The reader takes a third of a second to import, which `advise` is often spared.
+            from storagectl.series.read import read_series
+
+            series = read_series(data, spec.horizon.stated_timezone)
+            inputs.files.update(series.files)
+        else:
+            series = Series(horizon_grid(spec), np.array(dict(process)["values"]), "", "values", ())
+        stated = stated_currency(series.column) if isinstance(process, AnyPrice) else None
+        if stated and spec.currency and stated != spec.currency.upper():
+            note = f"The {name} column is in {stated}, but currency is {spec.currency}."
+            series = replace(series, notes=(*series.notes, f"{note} Nothing is converted."))
+        series = standardised(series, quantity_of(process), capacity_mw, not (data and data.unit))
+        return replace(series, values=height.factor * series.values) if height else series
+
+    if process.data or isinstance(process, KnownPath):
+        inputs.series[role] = read(process.data, role)
+    if isinstance(process, Markov) and process.forecast:
+        with concerning("forecast"):
+            inputs.forecasts[role] = read(process.forecast.data, f"{role} forecast")
+
+
+def history_of(
+    spec: Spec, inputs: Inputs, role: str, grid: TimeGrid, holidays: str | None
+) -> History:
+    """What was observed and forecast of a `markov` process, on a grid."""
+    given, forecast = dict(spec)[role], None
+    if given.forecast:
+        forecast = Forecast(inputs.forecasts[role].on(grid), given.forecast.published_at)
+    return History(grid, inputs.on(role, grid), isinstance(given, AnyPrice), forecast, holidays)

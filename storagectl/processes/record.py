@@ -58,7 +58,9 @@ def heading(
 
 def written(numbers: ArrayLike) -> Any:
     """Seven significant digits keep the file short. The process is built from what is written."""
-    return np.vectorize(lambda number: float(f"{number:.7g}"))(numbers).tolist()
+    array = np.asarray(numbers, np.float64)
+    rounded = [float(f"{number:.7g}") for number in array.ravel().tolist()]
+    return np.reshape(rounded, array.shape).tolist()
 
 
 def describe_fitted(role: str, fitted: Fitted) -> Result:
@@ -67,6 +69,9 @@ def describe_fitted(role: str, fitted: Fitted) -> Result:
     text = _HEADING.format(role=role, process=process, formula=_FORMULAS[process], more=more)
     result = Result(documents={f"{role}-model.yaml": text + dump(fitted)})
     if isinstance(fitted, FittedMarkov):
+        # `advise` reads this copy, in a fifth of the time.
+        result.documents[f"{role}-model.json"] = fitted.model_dump_json(exclude_none=True)
+        result.add(_describe_settings(role, fitted))
         return result
     common = set(FittedParametric.model_fields)
     parameters = fitted.model_dump(mode="json", exclude=common, exclude_none=True, warnings=False)
@@ -78,6 +83,44 @@ def describe_fitted(role: str, fitted: Fitted) -> Result:
     result.figures = {"calibration": {role: figures}}
     result.panels = [Panel(f"Fitted {role} ({process})", [], rows, list(fitted.notes), detail=True)]
     return result
+
+
+def _describe_settings(role: str, fitted: FittedMarkov) -> Result:
+    slow_nodes = fitted.tracking_chain.slow_nodes
+    settings = {
+        "half_life_days": fitted.half_life_days,
+        "slow_states": len(slow_nodes[0]) if slow_nodes else 1,
+        "slow_half_life_hours": fitted.slow_half_life_hours,
+    }
+    figures: dict[str, Any] = {"settings": settings, "validation": list(fitted.validation)}
+    rows = [
+        [
+            *(amount(trial[key]) for key in settings),
+            percent(trial["score"]),
+            "chosen" * (settings.items() <= trial.items()),
+        ]
+        for trial in fitted.validation
+    ]
+    score = (
+        "the share of foresight that a two-hour store earns"
+        if fitted.quantity == "price"
+        else "the share of variance that the level explains"
+    )
+    notes = [
+        f"The score is {score} on the last days of the calibration window, after a fit to the "
+        f"others. A change must win by a standard error. To fix a setting, give {role}.KEY."
+    ]
+    if not rows:
+        rows = [[*map(amount, settings.values()), "n/a", "used"]]
+        notes = ["Nothing was validated: the spec fixes the settings, or the data are too few."]
+    if fitted.link:
+        figures["generation_slope"] = fitted.link.slope
+        notes.append(
+            f"Prices {'fall' if fitted.link.slope < 0 else 'rise'} with the farm's output."
+        )
+    columns = [*settings, "Score", ""]
+    panel = Panel(f"Settings for following the {role}", columns, rows, notes, detail=True)
+    return Result({"calibration": {role: figures}}, panels=[panel])
 
 
 def _rows(fitted: FittedParametric) -> Iterator[tuple[str, str]]:

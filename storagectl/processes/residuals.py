@@ -1,5 +1,6 @@
 """A chain on a series' residual, with a transition matrix for each hour of the day."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,28 +28,34 @@ def fit_chain(
     seen = now[~np.isnan(now)]
     if not seen.size:
         return ResidualChain(np.zeros(1), np.ones(1), np.ones((hours, 1, 1)))
-    edges = _bin_edges(seen, states, spiky)
+    edges = bin_edges(seen, states, spiky)
     size, bins = edges.size + 1, np.searchsorted(edges, seen)
     nodes = np.bincount(bins, seen) / np.bincount(bins)
     frequency = normalised(np.bincount(bins))
 
     paired = ~np.isnan(now + following)
     source, target = (np.searchsorted(edges, values[paired]) for values in (now, following))
-    counts = np.zeros((hours, size, size))
-    np.add.at(counts, (hour[paired], source, target), 1.0)
+    counts = count_moves((hour[paired], source, target), (hours, size, size))
+    return ResidualChain(nodes, frequency, fit_moves(counts, frequency))
+
+
+def count_moves(cells: tuple[Ints, ...], shape: tuple[int, ...]) -> Floats:
+    counts = np.bincount(np.ravel_multi_index(cells, shape), minlength=math.prod(shape))
+    return counts.reshape(shape).astype(np.float64)
+
+
+def fit_moves(counts: Floats, frequency: Floats) -> Floats:
+    """Chances [hour, from, to], from counts of the same shape."""
     pooled = counts.sum(axis=0)
     # A state that was never seen to end must not be one that never ends.
     leaves = (pooled.sum(axis=1) > pooled.diagonal())[:, None]
     all_day = normalised(np.where(leaves, pooled, pooled + frequency))
     lift = _hourly_lift(counts, all_day)
     prior = normalised(all_day * lift[:, None])
-    transition = normalised(
-        counts + _prior_weight(counts, prior / np.maximum(all_day, 1e-300)) * prior
-    )
-    return ResidualChain(nodes, frequency, transition)
+    return normalised(counts + _prior_weight(counts, prior / np.maximum(all_day, 1e-300)) * prior)
 
 
-def _bin_edges(values: Floats, states: int, spiky: bool) -> Floats:
+def bin_edges(values: Floats, states: int, spiky: bool) -> Floats:
     """Quantiles, finer in the tails, then moved by Lloyd's method to where the data are thin."""
     # Squeezing keeps a few spikes from drawing every bin to them.
     middle = np.median(values)

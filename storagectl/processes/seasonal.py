@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from storagectl.arrays import Floats, Mask
 from storagectl.processes.gaussian import GaussianProcess
@@ -51,6 +52,9 @@ class SeasonalProcess(GaussianProcess):
         chances = normalised(np.bincount(which, listed))
         return sizes[chances > 0], chances[chances > 0]
 
+    def cause_of(self, output: Floats) -> Floats:
+        return self.power_curve.least_speed(output) if self.power_curve else output
+
     def output(self, values: Floats) -> Floats:
         return self.power_curve(values) if self.power_curve else values
 
@@ -64,11 +68,15 @@ def step_numbers(grid: TimeGrid, origin: datetime) -> tuple[Floats, Floats]:
 
 def non_business_days(grid: TimeGrid, country: str | None) -> Mask:
     """The periods that begin on a weekend, or on one of the country's public holidays."""
-    closed = np.asarray(grid.clock.day_of_week >= 5)
+    days = grid.clock.to_numpy().astype("datetime64[D]")
+    return np.asarray(grid.clock.day_of_week >= 5) | public_holidays(days, country)
+
+
+def public_holidays(days: NDArray[np.datetime64], country: str | None) -> Mask:
     if country is None:
-        return closed
+        return np.zeros(days.size, bool)
     import holidays  # Slow to import, and few specs need it.
 
-    dates = holidays.country_holidays(country, years=grid.clock.year.unique().tolist())
-    days = grid.clock.to_numpy().astype("datetime64[D]")
-    return closed | np.isin(days, np.array(list(dates), "datetime64[D]"))
+    years = np.unique(days.astype("datetime64[Y]")).astype(np.int64) + 1970
+    dates = holidays.country_holidays(country, years=years.tolist())
+    return np.isin(days, np.array(list(dates), "datetime64[D]"))

@@ -1,43 +1,260 @@
-"""A level and scale that follow past data, for a market that moves after calibration."""
+"""A level and scale that follow past data and any forecast, for a market that moves.
+
+As each day begins, a *signal* is a profile by hour: an average of past days at some half-life, the
+usual effect of the kind of day, the forecast, or its recent error. The level is a weighted sum of
+signals, with one weight for a signal's daily mean and one for its shape. There is a set of weights
+for each *view*: of today, of later days, and of tomorrow once its forecast is out. The scale is a
+sum of recent errors and of the level itself.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from storagectl.arrays import Floats
+from storagectl.arrays import Floats, Ints, Mask
+from storagectl.processes.averages import rate_for, tamed, trailing
+from storagectl.processes.history import DAY_TYPES, History
 from storagectl.processes.profile import Profile
-from storagectl.timegrid import TimeGrid
+from storagectl.spec.fitted import FORECAST_SIGNALS, SCALE_SIGNALS, SIGNALS
+from storagectl.timegrid import slots_per_day
 
-# A spike moves a price's profile no more than a value this many scales from the level would.
+TODAY, LATER, PUBLISHED = range(3)
+
 _MOST_SURPRISE = 5.0
+_TAMING_DAYS = 7.0
+# The plain weights count as this many days of evidence.
+_PRIOR_DAYS = 1.0
+# An hour whose recent output is below this share of the day's highest is dark.
+_DARK = 2e-3
+_DAY_TYPE = SIGNALS.index("day_type")
 
 
-def track(
-    profile: Profile, grid: TimeGrid, values: Floats, half_life_days: float, is_price: bool
-) -> tuple[Floats, Floats]:
-    """The level and scale [day, hour] as each of the grid's days begins, from earlier days only.
+@dataclass(frozen=True)
+class Weights:
+    level: Floats  # [view, signal, shape or mean]
+    scale: Floats  # [scale signal]
+    within_hour: Floats  # [step of the day], in units of the recent scale
 
-    Both are moving averages that start from the calendar profile.
-    """
-    calendar, edges = grid.calendar, grid.day_edges()
-    days, hours = len(edges) - 1, profile.level.shape[1]
-    known = ~np.isnan(values)
-    first_month = calendar.month[known.argmax()]
-    level, scale = profile.level[first_month].copy(), profile.scale[first_month].copy()
-    plain = values - profile.offsets(calendar)
-    rate = 1 - 0.5 ** (1 / half_life_days)
-    least_scale = 0.01 * profile.scale.mean() if is_price else 0.0
+    @classmethod
+    def plain(cls, has_forecast: bool, slots: int) -> "Weights":
+        """The forecast if there is one, or else the moving average and the kind of day."""
+        level = np.zeros((2 + has_forecast, len(SIGNALS + FORECAST_SIGNALS * has_forecast), 2))
+        level[:, [SIGNALS.index("middle"), _DAY_TYPE]] = 1.0
+        if has_forecast:
+            level[[TODAY, PUBLISHED]] = 0.0
+            level[[TODAY, PUBLISHED], len(SIGNALS)] = 1.0
+        scale = [0.5 * (name in ("recent_error", "long_error")) for name in SCALE_SIGNALS]
+        return cls(level, np.array(scale), np.zeros(slots))
 
-    levels, scales = np.empty((days, hours)), np.empty((days, hours))
-    for day in range(days):
-        levels[day] = level
-        # One hour's spread is too noisy to use alone, but solar output needs its zeros.
-        scales[day] = max(scale.mean(), least_scale) if is_price else scale
-        today = edges[day] + np.flatnonzero(known[edges[day] : edges[day + 1]])
-        hour = calendar.hour[today]
-        surprise = plain[today] - level[hour]
-        if is_price:
-            most = _MOST_SURPRISE * scales[day, hour]
-            surprise = np.clip(surprise, -most, most)
-        weight = rate / np.maximum(np.bincount(hour, minlength=hours), 1)
-        level += weight * np.bincount(hour, surprise, hours)
-        scale += weight * np.bincount(hour, np.abs(surprise) - scale[hour], hours)
-    return levels, scales
+
+class Tracker:
+    """The signals of one history. `push` is what other causes add, in units of the recent scale."""
+
+    def __init__(
+        self, history: History, profile: Profile, half_life_days: float, push: Floats | float = 0.0
+    ) -> None:
+        self.history, self.half_life = history, half_life_days
+        month = history.grid.calendar.month[np.isnan(history.values).argmin()]
+        self.first_level, first_scale = profile.level[month], float(profile.scale.mean())
+        most = _MOST_SURPRISE if history.is_price else np.inf
+        taming = history.hour, history.edges, rate_for(_TAMING_DAYS), most
+        cut, self.unit = tamed(history.values, *taming, self.first_level, first_scale)
+        self.detail = np.zeros(history.grid.periods)
+        if history.forecast:
+            hourly = history.hourly(history.forecasts)
+            self._stand_in = trailing(history.hourly(cut), half_life_days, self.first_level)
+            self._published = hourly
+            self.detail = np.nan_to_num(history.forecasts - hourly[history.day, history.hour])
+            expected = self._forecast(0)[history.day, history.hour] + self.detail
+            cut, self.unit = tamed(
+                history.values - expected, *taming, 0 * self.first_level, first_scale
+            )
+            cut += expected
+        pushed = push * self.unit[history.day]
+        self.values, self.cut = history.values - pushed, cut - pushed
+        self.hourly = history.hourly(self.cut)
+
+    def fit(self, days: range) -> Weights:
+        """Least squares on `days`, each weighed by its recent scale. Later days play no part."""
+        history = self.history
+        plain = Weights.plain(bool(history.forecast), slots_per_day(history.grid.step))
+        level = plain.level.copy()
+        for view in range(len(level)):
+            lead = int(view != TODAY)
+            origin = np.arange(days.start, days.stop - lead)
+            signals = self._signals[view][origin]
+            signals[:, :, _DAY_TYPE] = self._day_types[origin, history.day_type[origin + lead]]
+            design, target = self._rows(signals, self.hourly[origin + lead], origin)
+            gram, prior = design.T @ design, level[view].ravel()
+            # Measured against what the plain weights miss, so that a perfect forecast stays so.
+            missed = target - design @ prior
+            ridge = _PRIOR_DAYS * np.sum(missed**2) / max(origin.size, 1) + 1e-9 * gram.trace()
+            change = np.linalg.solve(gram + (ridge + 1e-12) * np.eye(prior.size), design.T @ missed)
+            level[view] += change.reshape(-1, 2)
+
+        span = slice(history.edges[days.start], history.edges[days.stop])
+        within_hour = plain.within_hour
+        if history.is_price:
+            rest = self.cut - self.hourly[history.day, history.hour] - self.detail
+            rest, slot = (rest / self.unit[history.day])[span], history.grid.calendar.slot[span]
+            known = ~np.isnan(rest)
+            sums, counts = (
+                np.bincount(slot[known], w, within_hour.size) for w in (rest[known], None)
+            )
+            within_hour = sums / (counts + 30)
+        curves, origin = Curves(self, Weights(level, plain.scale, within_hour)), np.array(days)
+        signals = curves.scale_signals(TODAY)[origin, history.day_type[origin]]
+        scale = _non_negative(*self._rows(signals, curves.errors[origin], origin), plain.scale)
+        return Weights(level, scale, within_hour)
+
+    def levels(self, weights: Weights) -> Floats:
+        """[view, day on which it is taken, kind of day that it is of, hour]"""
+        views = [
+            np.tensordot(signals, own, 2)[:, None] + self._day_types @ own[_DAY_TYPE]
+            for signals, own in zip(self._signals, weights.level, strict=True)
+        ]
+        return np.where(self.dark[:, None], 0.0, np.array(views))
+
+    @cached_property
+    def dark(self) -> Mask:
+        """[day, hour]: where a solar plant has lately had nothing to give."""
+        recent = trailing(np.abs(self.hourly), 1.0, np.abs(self.first_level))
+        usual = trailing(np.abs(self.hourly), self.half_life, np.abs(self.first_level))
+        lit = np.maximum(recent, usual)
+        return (lit < _DARK * lit.max(axis=1, keepdims=True)) & (not self.history.is_price)
+
+    @cached_property
+    def _offsets(self) -> Floats:
+        """What each kind of day has added to the moving average: [day, kind, hour]."""
+        history, memory = self.history, 8 * self.half_life
+        surprise = self.hourly - trailing(self.hourly, self.half_life, self.first_level)
+        offsets = np.zeros((len(surprise), DAY_TYPES, surprise.shape[1]))
+        for kind in range(DAY_TYPES * history.is_price):
+            own = (history.day_type == kind)[:, None] + 0 * surprise
+            share = trailing(own, memory, 0.0)
+            offsets[:, kind] = trailing(own * surprise, memory, 0.0) / (share + 0.02)
+        return offsets
+
+    @cached_property
+    def _day_types(self) -> Floats:
+        return _split(self._offsets)
+
+    @cached_property
+    def _signals(self) -> list[Floats]:
+        """For each view, [day, hour, signal, shape or mean]. The kind of day is left at zero."""
+        life, first = self.half_life, self.first_level
+        plain = self.hourly - self._offsets[np.arange(len(self.hourly)), self.history.day_type]
+        past = [trailing(plain, each, first) for each in (life / 8, life, 4 * life)]
+        past.append(np.zeros(plain.shape))
+        views = [past, past]
+        if self.history.forecast:
+            today = self._forecast(0)
+            more = [trailing(self.hourly - today, each, 0.0) for each in (life / 4, 4 * life)]
+            more.append(trailing(today, life, first))
+            views = [[*past, own, *more] for own in (today, today, self._forecast(1))]
+        return [_split(np.stack(view, axis=1)).swapaxes(1, 2) for view in views]
+
+    def _forecast(self, lead: int) -> Floats:
+        """The forecast for `lead` days on. A gap takes the average as it stands on the day."""
+        published = np.r_[self._published[lead:], np.nan * self._published[:lead]]
+        return np.where(np.isnan(published), self._stand_in, published)
+
+    def _rows(self, signals: Floats, target: Floats, days: Ints) -> tuple[Floats, Floats]:
+        used = ~np.isnan(target) & ~self.dark[days]
+        weight = np.broadcast_to(1 / self.unit[days, None], used.shape)[used]
+        design = signals.reshape(*used.shape, int(np.prod(signals.shape[2:])))[used]
+        return design * weight[:, None], target[used] * weight
+
+
+class Curves:
+    """The level and scale that one set of weights gives, from any period's point of view."""
+
+    def __init__(self, tracker: Tracker, weights: Weights) -> None:
+        self.tracker, self.weights, self.history = tracker, weights, tracker.history
+        self.levels = tracker.levels(weights)
+
+    def ahead(self, start: int, stop: int) -> tuple[Floats, Floats]:
+        """For periods `start` to `stop`, as seen when the first begins."""
+        history, periods = self.history, np.arange(start, stop)
+        origin = history.day[start]
+        lead, out = history.day[periods] - origin, start >= history.publications[origin]
+        return self._at(np.where((lead == 1) & out, PUBLISHED, lead > 0), origin, periods)
+
+    def residuals(self) -> tuple[Floats, Floats]:
+        """Each value against its own day's curve, and against the one held a period earlier."""
+        history, tracker = self.history, self.tracker
+        level, scale = self._at(TODAY, history.day, np.arange(history.day.size))
+        own = standardise(tracker.values, level, scale)
+        firsts, days = history.edges[1:-1], np.arange(history.edges.size - 2)
+        view = np.where(history.publications[:-1] < firsts, PUBLISHED, LATER)
+        level[firsts], scale[firsts] = self._at(view, days, firsts)
+        return own, standardise(tracker.values, level, scale)
+
+    @cached_property
+    def errors(self) -> Floats:
+        """The mean size [day, hour] of what today's level missed."""
+        history = self.history
+        level = self._level(TODAY, history.day, np.arange(history.day.size))
+        return history.hourly(np.abs(self.tracker.cut - level))
+
+    def scale_signals(self, view: int) -> Floats:
+        """[day, kind of day, hour, signal]"""
+        level = self.levels[view]
+        peak = np.maximum(level - np.median(level, axis=-1, keepdims=True), 0.0)
+        return np.stack(np.broadcast_arrays(*self._recent_errors, np.abs(level), peak), axis=-1)
+
+    @cached_property
+    def _recent_errors(self) -> list[Floats]:
+        life, first, known = self.tracker.half_life, self.tracker.unit[0], ~np.isnan(self.errors)
+        daily = np.nansum(self.errors, axis=1) / np.where(known.any(1), known.sum(1), np.nan)
+        by_hour = trailing(self.errors, 4 * life, first)
+        if self.history.is_price:
+            by_hour = (2 * by_hour + np.roll(by_hour, 1, 1) + np.roll(by_hour, -1, 1)) / 4
+        overall = [trailing(daily, each, first)[:, None, None] for each in (life / 2, 4 * life)]
+        return [*overall, by_hour[:, None]]
+
+    @cached_property
+    def _scales(self) -> Floats:
+        scales = [self.scale_signals(view) @ self.weights.scale for view in range(len(self.levels))]
+        least = 0.1 * self.tracker.unit[:, None, None] if self.history.is_price else 1e-9
+        return np.where(self.tracker.dark[:, None], 0.0, np.maximum(scales, least))
+
+    def _at(self, view: Ints | int, origin: Ints | int, periods: Ints) -> tuple[Floats, Floats]:
+        scale = self._scales[view, origin, *self._cells(periods)]
+        return self._level(view, origin, periods), scale
+
+    def _level(self, view: Ints | int, origin: Ints | int, periods: Ints) -> Floats:
+        slot, tracker = self.history.grid.calendar.slot[periods], self.tracker
+        finer = self.weights.within_hour[slot] * tracker.unit[origin]
+        finer += tracker.detail[periods] * (view != LATER)
+        return self.levels[view, origin, *self._cells(periods)] + finer
+
+    def _cells(self, periods: Ints) -> tuple[Ints, Ints]:
+        history = self.history
+        return history.day_type[history.day[periods]], history.hour[periods]
+
+
+def standardise(values: Floats, level: Floats, scale: Floats, least: float = 0.0) -> Floats:
+    """Residuals. Where the scale is next to zero there is nothing to learn, and the last stands."""
+    moving = scale > least
+    residuals = np.divide(values - level, scale, out=np.full(values.size, np.nan), where=moving)
+    return residuals[np.maximum.accumulate(np.where(moving, np.arange(values.size), 0))]
+
+
+def _split(profiles: Floats) -> Floats:
+    """Profiles [..., hour] as their shapes and their means: [..., hour, 2]."""
+    mean = profiles.mean(axis=-1, keepdims=True)
+    return np.stack(np.broadcast_arrays(profiles - mean, mean), axis=-1)
+
+
+def _non_negative(design: Floats, target: Floats, fallback: Floats) -> Floats:
+    """Least squares, dropping the most negative weight until none is."""
+    gram, moments, kept = design.T @ design, design.T @ target, list(range(fallback.size))
+    while kept:
+        weights = np.zeros(fallback.size)
+        weights[kept] = np.linalg.lstsq(gram[np.ix_(kept, kept)], moments[kept], rcond=1e-10)[0]
+        if weights.min() >= 0:
+            return weights if weights.any() else fallback
+        kept.remove(int(weights.argmin()))
+    return fallback

@@ -34,3 +34,8 @@ class PowerCurve:
 
     def __call__(self, speed_ms: Floats) -> Floats:
         return np.interp(speed_ms, self.speeds_ms, self.powers_mw, left=0.0, right=0.0)
+
+    def least_speed(self, power_mw: Floats) -> Floats:
+        """On the rising part of the curve. No output is taken to be at the cut-in speed."""
+        rising = slice(max(int(np.argmax(self.powers_mw > 0)) - 1, 0), self.powers_mw.argmax() + 1)
+        return np.interp(power_mw, self.powers_mw[rising], self.speeds_ms[rising])

@@ -13,7 +13,16 @@ from storagectl.spec.turbine import Height
 from storagectl.spec.values import Amount, Moment, Number, Step, Whole, Zone
 from storagectl.timegrid import hours_per_day, slots_per_day
 
-FITTED_FORMAT = 1
+FITTED_FORMAT = 2
+
+VIEWS = ("today", "later", "published")
+SIGNALS = ("recent", "middle", "long", "day_type")
+FORECAST_SIGNALS = ("forecast", "recent_error", "long_error", "past_forecasts")
+SCALE_SIGNALS = ("recent_error", "long_error", "hourly_error", "level", "peak")
+
+Table: TypeAlias = tuple[tuple[Number, ...], ...]
+Matrices: TypeAlias = tuple[tuple[tuple[Amount, ...], ...], ...]
+SignalWeights: TypeAlias = dict[str, tuple[Number, Number]]
 
 
 class FittedModel(Section):
@@ -45,50 +54,140 @@ class FittedChain(Section):
         min_length=1, max_length=MAX_FITTED_STATES, description="The residual in each state."
     )
     frequency: tuple[Amount, ...] = Field(description="How often the data were in each state.")
-    transition: tuple[tuple[tuple[Amount, ...], ...], ...] = Field(
-        description="A matrix for each hour."
-    )
+    transition: Matrices = Field(description="A matrix for each hour.")
 
     @staticmethod
     def check_shapes(
+        nodes: Sequence[float], frequency: Sequence[float], transition: Matrices
+    ) -> Complaints:
+        yield from _chain_complaints(nodes, frequency, transition, 1)
+
+
+class FittedTrackingChain(FittedChain):
+    """A chain whose states pair each node with each of its slow nodes. Rows are states."""
+
+    slow_nodes: Table = Field(default=(), description="For each node, the slow state's values.")
+    slow_transition: Matrices = Field(
+        default=(), description="For each state and next node, the chances of each slow node."
+    )
+
+    @staticmethod
+    def check_shapes(  # type: ignore[override]
         nodes: Sequence[float],
         frequency: Sequence[float],
-        transition: Sequence[Sequence[Sequence[float]]],
+        transition: Matrices,
+        slow_nodes: Table,
+        slow_transition: Matrices,
     ) -> Complaints:
-        if list(nodes) != sorted(nodes):
-            yield "nodes", "are out of order. List them from the lowest to the highest."
-        yield from distribution_complaints("frequency", frequency, len(nodes))
-        for hour, matrix in enumerate(transition):
-            yield from matrix_complaints(f"transition.{hour}", matrix, len(nodes))
+        depth = len(slow_nodes[0]) if slow_nodes else 1
+        yield from _chain_complaints(nodes, frequency, transition, depth)
+        if slow_nodes or slow_transition:
+            rows = [(f"slow_nodes.{node}", row, depth) for node, row in enumerate(slow_nodes)]
+            rows += [("slow_nodes", slow_nodes, len(nodes))]  # type: ignore[list-item]
+            yield from _length_complaints(
+                [*rows, ("slow_transition", slow_transition, len(nodes) * depth)]
+            )
+            for state, matrix in enumerate(slow_transition):
+                yield from matrix_complaints(f"slow_transition.{state}", matrix, depth, len(nodes))
+
+
+class FittedWeights(Section):
+    """How a backtest's level and scale come from signals. A pair weighs shape and daily mean."""
+
+    today: SignalWeights = Field(description="For the day in hand.")
+    later: SignalWeights = Field(description="For days whose forecast is not out.")
+    published: SignalWeights | None = Field(default=None, description="For tomorrow, once it is.")
+    scale: dict[str, Amount] = Field(description="For the scale.")
+    within_hour: tuple[Number, ...] = Field(description="Recent scales added, by step of the day.")
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        return SIGNALS + FORECAST_SIGNALS * bool(self.published)
+
+    @property
+    def views(self) -> list[SignalWeights]:
+        return [view for view in (self.today, self.later, self.published) if view]
+
+    @staticmethod
+    def check_names(
+        today: SignalWeights,
+        later: SignalWeights,
+        published: SignalWeights | None,
+        scale: dict[str, float],
+    ) -> Complaints:
+        signals = SIGNALS + FORECAST_SIGNALS * bool(published)
+        given = {"today": today, "later": later, "published": published or signals, "scale": scale}
+        for key, names in given.items():
+            if set(names) != set(wanted := SCALE_SIGNALS if key == "scale" else signals):
+                yield key, f"must have the keys {', '.join(wanted)}. Calibrate again."
+
+
+class FittedLink(Section):
+    """How a price moves with a farm's anomaly, and the models of what that leaves."""
+
+    generation: tuple[Number, ...] = Field(
+        min_length=12, max_length=12, description="Identifies the farm: its level by month."
+    )
+    slope: Number = Field(description="Calendar scales for each unit of anomaly.")
+    tracking_slope: Number = Field(description="Recent scales for each unit of anomaly.")
+    chain: FittedChain = Field(description="On the residual from the calendar profile.")
+    weights: FittedWeights = Field(description="For a backtest's level and scale.")
+    tracking_chain: FittedTrackingChain = Field(description="On the residual from those.")
 
 
 class FittedMarkov(FittedModel):
-    """A fitted `markov` process."""
+    """A fitted `markov` process. Format 1 has none of the keys with defaults but the capacity."""
 
     process: Literal["markov"] = Field(description="The kind of process.")
     capacity_mw: Number | None = Field(
         default=None, gt=0, description="The plant's size when fitted."
     )
+    states: Whole | None = Field(
+        default=None, ge=2, le=MAX_FITTED_STATES, description="The most nodes in a refit."
+    )
     half_life_days: Number = Field(ge=0.5, description="How fast a backtest's profile adapts.")
+    slow_half_life_hours: Number = Field(default=1.5, gt=0, description="The slow state's memory.")
+    holidays: Country | None = Field(default=None, description="Whose holidays it keeps.")
+    values: Whole | None = Field(default=None, ge=1, description="How many it was fitted to.")
+    validation: tuple[dict[str, Number], ...] = Field(
+        default=(), description="The settings that were tried, and their scores."
+    )
     profile: FittedProfile = Field(description="The calendar profile.")
     chain: FittedChain = Field(description="On the residual from the calendar profile.")
-    tracking_chain: FittedChain = Field(description="On the residual from a backtest's profile.")
+    weights: FittedWeights | None = Field(
+        default=None, description="For a backtest's level and scale."
+    )
+    tracking_chain: FittedTrackingChain = Field(description="On the residual from those.")
+    link: FittedLink | None = Field(default=None, description="For a price beside its farm.")
+
+    @property
+    def has_forecast(self) -> bool:
+        return bool(self.weights and self.weights.published)
 
     @staticmethod
     def check_lengths(
-        step: timedelta, profile: FittedProfile, chain: FittedChain, tracking_chain: FittedChain
+        step: timedelta,
+        profile: FittedProfile,
+        chain: FittedChain,
+        weights: FittedWeights | None,
+        tracking_chain: FittedChain,
+        link: FittedLink | None,
     ) -> Complaints:
-        hours = hours_per_day(step)
+        hours, slots = hours_per_day(step), slots_per_day(step)
         lengths: list[tuple[str, Sequence[object], int]] = [
             ("profile.level", profile.level, 12),
             ("profile.scale", profile.scale, 12),
             *((f"profile.level.{month}", row, hours) for month, row in enumerate(profile.level)),
             *((f"profile.scale.{month}", row, hours) for month, row in enumerate(profile.scale)),
             ("profile.weekend", profile.weekend, hours),
-            ("profile.within_hour", profile.within_hour, slots_per_day(step)),
-            ("chain.transition", chain.transition, hours),
-            ("tracking_chain.transition", tracking_chain.transition, hours),
+            ("profile.within_hour", profile.within_hour, slots),
         ]
+        parts = [("", chain, weights, tracking_chain)]
+        parts += [("link.", link.chain, link.weights, link.tracking_chain)] if link else []
+        for prefix, calendar, own, tracking in parts:
+            lengths.append((f"{prefix}chain.transition", calendar.transition, hours))
+            lengths.append((f"{prefix}tracking_chain.transition", tracking.transition, hours))
+            lengths += [(f"{prefix}weights.within_hour", own.within_hour, slots)] if own else []
         yield from _length_complaints(lengths)
 
 
@@ -156,6 +255,16 @@ class FittedWindPower(FittedMonthly, FittedAutoregression):
 Fitted: TypeAlias = (
     FittedMarkov | FittedMeanReverting | FittedWindSpeed | FittedIndependent | FittedWindPower
 )
+
+
+def _chain_complaints(
+    nodes: Sequence[float], frequency: Sequence[float], transition: Matrices, depth: int
+) -> Complaints:
+    if list(nodes) != sorted(nodes):
+        yield "nodes", "are out of order. List them from the lowest to the highest."
+    yield from distribution_complaints("frequency", frequency, len(nodes) * depth)
+    for hour, matrix in enumerate(transition):
+        yield from matrix_complaints(f"transition.{hour}", matrix, len(nodes), len(nodes) * depth)
 
 
 def _length_complaints(lengths: Sequence[tuple[str, Sequence[object], int]]) -> Complaints:

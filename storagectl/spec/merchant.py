@@ -21,6 +21,7 @@ PolicyName: TypeAlias = Literal[
     "dual_threshold_buying",
     "two_period",
     "rolling_horizon",
+    "deterministic",
     "naive",
     "ignore_negative_prices",
     "daily_cycle",
@@ -28,6 +29,8 @@ PolicyName: TypeAlias = Literal[
 ]
 # Each has one freedom more than the last.
 BREAKDOWN_POLICIES: tuple[PolicyName, ...] = ("naive", "dual_threshold", "triple_threshold")
+# These pay no heed to wear, so no shadow price can restrain them.
+_HEEDLESS = ("naive", "daily_cycle", "price_extremes")
 
 
 class Solver(Section):
@@ -93,6 +96,14 @@ class MerchantSpec(Spec):
         for index, name in enumerate(policies):
             if name in policies[:index]:
                 yield f"policies.{index}", f"repeats {name}. List each policy once."
+
+    @staticmethod
+    def check_cycles(storage: Storage, policies: Sequence[str], analysis: Analysis) -> Complaints:
+        clashes = [f"the policy {name}" for name in policies if name in _HEEDLESS]
+        clashes += [f"analysis.{key}" for key, wanted in analysis if wanted]
+        if storage.max_cycles_per_year and clashes:
+            problem = f"is met through a price on wear, which {clashes[0]} leaves out"
+            yield "storage.max_cycles_per_year", f"{problem}. Remove one of the two."
 
     @staticmethod
     def check_price_path(horizon: Horizon, price: PriceSpec) -> Complaints:

@@ -11,11 +11,12 @@ from storagectl.spec.data import Data
 from storagectl.spec.lattices import MAX_STATES
 from storagectl.spec.monthly import Independent, WindPower
 from storagectl.spec.roles import AnyGeneration, AnyPrice
-from storagectl.spec.seasonal import MeanReverting, WindSpeed
+from storagectl.spec.seasonal import Country, MeanReverting, WindSpeed
 from storagectl.spec.section import Complaints, Section, one_of
-from storagectl.spec.values import Amount, File, Number, Whole
+from storagectl.spec.values import Amount, ClockTime, File, Number, Whole
 
-MAX_FITTED_STATES = 100
+MAX_FITTED_STATES, MAX_SLOW_STATES = 100, 9
+_FIT_SETTINGS = ("states", "half_life_days", "slow_states", "slow_half_life_hours", "holidays")
 _SUM_TOLERANCE = 1e-5
 _REPLAY_DATA = "The observed series, for a backtest."
 
@@ -73,19 +74,20 @@ def _states(default: int) -> Any:
     )
 
 
-def _half_life_days(default: float) -> Any:
-    return Field(
-        default_factory=lambda fields: None if fields.get("fitted") else default,
-        ge=0.5,
-        description="How fast level and scale follow past data in a backtest. "
-        f"By default, {default:g}.",
+class Forecast(Section):
+    """A series that is known from the day before, such as day-ahead prices or a wind forecast."""
+
+    data: Data = Field(description="The forecast, stamped with the times that it is for.")
+    published_at: ClockTime = Field(
+        description="When a whole day's values become known: the time on the day before, "
+        "in `horizon.timezone`."
     )
 
 
 class Markov(Section):
     """A calendar profile and a chain on what is left, fitted to data. Give `data` or `fitted`."""
 
-    alternatives = ((("fitted",), ("states",)), (("fitted",), ("half_life_days",)))
+    alternatives = tuple((("fitted",), (key,)) for key in _FIT_SETTINGS)
 
     process: Literal["markov"] = Field(description="Selects this process.")
     data: Data | None = Field(default=None, description="The series to fit to, and to backtest on.")
@@ -93,8 +95,30 @@ class Markov(Section):
         default=None,
         description="A model that `calibrate` wrote. `data` is then only for a backtest.",
     )
+    forecast: Forecast | None = Field(default=None, description="Used in a backtest and by advise.")
     states: Whole | None
-    half_life_days: Number | None
+    half_life_days: Number | None = Field(
+        default=None,
+        ge=0.5,
+        description="How fast level and scale follow past data in a backtest. "
+        "By default, chosen by validation.",
+    )
+    slow_states: Whole | None = Field(
+        default=None,
+        ge=1,
+        le=MAX_SLOW_STATES,
+        description="Nodes for the residual's recent average in a backtest; 1 for none. "
+        "By default, chosen by validation for a price, and 1 for generation.",
+    )
+    slow_half_life_hours: Number | None = Field(
+        default=None, ge=0.01, description="That average's memory. By default, chosen with it."
+    )
+    holidays: Country | None = Field(
+        default=None, description="A country whose public holidays a backtest takes as Sundays."
+    )
+    refit_days: Whole = Field(
+        default=30, ge=0, description="How often a backtest fits again to all data so far; 0 never."
+    )
 
     @staticmethod
     def check_source(data: Data | None, fitted: Path | None) -> Complaints:
@@ -125,7 +149,10 @@ class MarkovPrice(AnyPrice, Markov):
     __doc__ = Markov.__doc__
 
     states: Whole | None = _states(16)
-    half_life_days: Number | None = _half_life_days(7.0)
+    generation_link: bool = Field(
+        default=True,
+        description="Let the price move with a `markov` farm's output, if the data show it does.",
+    )
 
 
 class PathGeneration(_ListedGeneration, KnownPath):
@@ -140,7 +167,6 @@ class MarkovGeneration(AnyGeneration, Markov):
     __doc__ = Markov.__doc__
 
     states: Whole | None = _states(8)
-    half_life_days: Number | None = _half_life_days(20.0)
 
 
 PriceSpec: TypeAlias = PathPrice | ChainPrice | MeanReverting | Independent | MarkovPrice
@@ -152,9 +178,11 @@ Price: TypeAlias = Annotated[PriceSpec, one_of("process", *PriceSpec.__args__)]
 Generation: TypeAlias = Annotated[GenerationSpec, one_of("process", *GenerationSpec.__args__)]
 
 
-def matrix_complaints(key: str, matrix: Sequence[Sequence[float]], states: int) -> Complaints:
-    if len(matrix) != states:
-        yield key, f"has {len(matrix)} rows, but must have {states}, one a state."
+def matrix_complaints(
+    key: str, matrix: Sequence[Sequence[float]], states: int, rows: int | None = None
+) -> Complaints:
+    if len(matrix) != (rows or states):
+        yield key, f"has {len(matrix)} rows, but must have {rows or states}, one a state."
     for index, row in enumerate(matrix):
         yield from distribution_complaints(f"{key}.{index}", row, states)
 

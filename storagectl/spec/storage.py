@@ -62,6 +62,11 @@ class Storage(Section):
     wear_cost_per_mwh: Number = Field(
         default=0.0, ge=0, description="The cost of each MWh delivered."
     )
+    max_cycles_per_year: Number | None = Field(
+        default=None,
+        gt=0,
+        description="A warranty's limit. A cycle releases the energy between minimum and full.",
+    )
     final: Annotated[Literal["free", "initial"] | Number, WrapValidator(_ending)] = Field(
         default="free",
         description="`free`: what is left is worthless. `initial`: end at the initial level. "

@@ -44,7 +44,7 @@ def _step(raw: Any) -> timedelta:
     return parse_step(f"{raw / MINUTE}min" if isinstance(raw, timedelta) else str(raw))
 
 
-def _moment(raw: Any) -> datetime:
+def parse_moment(raw: Any) -> datetime:
     if isinstance(raw, date):
         raw = (raw if isinstance(raw, datetime) else datetime.combine(raw, time())).isoformat()
     try:
@@ -61,6 +61,13 @@ def _padded(text: str) -> str:
         raise ValueError(text)
     year, month, day, hour, rest, utc, offset = match.groups("")
     return f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest or ':00'}{'Z' if utc else offset}"
+
+
+def _clock_time(raw: Any) -> time:
+    text = raw.isoformat("minutes") if isinstance(raw, time) else str(raw).strip()
+    if not (match := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", text)):
+        raise ValueError('but must be a time of day from 00:00 to 23:59, such as "11:00".')
+    return time(int(match[1]), int(match[2]))
 
 
 def _zone(name: str) -> str:
@@ -87,7 +94,10 @@ Amount: TypeAlias = Annotated[
 Whole: TypeAlias = Annotated[int, BeforeValidator(_whole)]
 Step: TypeAlias = Annotated[timedelta, BeforeValidator(_step), PlainSerializer(format_step)]
 Moment: TypeAlias = Annotated[
-    datetime, BeforeValidator(_moment), PlainSerializer(lambda moment: moment.isoformat(" "))
+    datetime, BeforeValidator(parse_moment), PlainSerializer(lambda moment: moment.isoformat(" "))
+]
+ClockTime: TypeAlias = Annotated[
+    time, BeforeValidator(_clock_time), PlainSerializer(lambda at: at.isoformat("minutes"))
 ]
 Zone: TypeAlias = Annotated[str, AfterValidator(_zone)]
 File: TypeAlias = Annotated[Path, BeforeValidator(existing_file)]

@@ -132,5 +132,5 @@ def test_a_dumped_spec_loads_to_the_same_thing(load, name):
 
 def test_a_dump_states_the_defaults_of_a_fit():
     text = dump(load_spec(CONFIGS / "first-run.yaml").spec)
-    assert "states: 16\n  half_life_days: 7.0" in text
-    assert "states: 8\n  half_life_days: 20.0" in text
+    assert "states: 16\n  refit_days: 30" in text
+    assert "states: 8\n  refit_days: 30" in text

@@ -34,6 +34,7 @@ class Market(NamedTuple):
     generation: Floats  # [period, generation node], MWh
     generation_matrices: Floats
     generation_phase: Ints
+    shifts: Floats  # [period, generation node]: what the farm's output adds to the price
 
 
 def induct(
@@ -54,13 +55,15 @@ def induct(
     (outer, outer_phase), (inner, inner_phase) = factors[::-1] if swap else factors
     ordered = values.swapaxes(0, 1) if swap else values
     rows = len(ordered)
-    blocks = min(rows, 2 * math.ceil(rows / (2 * _BLOCK_ROWS)))
+    block_rows = _BLOCK_ROWS * (3 if ordered.shape[1] == 1 else 1)
+    blocks = min(rows, 2 * math.ceil(rows / (2 * block_rows)))
     edges = np.arange(blocks + 1) * rows // blocks
     buffers = np.empty((2, *ordered.shape))
     buffers[periods.stop % 2] = ordered
     with threads(None if values.size + 100 * values[..., 0].size > _WORTH_THREADS else 1):
         _induct(
-            plant, market.prices, market.jump_sizes, market.jump_weights, market.generation,
+            plant, market.prices, market.shifts, market.jump_sizes, market.jump_weights,
+            market.generation,
             outer, outer_phase, discount * inner, inner_phase, swap, edges,
             periods.start, periods.stop, buffers, kept,
         )  # fmt: skip
@@ -72,6 +75,7 @@ def induct(
 def _induct(
     plant: Plant,
     prices: Floats,
+    shifts: Floats,
     jump_sizes: Floats,
     jump_weights: Floats,
     generation: Floats,
@@ -99,10 +103,15 @@ def _induct(
             first, last = edges[block], edges[block + 1]
             np.dot(outer[outer_phase[t], first:last], flat[(t + 1) % 2], mixed_flat[first:last])
             for row in range(first, last):
-                np.dot(inner[inner_phase[t]], mixed[row], worths[block])
+                # With one column, the call to BLAS would cost more than the row's maximum.
+                if columns == 1:
+                    for k in range(size):
+                        worths[block, 0, k] = inner[inner_phase[t], 0, 0] * mixed[row, 0, k]
+                else:
+                    np.dot(inner[inner_phase[t]], mixed[row], worths[block])
                 _maximise_row(
-                    plant, prices[t], jump_sizes, jump_weights, generation[t], swap, row,
-                    worths[block], buffers[t % 2, row], kept[t - start :],
+                    plant, prices[t], shifts[t], jump_sizes, jump_weights, generation[t], swap,
+                    row, worths[block], buffers[t % 2, row], kept[t - start :],
                     spare[block], ends[block],
                 )  # fmt: skip
 
@@ -111,6 +120,7 @@ def _induct(
 def _maximise_row(
     plant: Plant,
     prices: Floats,
+    shifts: Floats,
     jump_sizes: Floats,
     jump_weights: Floats,
     generation: Floats,
@@ -128,7 +138,7 @@ def _maximise_row(
         if len(kept):
             _copy(worth, kept[0, node, wind])
         average_over_jumps(
-            plant, generation[wind], prices[node], jump_sizes, jump_weights,
+            plant, generation[wind], prices[node] + shifts[wind], jump_sizes, jump_weights,
             worth, value, spare[: worth.size], ends,
         )  # fmt: skip
         if plant.retention < 1.0:
@@ -145,9 +155,8 @@ def values_at(
     for wind in range(winds):
         for node in range(nodes):
             for jump in range(market.jump_sizes.size):
-                price = max(
-                    market.prices[period, node] + market.jump_sizes[jump], plant.price_floor
-                )
+                price = market.prices[period, node] + market.shifts[period, wind]
+                price = max(price + market.jump_sizes[jump], plant.price_floor)
                 offered = market.generation[period, wind]
                 for k in range(starts.size):
                     _, total = best_move(

@@ -26,7 +26,10 @@ FLOWS = ("sold_mwh", "bought_mwh", "curtailed_mwh", "delivered_mwh")
 
 @dataclass(frozen=True)
 class Period:
-    """One period's expected `FLOWS` and cash, by the price expected when acting [node, jump]."""
+    """One period's expected `FLOWS` and cash, by the price expected when acting.
+
+    That is [price node, generation node, jump], with one generation node if the two are unlinked.
+    """
 
     index: int
     prices: Floats
@@ -50,7 +53,8 @@ def evaluate(
         see_block(block)
         even = np.array_equal(block.levels, levels)
         for t, worth in zip(block.periods, block.worth, strict=True):
-            prices = market.prices[t, :, None] + market.jump_sizes
+            shifts = market.shifts[t, : None if problem.price.link else 1, None]
+            prices = market.prices[t, :, None, None] + shifts + market.jump_sizes
             after, flows = np.zeros((*chances.shape[:2], levels.size)), np.zeros((*prices.shape, 4))
             lowest, highest = policy.corridor[t, :2]
             _act(
@@ -98,6 +102,7 @@ def _act(
     for node in range(len(prices)):
         for wind in range(generation.size):
             own, offered, jump = worth[node, wind], generation[wind], 0
+            column = min(wind, prices.shape[1] - 1)
             stretches = concave_stretches(own, ends) if even else 0
             never_sell, buy_below, sell_above = -math.inf, -math.inf, math.inf
             if even:
@@ -109,9 +114,9 @@ def _act(
                 sell_above = 0.0 if rule.by_signal else sell_above
             while jump < weights.size:
                 # Jumps that lead to the same flows are dealt with together.
-                first, price, weight = jump, max(prices[node, jump], floor), 0.0
+                first, price, weight = jump, max(prices[node, column, jump], floor), 0.0
                 while jump < weights.size:
-                    other = max(prices[node, jump], floor)
+                    other = max(prices[node, column, jump], floor)
                     if not (other == price or price > sell_above or other < buy_below):
                         break
                     weight, jump = weight + weights[jump], jump + 1
@@ -130,7 +135,7 @@ def _act(
                 )  # fmt: skip
                 for each in range(first, jump):
                     for kind in range(4):
-                        flows[node, each, kind] += weights[each] * sums[kind]
+                        flows[node, column, each, kind] += weights[each] * sums[kind]
 
 
 @inner_kernel

@@ -1,4 +1,4 @@
-"""Policies that solve a simpler problem afresh in each period (Zhou 2012, section 2.4.3)."""
+"""Policies that solve a simpler problem afresh in each period, as in Zhou (2012) section 2.4.3."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,6 +15,7 @@ from storagectl.models.merchant.problem import Problem
 # Forward curves from different states are followed until they differ by this share of what they
 # did at first, or for this many periods. From there on all take the unconditional curve.
 _SETTLED, LONGEST_CURVE = 1e-3, 72
+_BLOCK = 24
 
 
 def two_period(problem: Problem, stop: int) -> Iterator[Block]:
@@ -30,6 +31,7 @@ def rolling_horizon(problem: Problem, stop: int) -> Iterator[Block]:
     price, generation = (
         Chain.certain(expected_values(chain)) for chain in (problem.price, problem.generation)
     )
+    price = replace(price, link=problem.price.link)
     common = replace(problem, price=price, generation=generation).plan(keep=periods).opening[0]
     for t in range(stop):
         curves = [_forward_curves(chain, t) for chain in (problem.price, problem.generation)]
@@ -42,8 +44,26 @@ def rolling_horizon(problem: Problem, stop: int) -> Iterator[Block]:
             Chain.steady(curve[:length], np.eye(curve.shape[1]), np.eye(curve.shape[1])[0])
             for curve in curves
         )
-        certain = replace(problem.part(t, t + length, ending), price=price, generation=generation)
+        part = problem.part(t, t + length, ending)
+        certain = replace(part, price=replace(price, link=part.price.link), generation=generation)
         yield _first_block(certain, t)
+
+
+def deterministic(problem: Problem, stop: int) -> Iterator[Block]:
+    """As if all later periods would be as forecast, or as expected where there is no forecast.
+
+    What is seen now changes nothing in that future, so one backward pass serves as a new plan in
+    every period.
+    """
+    price, generation = (
+        Chain.certain(expected_values(chain) if chain.forecast is None else chain.forecast)
+        for chain in (problem.price, problem.generation)
+    )
+    states = (1, problem.price.nodes, problem.generation.nodes, 1)
+    for block in replace(problem, price=price, generation=generation).plan(keep=stop).opening:
+        for first in range(0, len(block.periods), _BLOCK):
+            part = slice(first, first + _BLOCK)
+            yield Block(block.periods[part], block.levels, np.tile(block.worth[part], states))
 
 
 def _first_block(problem: Problem, period: int) -> Block:

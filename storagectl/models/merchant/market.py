@@ -25,6 +25,7 @@ def build_market(known_price: Chain, generation: Chain, step_hours: float) -> Ma
         generation.values * step_hours,
         generation.matrices,
         generation.phase,
+        known_price.shifts(generation.values),
     )
 
 
@@ -42,9 +43,13 @@ def expected_values(chain: Chain) -> Floats:
 
 def farm_income(known_price: Chain, generation: Chain, plant: Plant, step_hours: float) -> Floats:
     """Each period's expected cash without a store, for a farm that curtails below zero."""
-    price = np.zeros(len(known_price.values))
-    for size, chance in zip(known_price.jump_sizes, known_price.jump_chances, strict=True):
-        positive = np.maximum(known_price.values + size, 0.0)
-        price += chance * np.sum(known_price.marginals * positive, axis=1)
     sent = np.minimum(generation.values * step_hours, plant.export_limit) * plant.line_efficiency
-    return price * np.sum(generation.marginals * sent, axis=1)
+    sent, shifts = sent * generation.marginals, known_price.shifts(generation.values)
+    if known_price.link is None:
+        sent, shifts = sent.sum(axis=1, keepdims=True), shifts[:, :1]
+    income = np.zeros(len(sent))
+    for energy, shift in zip(sent.T, shifts.T, strict=True):
+        for size, chance in zip(known_price.jump_sizes, known_price.jump_chances, strict=True):
+            positive = np.maximum(known_price.values + (shift[:, None] + size), 0.0)
+            income += chance * energy * np.sum(known_price.marginals * positive, axis=1)
+    return income

@@ -9,13 +9,15 @@ import pandas as pd
 
 from storagectl.lattice.build import node_count
 from storagectl.memory import Need
-from storagectl.models.base import Case, Model
+from storagectl.models.base import Case, Model, Situation
 from storagectl.models.merchant import charts, summary
-from storagectl.models.merchant.backtest import Backtest, Run
-from storagectl.models.merchant.foresight import FORESIGHT_BYTES, foresight_moves
+from storagectl.models.merchant.advice import Adviser, check_situation
+from storagectl.models.merchant.backtest import Backtest, Run, foresight_run
+from storagectl.models.merchant.foresight import FORESIGHT_BYTES
 from storagectl.models.merchant.market import as_known, extreme_price, no_generation
 from storagectl.models.merchant.operate import Observations, levels_after
 from storagectl.models.merchant.plan import plan_bytes
+from storagectl.models.merchant.planner import Planner
 from storagectl.models.merchant.plant import (
     build_ending,
     build_plant,
@@ -31,7 +33,7 @@ from storagectl.models.merchant.simulation import sample_paths, simulate_paths, 
 from storagectl.models.merchant.solution import Solution
 from storagectl.models.merchant.tables import monthly_table, stacked
 from storagectl.models.merchant.tally import tally
-from storagectl.models.replay import Replay
+from storagectl.models.replay import Replay, replay_around
 from storagectl.models.statistics import outcome_figures
 from storagectl.progress import Progress, unwatched
 from storagectl.result import Result
@@ -67,7 +69,16 @@ class Merchant(Model):
 
     @cached_property
     def replayer(self) -> Backtest:
-        return Backtest(self.spec, self.plant, Replay(self.case))
+        return Backtest(self._planner(Replay(self.case)))
+
+    @cached_property
+    def followed_nodes(self) -> list[int]:
+        return [node_count(own, followed=True) for own in self.case.calibrated.processes.values()]
+
+    def _planner(self, replay: Replay) -> Planner:
+        # Plans only steer, and the level moves freely, so a coarser grid costs a replay little.
+        levels = level_count(self.spec, self.plant, math.prod(self.followed_nodes), cells_a_step=2)
+        return Planner(self.spec, self.plant, replay, levels)
 
     def describe(self) -> str:
         return summary.plant_line(self.spec)
@@ -78,7 +89,8 @@ class Merchant(Model):
         needs, plans = [], 0.0
         if "solve" in stages:
             plans += plan_bytes(periods, cells, day, "simulate" in stages)
-            if spec.policies != ("optimal",) or any(dict(spec.analysis).values()):
+            further = spec.storage.max_cycles_per_year or any(dict(spec.analysis).values())
+            if spec.policies != ("optimal",) or further:
                 plans += 3 * plan_bytes(periods, cells, 2 * day, walked=True)
             plans += 8.0 * periods * self.levels * ("rolling_horizon" in spec.policies)
         if "simulate" in stages:
@@ -88,7 +100,8 @@ class Merchant(Model):
             )
         if "backtest" in stages:
             replayer = self.replayer
-            plans += 2 * plan_bytes(day + replayer.lookahead, cells, day, walked=False)
+            cells = math.prod(self.followed_nodes) * replayer.planner.level_count
+            plans += 2 * plan_bytes(day + replayer.planner.lookahead, cells, day, walked=False)
             columns = 60 + 40 * len(spec.policies) + 2 * sum(self.nodes)
             size = (
                 FORESIGHT_BYTES + 8.0 * (replayer.grid.periods + replayer.replay.history) * columns
@@ -107,14 +120,7 @@ class Merchant(Model):
 
     def simulate(self, progress: Progress) -> Result:
         spec = self.spec
-        tables: dict[str, pd.DataFrame] = {}
-        for name in spec.policies:
-            with progress.task(f"Simulating {name}", self.case.grid.periods) as advance:
-                tables[name] = simulate_paths(
-                    self.problem, self.solution.policy(name), self.case.chain("price"),
-                    spec.price.observed, initial_level(spec), salvage_price(spec), self.paths,
-                    spec.seed, advance,
-                )  # fmt: skip
+        tables = {str(name): self._paths(name, progress) for name in spec.policies}
         policies = {name: _simulated(paths) for name, paths in tables.items()}
         figures = {"paths": self.paths, **policies[spec.lead_policy], "policies": policies}
         panels = summary.simulation_panels(spec, figures)
@@ -123,18 +129,31 @@ class Merchant(Model):
             {"simulation": figures}, {"simulation": stacked(tables)}, panels=panels, charts=drawn
         )
 
+    def _paths(self, name: str, progress: Progress) -> pd.DataFrame:
+        """A blend gives each of its policies its share of the paths."""
+        spec, blend, tables = self.spec, self.solution.blend(name), []
+        edges = np.rint(self.paths * np.cumsum([0.0, *(share for share, _ in blend)])).astype(int)
+        with progress.task(f"Simulating {name}", len(blend) * self.case.grid.periods) as advance:
+            for (_, policy), first, stop in zip(blend, edges, edges[1:], strict=False):
+                table = simulate_paths(
+                    self.problem, policy, self.case.chain("price"), spec.price.observed,
+                    initial_level(spec), salvage_price(spec), self.paths, spec.seed, advance,
+                )  # fmt: skip
+                tables.append(table[first:stop])
+        return pd.concat(tables)
+
     def backtest(self, progress: Progress) -> Result:
         replayer, grid = self.replayer, self.replayer.grid
         runs: dict[str, Run] = {}
         for policy in self.spec.policies:
             with progress.task(f"Backtesting {policy}", grid.periods) as advance:
-                runs[policy] = replayer.replay_policy(policy, self.levels, advance)
+                runs[policy] = replayer.replay_policy(policy, advance)
         with progress.task("Perfect foresight", grid.periods) as advance:
             runs["foresight"] = replayer.foresight(advance)
         policies: dict[str, Any] = {name: replayer.totals(run) for name, run in runs.items()}
         best = policies.pop("foresight")
         result = replayer.replay.describe()
-        result.warnings += grid_warnings(self.spec, self.plant, self.levels)
+        result.warnings += grid_warnings(self.spec, self.plant, replayer.planner.level_count)
         for name, totals in policies.items():
             comparable = best["storage_value"] > 1e-9 * abs(best["no_storage_value"])
             missed = totals["final_level_mwh"] - best["final_level_mwh"]
@@ -147,6 +166,7 @@ class Merchant(Model):
                 )
             share = totals["storage_value"] / best["storage_value"] if comparable else None
             totals["share_of_foresight"] = share
+            totals |= replayer.spread(runs[name], runs["foresight"])
         dispatch = stacked({name: replayer.dispatch(run) for name, run in runs.items()})
         result.tables = {"dispatch": dispatch, "monthly": monthly_table(dispatch, grid)}
         figures = result.figures["backtest"]
@@ -154,6 +174,15 @@ class Merchant(Model):
         result.panels = summary.backtest_panels(self.spec, grid, figures, result.tables["monthly"])
         if self.case.wants_tables:
             result.charts = charts.backtest_charts(self.spec, grid, result.tables)
+            result.tables["observed"] = replayer.replay.table()
+        return result
+
+    def advise(self, situation: Situation) -> Result:
+        planner = self._planner(replay_around(self.case, situation.time))
+        check_situation(planner, situation)
+        period = (situation.time - planner.grid.start) // planner.grid.step
+        result = Adviser(planner, situation, period).result()
+        result.warnings = planner.replay.doubts(period)
         return result
 
     def foresight_per_year(self, on_data: bool) -> float:
@@ -169,11 +198,9 @@ class Merchant(Model):
         added = 0.0
         for path in range(paths):
             own = Observations(*(np.ascontiguousarray(array[:, path : path + 1]) for array in seen))
-            moves = foresight_moves(plant, own.price[:, 0], own.generation[:, 0], start, ending)
-            added += tally(plant, plant, moves[:, None], own, np.ones(grid.periods))[
-                "storage_value"
-            ][0]
-            added += salvage * levels_after(plant, start, moves)[-1]
+            moves = foresight_run(spec, plant, own, ending, grid.years).moves
+            added += tally(plant, plant, moves, own, np.ones(grid.periods))["storage_value"][0]
+            added += salvage * levels_after(plant, start, moves[:, 0])[-1]
         return added / paths / grid.years
 
 

@@ -21,8 +21,8 @@ class Observations(NamedTuple):
     known_price: Floats  # what the operator expects when acting
     price: Floats  # what is paid
     generation: Floats  # MWh
-    price_position: Floats  # a node of the plan's chain, or a fraction between two
-    generation_position: Floats
+    price_node: Floats  # whose worth to act on
+    generation_node: Floats
 
     def part(self, periods: range) -> "Observations":
         return Observations(*(array[periods.start : periods.stop] for array in self))
@@ -83,32 +83,16 @@ def _choose(
     level: Floats,
     moves: Floats,
 ) -> None:
-    spare = np.empty(levels.size)
     for t in range(len(moves)):
         for path in range(first, stop):
             price, offered = seen.known_price[t, path], seen.generation[t, path]
             if not math.isnan(price):
-                row, column = seen.price_position[t, path], seen.generation_position[t, path]
-                here = worth[t, int(row), int(column)]
-                if row != int(row) or column != int(column):
-                    _worth_at(worth[t], row, column, spare)
-                    here = spare
+                here = worth[t, int(seen.price_node[t, path]), int(seen.generation_node[t, path])]
                 price = max(price, rule.planner.price_floor)
                 move = rule_move(plant, rule, level[path], offered, price, levels, here)
                 lowest, highest = corridor[t, 0], corridor[t, 1]
                 moves[t, path] = confined(plant, level[path], offered, move, lowest, highest)
             level[path] = next_level(plant, level[path], moves[t, path])
-
-
-@inline_kernel
-def _worth_at(worth: Floats, row: float, column: float, target: Floats) -> None:
-    """Write the worth at a position on the two chains, linear between their nodes."""
-    i, j, next_i, next_j = int(row), int(column), math.ceil(row), math.ceil(column)
-    down, across = row - i, column - j
-    for k in range(target.size):
-        near = worth[i, j, k] + across * (worth[i, next_j, k] - worth[i, j, k])
-        far = worth[next_i, j, k] + across * (worth[next_i, next_j, k] - worth[next_i, j, k])
-        target[k] = near + down * (far - near)
 
 
 @kernel

@@ -50,6 +50,11 @@ def build_plant(spec: MerchantSpec) -> Plant:
     )
 
 
+def priced(plant: Plant, shadow_price: float) -> Plant:
+    """The plant as a planner sees it who is charged this for each MWh delivered."""
+    return plant._replace(wear_cost=plant.wear_cost + shadow_price)
+
+
 def initial_level(spec: MerchantSpec) -> float:
     return spec.storage.initial_mwh - spec.storage.minimum_mwh
 
@@ -136,17 +141,17 @@ def penalty_steepness(spec: MerchantSpec, plant: Plant, levels: int) -> float:
     return _STEEP_PENALTY if _ending_fits(spec, plant, levels) else _PENALTY
 
 
-def level_count(spec: MerchantSpec, plant: Plant, states: int) -> int:
+def level_count(spec: MerchantSpec, plant: Plant, states: int, cells_a_step: int = 4) -> int:
     """The spec's number of levels, or else one that suits the store and the lattice.
 
-    A step at full power spans at least four cells, and a whole number of them if it can. Few
+    A step at full power spans at least `cells_a_step`, and a whole number of them if it can. Few
     states make levels cheap, and leave sharper corners in the value, so they get more.
     """
     if spec.solver.levels:
         return spec.solver.levels
     moves = [move for move in (plant.max_rise, sure_moves(plant)[1]) if move > 0]
     steps = plant.capacity / min(moves, default=plant.capacity)
-    cells = min(max(6000 // states, 48, math.ceil(4 * steps - 1e-9)), _MOST_CELLS)
+    cells = min(max(6000 // states, 48, math.ceil(cells_a_step * steps - 1e-9)), _MOST_CELLS)
     shares = [move / plant.capacity for move in moves] + [initial_level(spec) / plant.capacity]
     unit = 1
     for share in reversed(shares):

@@ -22,7 +22,8 @@ _NAIVE_BLOCK = 24
 def optimal(problem: Problem, plan: Plan | None = None) -> Policy:
     """Its plan already knows the ending, so it needs no corridor."""
     everywhere = np.tile([0.0, problem.plant.capacity, 0.0], (problem.grid.periods, 1))
-    return Policy(Rule(problem.plant, problem.plant), partial(_planned, problem, plan), everywhere)
+    rule = Rule(problem.plant, problem.plant)
+    return Policy(rule, partial(_planned, problem, plan), everywhere, plans_ending=True)
 
 
 def ignore_negative_prices(problem: Problem) -> Policy:
@@ -81,6 +82,7 @@ POLICIES: dict[str, Callable[[Problem], Policy]] = {
     "dual_threshold_buying": dual_threshold_buying,
     "two_period": partial(_looking_ahead, lookahead.two_period),
     "rolling_horizon": partial(_looking_ahead, lookahead.rolling_horizon),
+    "deterministic": partial(_looking_ahead, lookahead.deterministic),
     "naive": naive,
     "ignore_negative_prices": ignore_negative_prices,
     "daily_cycle": partial(_signalled, schedules.daily_cycle),

@@ -85,8 +85,10 @@ class _Sampler:
         if self.observed != "all":
             node, self.last_node = np.r_[self.last_node, node[:-1]], node[-1:]
             known = market.prices[t, node] + (jump if self.observed == "jump" else true.mean_jump)
-        offered = market.generation[t, wind]
-        return Observations(known, price, offered, node.astype(float), wind.astype(float))
+        offered, shift = market.generation[t, wind], market.shifts[t, wind]
+        return Observations(
+            known + shift, price + shift, offered, node.astype(float), wind.astype(float)
+        )
 
 
 class _Walker:

@@ -1,5 +1,6 @@
 """The solve stage: each policy's value under the model, and the analyses that the spec asks for."""
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -8,9 +9,10 @@ import pandas as pd
 
 from storagectl.models.base import Case
 from storagectl.models.merchant import charts, summary
+from storagectl.models.merchant.cycles import Blend, limited_policy
 from storagectl.models.merchant.market import farm_income
 from storagectl.models.merchant.plan import Plan
-from storagectl.models.merchant.plant import initial_level, salvage_price
+from storagectl.models.merchant.plant import initial_level, priced, salvage_price
 from storagectl.models.merchant.policies import POLICIES, naive, optimal
 from storagectl.models.merchant.policy import Policy
 from storagectl.models.merchant.problem import Problem
@@ -32,9 +34,15 @@ class Solution:
         self.spec, self.problem, self.case, self.progress = spec, problem, case, progress
         self.plan: Plan | None = None
         grid, self.start = problem.grid, initial_level(spec)
+        self.limited = self._limited()
+        # The problem as the optimal planner sees it, with any shadow price on wear.
+        own = self.limited.get("optimal")
+        self.planned = problem
+        if own:
+            self.planned = replace(problem, plant=priced(problem.plant, own.shadow_price))
         if "optimal" in spec.policies:
             with progress.task("Solving", grid.periods) as advance:
-                self.plan = problem.plan(slots_per_day(grid.step), advance)
+                self.plan = self.planned.plan(slots_per_day(grid.step), advance)
         income = farm_income(problem.price, problem.generation, problem.plant, grid.step_hours)
         self.no_storage_value = float(grid.discounts(problem.discount) @ income)
 
@@ -43,15 +51,36 @@ class Solution:
             optimal(self.problem, self.plan) if name == "optimal" else POLICIES[name](self.problem)
         )
 
+    def blend(self, name: str) -> list[tuple[float, Policy]]:
+        """The policy, or under a limit on cycles the two that it draws between, with shares."""
+        if name not in self.limited:
+            return [(1.0, self.policy(name))]
+        return [(share, own.policy) for share, own in self.limited[name].parts]
+
+    def _limited(self) -> dict[str, Blend[Valuation]]:
+        spec, blends = self.spec, {}
+        if limit := spec.storage.max_cycles_per_year:
+            cycles, salvage = limit * self.problem.grid.years, salvage_price(spec)
+            with self.progress.task("Meeting the cycle limit", len(spec.policies)) as advance:
+                for name in spec.policies:
+                    blends[str(name)] = limited_policy(
+                        self.problem, name, self.start, salvage, cycles
+                    )
+                    advance(1)
+        return blends
+
     def result(self) -> Result:
         spec, analysis = self.spec, self.spec.analysis
         names: list[str] = [*dict.fromkeys(spec.policies + BREAKDOWN_POLICIES * analysis.breakdown)]
         # The plan gives the optimal policy's value. Only its flows take a pass forwards.
         wants_flows = analysis.breakdown or analysis.price_band_width
-        valued = {name: self._value(name) for name in names if name != "optimal" or wants_flows}
+        forwards = [name for name in names if name != "optimal" or wants_flows]
+        valued = {name: self._value(name) for name in forwards if name not in self.limited}
         policies = {name: self._figures(name, valued.get(name)) for name in names}
         lead = {key: policies[spec.lead_policy][key] for key in summary.VALUE_KEYS}
         figures = lead | {"no_storage_value": self.no_storage_value, "policies": policies}
+        if self.limited:
+            figures["shadow_price_per_mwh"] = self.limited[spec.lead_policy].shadow_price
         result = Result(figures, self._tables(valued) if self.case.wants_tables else {})
         if set(names) >= set(BREAKDOWN_POLICIES):
             figures["breakdown"] = self._breakdown(policies)
@@ -69,7 +98,7 @@ class Solution:
         result.panels = summary.solve_panels(spec, self.problem.grid, figures)
         if self.plan and "policy" in result.tables:
             result.charts = charts.policy_charts(
-                spec, self.problem, self.plan, result.tables["policy"]
+                spec, self.planned, self.plan, result.tables["policy"]
             )
         result.charts += charts.value_charts(spec, figures)
         return result
@@ -83,22 +112,29 @@ class Solution:
 
     def _figures(self, name: str, valuation: Valuation | None) -> dict[str, float]:
         problem, storage = self.problem, self.spec.storage
-        value = valuation.value if valuation else 0.0
-        if self.plan and name == "optimal":
+        blend = self.limited.get(name)
+        parts = blend.parts if blend else [(1.0, valuation)] if valuation else []
+        value, more = sum(share * own.value for share, own in parts), defaultdict[str, float](float)
+        for share, own in parts:
+            for key, total in own.energies().items():
+                more[key] += share * total
+        if blend:
+            more["shadow_price_per_mwh"] = blend.shadow_price
+        elif self.plan and name == "optimal":
             first = self.plan.first_values(self.start)
             value = float(problem.price.initial @ first @ problem.generation.initial)
         added = value - self.no_storage_value
         if name == "optimal" and storage.energy_mwh == storage.minimum_mwh:
             added = 0.0
         yearly = problem.grid.per_year(added, problem.discount)
-        own = dict(zip(summary.VALUE_KEYS, (value, added, yearly), strict=True))
-        return own | (valuation.energies() if valuation else {})
+        return dict(zip(summary.VALUE_KEYS, (value, added, yearly), strict=True)) | dict(more)
 
     def _tables(self, valued: dict[str, Valuation]) -> dict[str, pd.DataFrame]:
-        tables, problem, minimum = {}, self.problem, self.spec.storage.minimum_mwh
+        tables, problem, minimum = {}, self.planned, self.spec.storage.minimum_mwh
         if self.plan:
             tables["policy"] = policy_table(problem, self.plan, minimum)
-            tables["value_by_level"] = value_table(problem, self.plan, minimum)
+            if not self.limited:
+                tables["value_by_level"] = value_table(problem, self.plan, minimum)
             if min(problem.plant.max_rise, problem.plant.max_fall) == problem.plant.capacity:
                 tables["regions"] = region_table(problem, self.plan, minimum)
         if found := {name: pd.concat(v.thresholds) for name, v in valued.items() if v.thresholds}:

@@ -46,6 +46,13 @@ def solve_panels(spec: MerchantSpec, grid: TimeGrid, figures: Mapping[str, Any])
         )
     if spec.step_discount < 1:
         notes.append("The model's totals are discounted; yearly figures and backtests are not.")
+    if getattr(spec.price, "forecast", None) or getattr(spec.generation, "forecast", None):
+        notes.append("The model's figure is without forecasts, which only a backtest has.")
+    if limit := spec.storage.max_cycles_per_year:
+        notes.append(
+            f"The model keeps to {amount(limit)} cycles a year, in expectation, at a shadow price "
+            f"of {amount(figures['shadow_price_per_mwh'])} {spec.money} a MWh delivered."
+        )
     if months := figures.get("two_day_months"):
         notes.append(
             f"Twelve two-day solves give {amount(months['storage_value_per_year'])} a year, which "
@@ -91,7 +98,7 @@ def backtest_panels(
 ) -> list[Panel]:
     runs = _labelled("Backtest", figures["policies"])
     runs["Perfect foresight"] = figures["foresight"]
-    notes = []
+    notes = _backtest_notes(spec, figures["policies"][spec.lead_policy])
     if missing := figures["missing_steps"]:
         notes.append(f"The store idled in {missing:,} of {grid.periods:,} steps for lack of data.")
     by_month = monthly.pivot(index="month", columns="policy", values="storage_value")
@@ -101,6 +108,23 @@ def backtest_panels(
         _operation(runs),
         Panel(f"By month ({spec.money})", ["Month", *by_month.columns], months, detail=True),
     ]
+
+
+def _backtest_notes(spec: MerchantSpec, lead: Mapping[str, Any]) -> list[str]:
+    notes = []
+    if (band := lead["storage_value_band"]) and lead["best_ten_days_share"] is not None:
+        whose = f"{spec.lead_policy}'s" if len(spec.policies) > 1 else "the backtest's"
+        notes.append(
+            f"With its weeks resampled, {whose} total is from {amount(band['p5'])} to "
+            f"{amount(band['p95'])} nine times in ten. Its ten best days earned "
+            f"{percent(lead['best_ten_days_share'])} of it."
+        )
+    if spec.storage.max_cycles_per_year:
+        notes.append(
+            f"The backtest used {amount(lead['cycles'])} cycles, at a mean shadow price of "
+            f"{amount(lead['shadow_price_per_mwh'])} {spec.money} a MWh delivered."
+        )
+    return notes
 
 
 def _labelled(label: str, policies: Mapping[str, Any]) -> dict[str, Any]:

@@ -84,7 +84,7 @@ def _actions(problem: Problem, plan: Plan, count: int, jumps: Floats) -> Iterato
         for row, t in enumerate(block.periods):
             order = np.argsort(generation.values[t], kind="stable")
             wind = order[np.searchsorted(np.cumsum(generation.marginals[t, order]), 0.5)]
-            price = market.prices[t, node] + jump
+            price = market.prices[t, node] + market.shifts[t, wind] + jump
             columns = price, price, market.generation[t, wind] * ones, node, wind * ones
             seen = Observations(*np.array(columns)[:, None])
             alone = Block(range(t, t + 1), block.levels, block.worth[row : row + 1])

@@ -26,6 +26,7 @@ class Valuation:
     band_width: float | None = None
     wants_thresholds: bool = False
     value: float = 0.0
+    discounted_mwh: float = 0.0  # delivered
     flows: Floats = field(default_factory=lambda: np.zeros(len(FLOWS)))
     bands: dict[int, Floats] = field(default_factory=lambda: defaultdict(lambda: np.zeros(3)))
     thresholds: list[pd.DataFrame] = field(default_factory=list)
@@ -56,9 +57,11 @@ class Valuation:
         )
 
     def _add_period(self, period: Period) -> None:
-        cash = self.problem.discount**period.index * period.cash
+        discount, flows = self.problem.discount**period.index, period.flows.sum(axis=(0, 1, 2))
+        cash = discount * period.cash
         self.value += float(cash.sum())
-        self.flows += period.flows.sum(axis=(0, 1))
+        self.flows += flows
+        self.discounted_mwh += discount * float(flows[-1])
         if self.band_width:
             bands, which = np.unique(period.prices.ravel() // self.band_width, return_inverse=True)
             parts = cash, period.flows[..., 0], period.flows[..., 1]
@@ -75,6 +78,7 @@ class Valuation:
             return
         slopes = np.diff(block.worth[: periods.size]) / np.diff(block.levels)
         shape, price = slopes.shape[:3], market.prices[periods, :, None]
+        price = price + market.shifts[periods, None]
         selling = np.maximum(price, 0.0) * plant.line_efficiency
         buying = (np.maximum(price, 0.0) + plant.import_fee) / plant.line_efficiency
         costs = {

@@ -1,0 +1,182 @@
+"""What to do now, by the same plan and rule as a backtest."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.errors import InputError
+from storagectl.models.base import Situation
+from storagectl.models.merchant.operate import Observations, choose_moves, flows, next_level
+from storagectl.models.merchant.pacing import rationed
+from storagectl.models.merchant.plan import Block
+from storagectl.models.merchant.planner import Planner, Sight
+from storagectl.result import Panel, Result, amount
+
+# The bid curve is traced on this many prices, and each change is then narrowed down.
+_PRICES, _ROUNDS, _SPLITS = 400, 4, 30
+# Powers that differ by less than this share of the range are one step of the curve.
+_STEP = 0.1
+
+
+class Adviser:
+    def __init__(self, planner: Planner, situation: Situation, period: int) -> None:
+        spec, self.planner, self.situation = planner.spec, planner, situation
+        self.plant, self.period = planner.plant, period
+        self.level = situation.level_mwh - spec.storage.minimum_mwh
+        self.stint = next(stint for stint in planner.replay.stints() if period in stint)
+        self.row = period - self.stint.start
+        self.problem = planner.problem(self.stint, situation.shadow_price)
+        self.policy = planner.policy(situation.policy, self.problem)
+        self.output = situation.generation_mw or 0.0
+
+    def result(self) -> Result:
+        spec, hours, plant = self.planner.spec, self.problem.grid.step_hours, self.plant
+        price = np.array([self.situation.price])
+        moves, seen, worth = self._decide(price)
+        draw, export, curtailed, _ = (
+            float(own[0, 0]) / hours for own in flows(self.policy.rule.operator, moves[None], seen)
+        )
+        move = float(moves[0])
+        steps = self._bid_curve()
+        charging, discharging = ([s for s in steps if sign * s["power_mw"] > 0] for sign in (-1, 1))
+        figures = {
+            "time": self.planner.grid.part(self.period, self.period + 1).start.isoformat(),
+            "policy": self.situation.policy,
+            "action": "charge" if draw > 0 else "discharge" if draw < 0 else "hold",
+            "charge_mw": max(draw, 0.0),
+            "discharge_mw": max(0.0, -draw),
+            "curtailed_mw": curtailed,
+            "export_mw": export,
+            "level_mwh": next_level(plant, self.level, move) + spec.storage.minimum_mwh,
+            "marginal_value_per_mwh": self._marginal_value(worth[0]),
+            "charge_below": charging[-1]["price_to"] if charging else None,
+            "discharge_above": discharging[0]["price_from"] if discharging else None,
+            "shadow_price_per_mwh": self.situation.shadow_price,
+            "bid_curve": steps,
+        }
+        return Result(figures, panels=_panels(figures, f"{spec.money}/MWh"))
+
+    @cached_property
+    def _block(self) -> Block:
+        """The plan's worth in this period, at the given output: [price node, level]."""
+        block = next(b for b in self.policy.blocks(len(self.stint)) if self.row in b.periods)
+        weights = np.ones((1, 1))
+        if self.planner.spec.generation:
+            weights = self._suppose("generation", np.array([self.output]))[0]
+        worth = weights[0] @ block.worth[self.row - block.periods.start]
+        return Block(range(self.row, self.row + 1), block.levels, worth)
+
+    def _suppose(self, role: str, values: Floats) -> tuple[Floats, Floats]:
+        replay = self.planner.replay
+        start, now = replay.history + self.stint.start, replay.history + self.period
+        place = replay.followers[role].suppose(start, now, values)
+        return place.weights, place.jump
+
+    def _sight(self, prices: Floats) -> Sight:
+        """What the operator would make of each price."""
+        chain, planner = self.problem.price, self.planner
+        shift = chain.shifts(np.full((len(chain.values), 1), self.output))[self.row, 0]
+        weights, jump = self._suppose("price", prices - shift)
+        if planner.spec.price.observed != "all":
+            last = planner.place("price", self.stint).weights[self.row]
+            weights = np.tile(last, (prices.size, 1))
+            prices = last @ chain.values[self.row] + planner.known_jump(self.problem, jump) + shift
+        return Sight(weights, np.ones((prices.size, 1)), prices)
+
+    def _decide(self, prices: Floats) -> tuple[Floats, Observations, Floats]:
+        """The move at each price, as one period with a path for each; and the worths behind it."""
+        sight, ones = self._sight(prices), np.ones(prices.size)
+        worth = sight.price_weights @ self._block.worth
+        offered = self.output * self.problem.grid.step_hours * ones
+        columns = sight.known_price, prices, offered, np.arange(prices.size), 0 * ones
+        seen = Observations(*np.array(columns)[:, None])
+        block = replace(self._block, worth=worth[None, :, None])
+        moves = choose_moves(self.plant, self.policy, block, seen, self.level * ones)[0]
+        if (left := self.situation.cycles_left) is not None:
+            spec = self.planner.spec
+            moves = np.array([rationed(spec, self.plant, m, self.level, left) for m in moves])
+        return np.where(np.abs(moves) > 1e-12 * self.plant.capacity, moves, 0.0), seen, worth
+
+    def _marginal_value(self, worth: Floats) -> float | None:
+        """The slope of the worth across the present level. Simple rules have none."""
+        levels = self._block.levels
+        if levels.size < 2:
+            return None
+        reach = levels[-1] / (levels.size - 1) / 2
+        ends = np.clip([self.level - reach, self.level + reach], 0.0, levels[-1])
+        return float(np.diff(np.interp(ends, levels, worth))[0] / np.diff(ends)[0])
+
+    def _powers(self, prices: Floats) -> Floats:
+        """The store's output in MW, which is negative when it charges."""
+        moves, plant = self._decide(prices)[0], self.plant
+        metered = np.where(moves > 0, 1 / plant.charge_efficiency, plant.discharge_efficiency)
+        return 0.0 - moves * metered / self.problem.grid.step_hours
+
+    def _bid_curve(self) -> list[dict[str, Any]]:
+        """Steps of price, each with the power in its middle. The outer ones have no end."""
+        values = self.problem.price.values
+        middle, reach = float(np.median(values)), 10 * float(np.abs(values).max() + 100)
+        unit = float(np.median(np.abs(values - middle))) / 4 + 1e-4 * reach
+        prices = middle + unit * np.sinh(np.linspace(-1, 1, _PRICES) * np.arcsinh(reach / unit))
+        powers = self._powers(prices)
+        width = _STEP * np.ptp(powers) or 1.0
+
+        def step_of(power: Floats) -> Floats:
+            return np.sign(power) * (np.rint(np.abs(power) / width) + 1)
+
+        for _ in range(_ROUNDS):
+            changes = np.flatnonzero(np.diff(step_of(powers)))
+            more = np.linspace(prices[changes], prices[changes + 1], _SPLITS + 1)[1:-1].ravel()
+            if more.size:
+                prices, first = np.unique(np.r_[prices, more], return_index=True)
+                powers = np.r_[powers, self._powers(more)][first]
+        cuts = np.flatnonzero(np.diff(step_of(powers))) + 1
+        edges = [None, *((prices[cuts - 1] + prices[cuts]) / 2).tolist(), None]
+        return [
+            {"price_from": low, "price_to": high, "power_mw": float(np.median(own))}
+            for low, high, own in zip(edges, edges[1:], np.split(powers, cuts), strict=False)
+        ]
+
+
+def check_situation(planner: Planner, situation: Situation) -> None:
+    spec, output = planner.spec, situation.generation_mw
+    least, most = spec.storage.minimum_mwh, spec.storage.energy_mwh
+    if not least - 1e-9 * most <= situation.level_mwh <= most * (1 + 1e-9):
+        allowed = f"from {least:g} to {most:g} MWh"
+        raise InputError(f"--level is {situation.level_mwh:g}, but this store holds {allowed}.")
+    if spec.generation and output is None:
+        raise InputError("This plant has a farm. Give its output now in MW, with --generation.")
+    if output and not spec.generation:
+        raise InputError("This plant has no farm. Leave out --generation.")
+    if output is not None and output < 0:
+        raise InputError(f"--generation is {output:g}, but must be at least 0 MW.")
+
+
+def _panels(figures: dict[str, Any], per_mwh: str) -> list[Panel]:
+    power = figures["charge_mw"] + figures["discharge_mw"]
+    rows = [
+        ["Action", figures["action"] + f" at {amount(power)} MW" * bool(power)],
+        ["Level after it", f"{amount(figures['level_mwh'])} MWh"],
+        ["Value of a stored MWh", f"{amount(figures['marginal_value_per_mwh'])} {per_mwh}"],
+    ]
+    for label, key, unit in (
+        ("Curtail", "curtailed_mw", "MW"),
+        ("Shadow price of the cycle limit", "shadow_price_per_mwh", per_mwh),
+    ):
+        rows += [[label, f"{amount(figures[key])} {unit}"]] * bool(figures[key])
+    steps = [
+        [
+            *("" if step[key] is None else amount(step[key]) for key in ("price_from", "price_to")),
+            "hold" if not step["power_mw"] else "charge" if step["power_mw"] < 0 else "discharge",
+            amount(abs(step["power_mw"])),
+        ]
+        for step in figures["bid_curve"]
+    ]
+    note = "A price also says something of those to come, and the curve allows for that."
+    return [
+        Panel(f"For the step from {figures['time'][:16].replace('T', ' ')} UTC", [], rows),
+        Panel(f"Bid curve ({per_mwh})", ["From", "To", "Action", "MW"], steps, [note]),
+    ]

@@ -1,0 +1,130 @@
+"""The plans of a backtest: one as each local day begins, and one when a forecast comes out."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.clock import DAY
+from storagectl.lattice.chain import Chain
+from storagectl.lattice.follow import Place
+from storagectl.models.merchant.market import as_known, extreme_price, no_generation
+from storagectl.models.merchant.payoff import Plant
+from storagectl.models.merchant.plan import Block
+from storagectl.models.merchant.plant import (
+    build_ending,
+    corridor,
+    penalty_steepness,
+    priced,
+    salvage_price,
+    sure_moves,
+)
+from storagectl.models.merchant.policies import POLICIES
+from storagectl.models.merchant.policy import Policy
+from storagectl.models.merchant.problem import Problem
+from storagectl.models.replay import Replay
+from storagectl.spec.merchant import MerchantSpec
+
+_LONGEST_LOOKAHEAD = 14 * DAY
+
+
+@dataclass(frozen=True)
+class Sight:
+    """What the operator makes of each period: weights on the plan's nodes, and the price."""
+
+    price_weights: Floats
+    generation_weights: Floats
+    known_price: Floats
+
+    def worth(self, block: Block) -> Block:
+        """The block at the observed states, as one with a single node of each kind."""
+        rows, (periods, nodes, winds, levels) = slice(block.periods.start, None), block.worth.shape
+        by_price = self.price_weights[rows][:periods, None] @ block.worth.reshape(
+            periods, nodes, -1
+        )
+        mixed = self.generation_weights[rows][:periods, None] @ by_price.reshape(-1, winds, levels)
+        return replace(block, worth=mixed[:, None])
+
+
+class Planner:
+    """Periods count from the start of the replay's window."""
+
+    def __init__(self, spec: MerchantSpec, plant: Plant, replay: Replay, level_count: int) -> None:
+        self.spec, self.plant, self.replay, self.level_count = spec, plant, replay, level_count
+        self.grid = replay.grid
+
+    @property
+    def lookahead(self) -> int:
+        """Periods that a plan covers beyond those it is used for: at least two full cycles."""
+        rise, fall = sure_moves(self.plant)
+        # A farm's output is not sure, but charges a store at some fraction of its power.
+        rise = max(rise, self.plant.max_rise / 3) if self.spec.generation else rise
+        moves = [move for move in (rise, fall) if move > 0]
+        cycles = math.ceil(2 * sum(self.plant.capacity / move for move in moves))
+        # A short store forgets within hours what it held.
+        least = DAY / 2 if cycles * self.grid.step <= DAY / 2 else DAY
+        return min(max(-(-least // self.grid.step), cycles), _LONGEST_LOOKAHEAD // self.grid.step)
+
+    def problem(self, stint: range, shadow_price: float = 0.0) -> Problem:
+        """The problem as it looks when `stint` begins."""
+        stop = min(stint.stop + self.lookahead, self.grid.periods)
+        price, farm = (self._outlook(role, stint.start, stop) for role in ("price", "generation"))
+        periods, steps_left = stop - stint.start, self.grid.periods - stop
+        known = as_known(price, self.spec.price.observed).part(1, periods + 1)
+        plant = priced(self.plant, shadow_price)
+        salvage = _typical_worth(plant, known.values) if steps_left else salvage_price(self.spec)
+        steepness = penalty_steepness(self.spec, self.plant, self.level_count)
+        extreme = extreme_price(known)
+        ending = build_ending(self.spec, plant, extreme, salvage, steps_left, steepness)
+        grid, safe = self.grid.part(stint.start, stop), self._corridor[stint.start : stop]
+        farm = farm.part(1, periods + 1)
+        return Problem(plant, known, farm, grid, 1.0, self.level_count, ending, safe)
+
+    def policy(self, name: str, problem: Problem) -> Policy:
+        policy = POLICIES[name](problem).paying(self.plant.wear_cost)
+        # Real wind can fail where the model's cannot, so even a plan for the ending is confined.
+        return replace(policy, corridor=problem.corridor) if policy.plans_ending else policy
+
+    def sight(self, problem: Problem, stint: range) -> Sight:
+        price, farm = (self.place(role, stint) for role in ("price", "generation"))
+        now, rows = slice(stint.start, stint.stop), slice(len(stint))
+        if self.spec.price.observed == "all":
+            return Sight(price.weights[1:], farm.weights[1:], self.replay.observed("price")[now])
+        output = np.zeros((problem.grid.periods, 1))
+        if self.spec.generation:
+            output[rows, 0] = self.replay.observed("generation")[now]
+        expected = np.sum(price.weights[:-1] * problem.price.values[rows], axis=1)
+        expected += self.known_jump(problem, price.jump[1:]) + problem.price.shifts(output)[rows, 0]
+        return Sight(price.weights[:-1], farm.weights[1:], expected)
+
+    def known_jump(self, problem: Problem, jump: Floats) -> Floats:
+        return jump if self.spec.price.observed == "jump" else problem.price.mean_jump + 0 * jump
+
+    def place(self, role: str, stint: range) -> Place:
+        """Where the data were in the period before the stint, and then in each of its own."""
+        if role not in self.replay.followers:
+            return Place(np.ones((len(stint) + 1, 1)), np.zeros(len(stint) + 1))
+        history = self.replay.history
+        return self.replay.followers[role].place(history + stint.start, history + stint.stop)
+
+    def blocks(self, policy: Policy, sight: Sight) -> Iterator[Block]:
+        return map(sight.worth, policy.blocks(sight.known_price.size))
+
+    @cached_property
+    def _corridor(self) -> Floats:
+        return corridor(self.spec, self.plant, self.grid.periods)
+
+    def _outlook(self, role: str, start: int, stop: int) -> Chain:
+        if role not in self.replay.followers:
+            return no_generation(stop - start + 1)
+        history = self.replay.history
+        return self.replay.followers[role].outlook(history + start, history + stop)
+
+
+def _typical_worth(plant: Plant, prices: Floats) -> float:
+    """What a stored MWh would fetch at an ordinary price, after a plan runs out."""
+    fetched = float(np.median(prices)) * plant.line_efficiency - plant.wear_cost
+    return max(fetched, 0.0) * plant.discharge_efficiency

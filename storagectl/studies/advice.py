@@ -1,0 +1,104 @@
+"""Advice from a stored run: its spec and models, and the data as they now stand."""
+
+import json
+import math
+from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import pandas as pd
+
+from storagectl.archive.files import sha256
+from storagectl.archive.read import StoredRun
+from storagectl.clock import to_utc
+from storagectl.errors import InputError, shown, suggest
+from storagectl.models.base import Case, Situation, model_for
+from storagectl.processes.calibration import calibrate
+from storagectl.processes.inputs import Inputs, read_inputs
+from storagectl.result import Result
+from storagectl.series.regular import Series
+from storagectl.spec.base import Spec
+from storagectl.spec.fitted import Fitted, FittedMarkov
+from storagectl.spec.load import load_fitted, load_spec
+from storagectl.spec.values import LARGEST, parse_moment
+from storagectl.timegrid import TimeGrid
+
+
+def advise(
+    run: StoredRun,
+    time: str | datetime,
+    level: float,
+    price: float,
+    generation: float | None,
+    policy: str | None,
+) -> Result:
+    for name, number in ("level", level), ("price", price), ("generation", generation or 0.0):
+        if not (math.isfinite(number) and abs(number) < LARGEST):
+            raise InputError(f"--{name} is {number:g}, but must be a number below {LARGEST:g}.")
+    if run.manifest.get("command") in ("sweep", "size") or not run.manifest.get("model"):
+        raise InputError(f"{run.path} is not of one design. Name a run of `run` or `backtest`.")
+    loaded = load_spec(run.path / "spec.yaml")
+    spec, names = loaded.spec, getattr(loaded.spec, "policies", ())
+    if policy and policy not in names:
+        raise InputError(f"The run has no policy {shown(policy)}. {suggest(policy, names)}")
+    try:
+        moment = to_utc(parse_moment(time), spec.horizon.zone)
+    except ValueError as error:
+        raise InputError(f"--time is {shown(time)}, {error}") from None
+    situation = Situation(moment, level, price, generation, policy or spec.lead_policy)
+    with loaded.placing_faults():
+        inputs = _stored_inputs(run, spec) or read_inputs(spec)
+        for role in spec.processes():
+            if (path := run.path / f"{role}-model.yaml").exists():
+                inputs.fitted[role] = _stored_model(path)
+        model = model_for(Case(spec, inputs, calibrate(spec, inputs)))
+        result = model.advise(_with_limit(situation, run, spec))
+    result.figures = {"run_dir": str(run.path), "description": model.describe()} | result.figures
+    return result
+
+
+def _stored_model(path: Path) -> Fitted:
+    try:
+        return FittedMarkov.model_validate(json.loads(path.with_suffix(".json").read_bytes()))
+    except (OSError, ValueError, RecursionError):
+        return load_fitted(path)
+
+
+def _stored_inputs(run: StoredRun, spec: Spec) -> Inputs | None:
+    """The series as the backtest read them, if the files are the same. This saves seconds."""
+    same = (
+        Path(item["file"]).is_file() and sha256(Path(item["file"])) == item["sha256"]
+        for item in run.manifest["inputs"]
+    )
+    sources = [getattr(own, "forecast", None) for own in spec.processes().values()]
+    blocks = [own.data for own in (*spec.processes().values(), *sources) if own and own.data]
+    listed = {item["file"] for item in run.manifest["inputs"]}
+    grown = any(str(path) not in listed for data in blocks for path in data.paths())
+    if "observed" not in run.tables or grown or not all(same):
+        return None
+    table, inputs = run.table("observed"), Inputs()
+    start = table.pop("time").iloc[0].to_pydatetime()
+    grid = TimeGrid(start, spec.horizon.step, len(table), spec.horizon.zone)
+    for name in table:
+        role, _, forecast = name.partition(".")
+        series = Series(grid, table[name].to_numpy(), "", name, ())
+        (inputs.forecasts if forecast else inputs.series)[role] = series
+    return inputs
+
+
+def _with_limit(situation: Situation, run: StoredRun, spec: Spec) -> Situation:
+    """A limit on cycles takes its shadow price from the backtest so far, or else from the solve."""
+    if not getattr(dict(spec).get("storage"), "max_cycles_per_year", None):
+        return situation
+    if "dispatch" in run.tables:
+        table = run.table("dispatch")
+        past = table[(table["policy"] == situation.policy) & (table["time"] <= situation.time)]
+        if len(past):
+            last = past.iloc[-1]
+            age: timedelta = pd.Timestamp(situation.time) - last["time"]
+            left = float(last["cycles_left"]) if age < spec.horizon.step else None
+            price = float(last["shadow_price_per_mwh"])
+            return replace(situation, shadow_price=price, cycles_left=left)
+    if own := run.summary.get("policies", {}).get(situation.policy):
+        return replace(situation, shadow_price=own["shadow_price_per_mwh"])
+    raise InputError("The run has no shadow price for its cycle limit by then. Name a solved run.")
