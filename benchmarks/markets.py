@@ -21,7 +21,9 @@ _MARKETS = {
     "DK1, first half of 2022": (
         "sample/dk1.csv", "Europe/Copenhagen", "1h", 2021, 2022, "2022-07-01", 0.62,
     ),
-    "Germany 2024": ("series/germany.csv.gz", "Europe/Berlin", "1h", 2023, 2024, "2025-01-01", 0.83),
+    "Germany 2024": (
+        "series/germany.csv.gz", "Europe/Berlin", "1h", 2023, 2024, "2025-01-01", 0.83,
+    ),
     "ERCOT hub 2025": (
         "series/ercot-hub.csv.gz", "America/Chicago", "15min", 2024, 2025, "2025-12-01", 0.55,
     ),

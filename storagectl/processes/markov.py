@@ -78,11 +78,11 @@ class MarkovProcess:
     @property
     def signature(self) -> Floats:
         """The level by month over the mean scale, which tells one farm from another of any size."""
-        return self.profile.level.mean(axis=1) / self.profile.scale.mean()
+        return self.profile.level.mean(axis=1) / self.profile.unit
 
     def anomaly(self, grid: TimeGrid) -> tuple[Floats, float]:
         """The level that an anomaly is measured from, and its unit."""
-        return self.profile.at(self.local(grid).calendar)[0], float(self.profile.scale.mean())
+        return self.profile.at(self.local(grid).calendar)[0], self.profile.unit
 
     def local(self, grid: TimeGrid) -> TimeGrid:
         """The grid on the clock that the model was fitted by."""

@@ -23,6 +23,11 @@ class Profile:
     weekend: Floats  # [hour]
     within_hour: Floats  # [step of the day]
 
+    @property
+    def unit(self) -> float:
+        """The mean scale, or a small one for a series that the calendar explains in full."""
+        return float(self.scale.mean() or 1e-3 * np.abs(self.level).max())
+
     def offsets(self, calendar: Calendar) -> Floats:
         return self.weekend[calendar.hour] * calendar.weekend + self.within_hour[calendar.slot]
 

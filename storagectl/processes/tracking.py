@@ -56,7 +56,7 @@ class Tracker:
     ) -> None:
         self.history, self.half_life = history, half_life_days
         month = history.grid.calendar.month[np.isnan(history.values).argmin()]
-        self.first_level, first_scale = profile.level[month], float(profile.scale.mean())
+        self.first_level, first_scale = profile.level[month], profile.unit
         most = _MOST_SURPRISE if history.is_price else np.inf
         taming = history.hour, history.edges, rate_for(_TAMING_DAYS), most
         cut, self.unit = tamed(history.values, *taming, self.first_level, first_scale)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from inspect import cleandoc
 from pathlib import Path
 from types import NoneType, UnionType
@@ -23,6 +23,7 @@ _OPENING = """\
 Every key that a spec takes. [The spec](spec.md) gives the rules for writing them. This page is
 generated from the schemas: `python -m storagectl.spec.reference > docs/spec-reference.md`."""
 _TYPES = {
+    time: "time of day",
     Any: "values",
     float: "number",
     int: "whole number",
