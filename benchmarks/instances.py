@@ -12,9 +12,10 @@ from storagectl.jit import threads
 from storagectl.models.merchant.bellman import Market
 from storagectl.models.merchant.market import build_market, extreme_price
 from storagectl.models.merchant.model import Merchant
-from storagectl.models.merchant.payoff import Plant
 from storagectl.models.merchant.plan import Plan
-from storagectl.models.merchant.plant import Ending, build_ending
+from storagectl.models.merchant.plant import build_ending
+from storagectl.models.payoff import Plant
+from storagectl.models.store import Ending
 from storagectl.spec.load import load_spec
 from storagectl.spec.overlay import Overrides
 from storagectl.stages import Pipeline

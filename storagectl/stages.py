@@ -6,9 +6,7 @@ import numpy as np
 
 from storagectl.clock import format_step
 from storagectl.errors import Fault, InputError
-from storagectl.lattice.build import node_count
-from storagectl.lattice.describe import describe_chain
-from storagectl.memory import Need, readable, require
+from storagectl.memory import readable, require
 from storagectl.models.base import Case, model_for
 from storagectl.models.replay import Replay
 from storagectl.processes import calibration
@@ -51,7 +49,8 @@ class Pipeline:
         self.model = model_for(self.case)
         if "lattice" in stages:
             self._check_paths()
-        self.memory_bytes = require([*self._lattice_needs(), *self.model.prepare(stages)])
+        lattices = self.model.lattice_needs() if "lattice" in stages else []
+        self.memory_bytes = require([*lattices, *self.model.prepare(stages)])
 
     def opening(self) -> Result:
         """What is known before any stage runs."""
@@ -70,11 +69,6 @@ class Pipeline:
     def run(self, stage: str, progress: Progress) -> Result:
         if stage == "calibrate":
             return calibration.describe(self.spec, self.inputs, self.case.calibrated)
-        if stage == "lattice":
-            result = Result()
-            for role, process in self.case.calibrated.processes.items():
-                result.add(describe_chain(role, process, self.case.chain(role), self.case.grid))
-            return result
         return getattr(self.model, stage)(progress)
 
     def check(self) -> Result:
@@ -113,9 +107,3 @@ class Pipeline:
                         "Fill them, or move the horizon."
                     )
                     raise InputError(Fault(message, f"{role}.data"))
-
-    def _lattice_needs(self) -> list[Need]:
-        nodes = sum(map(node_count, self.case.calibrated.processes.values()))
-        size = 8.0 * self.case.grid.periods * (8 * nodes + 16) * ("lattice" in self.stages)
-        remedy = "Shorten the horizon, lengthen its step, or give the lattices fewer states."
-        return [Need(size, "the lattices over the horizon", remedy, "horizon")]

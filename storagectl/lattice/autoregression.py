@@ -68,3 +68,16 @@ def seven_points() -> tuple[Floats, Floats]:
     """Independent standard normal draws: the whole numbers to three, weighted by the density."""
     nodes = np.arange(-3.0, 4.0)
     return nodes, np.tile(normalised(np.exp(-(nodes**2) / 2)), (nodes.size, 1))
+
+
+def normal_grid(persistence: float, noise_std: float, states: int) -> tuple[Floats, Floats]:
+    """Even nodes to five long-run deviations, with rows in proportion to the normal density.
+
+    That is the trapezoid rule, which keeps the normal shape as well as the moments. It needs a
+    step's noise to span a cell, so a very persistent process gets Rouwenhorst's chain instead.
+    """
+    nodes, spread = np.linspace(-5, 5, states), math.sqrt(1 - persistence**2)
+    if spread < 0.8 * (nodes[1] - nodes[0]):
+        return rouwenhorst(persistence, noise_std, states)
+    scores = (nodes - persistence * nodes[:, None]) / spread
+    return nodes * noise_std / spread, normalised(np.exp(-(scores**2) / 2))

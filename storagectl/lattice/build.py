@@ -33,6 +33,7 @@ def build_chain(process: Process, grid: TimeGrid) -> Chain:
                 link = Link(process.link.slope * scale / unit, reference_mw)
             values = process.values(level, scale, chain.nodes)
             return Chain(values, chain.transition, calendar.hour, chain.frequency, link=link)
+    raise TypeError(f"{type(process).__name__} has no chain: its model has a grid of its own.")
 
 
 def node_count(process: Process, followed: bool = False) -> int:
@@ -46,6 +47,7 @@ def node_count(process: Process, followed: bool = False) -> int:
             return deviations(process)[0].size
         case MarkovProcess():
             return (process.following.chain if followed else process.chain).frequency.size
+    raise TypeError(f"{type(process).__name__} has no chain: its model has a grid of its own.")
 
 
 def deviations(process: GaussianProcess) -> tuple[Floats, Floats]:

@@ -7,8 +7,9 @@ from functools import cached_property
 from importlib import import_module
 
 from storagectl.errors import InputError
-from storagectl.lattice.build import build_chain
+from storagectl.lattice.build import build_chain, node_count
 from storagectl.lattice.chain import Chain
+from storagectl.lattice.describe import describe_chain
 from storagectl.memory import Need
 from storagectl.processes.calibration import Calibrated
 from storagectl.processes.inputs import Inputs, horizon_grid
@@ -65,6 +66,20 @@ class Model(ABC):
     @abstractmethod
     def prepare(self, stages: tuple[str, ...]) -> list[Need]:
         """Refuse what these stages cannot do, and say how much memory they need."""
+
+    def lattice_needs(self) -> list[Need]:
+        """The memory for the chains over the horizon. A model with its own grids has none."""
+        nodes = sum(map(node_count, self.case.calibrated.processes.values()))
+        size = 8.0 * self.case.grid.periods * (8 * nodes + 16)
+        remedy = "Shorten the horizon, lengthen its step, or give the lattices fewer states."
+        return [Need(size, "the lattices over the horizon", remedy, "horizon")]
+
+    def lattice(self, progress: Progress) -> Result:
+        """Each process's chain, beside the process."""
+        result, case = Result(), self.case
+        for role, process in case.calibrated.processes.items():
+            result.add(describe_chain(role, process, case.chain(role), case.grid))
+        return result
 
     @abstractmethod
     def solve(self, progress: Progress) -> Result:

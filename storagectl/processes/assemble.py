@@ -2,20 +2,28 @@
 
 import math
 from datetime import datetime, tzinfo
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.clock import parse_zone, to_utc
 from storagectl.errors import Fault, InputError
+from storagectl.processes.autoregressive import (
+    Autoregression,
+    fitted_wind,
+    given_wind,
+    steady_price,
+)
 from storagectl.processes.gaussian import GaussianProcess
 from storagectl.processes.markov import MarkovProcess
 from storagectl.processes.monthly import MonthlyProcess, WindPowerProcess, root_moments
 from storagectl.processes.seasonal import SeasonalProcess
 from storagectl.processes.turbine import PowerCurve
+from storagectl.spec.autoregressive import Autoregressive, SteadyPrice
 from storagectl.spec.fitted import (
     Fitted,
+    FittedAutoregressive,
     FittedIndependent,
     FittedMarkov,
     FittedMeanReverting,
@@ -25,15 +33,19 @@ from storagectl.spec.fitted import (
 from storagectl.spec.lattices import lattice_complaints
 from storagectl.spec.monthly import Independent, WindPower
 from storagectl.spec.processes import MarkovGeneration, MarkovPrice
-from storagectl.spec.seasonal import MeanReverting, WindSpeed
+from storagectl.spec.seasonal import MeanReverting, Seasonality, WindSpeed
 from storagectl.spec.time import Horizon
 from storagectl.timegrid import hours_per_day
 
-ParametricSpec: TypeAlias = MeanReverting | WindSpeed | Independent | WindPower
+ParametricSpec: TypeAlias = (
+    MeanReverting | WindSpeed | Independent | WindPower | SteadyPrice | Autoregressive
+)
 FittableSpec: TypeAlias = ParametricSpec | MarkovPrice | MarkovGeneration
 
 
-def given_process(spec: ParametricSpec, horizon: Horizon) -> GaussianProcess | None:
+def given_process(
+    spec: ParametricSpec, horizon: Horizon
+) -> GaussianProcess | Autoregression | None:
     """The process whose parameters the spec gives, or None if it leaves them to a fit."""
     everywhere, zone = np.ones((12, hours_per_day(horizon.step))), horizon.zone
     match spec:
@@ -57,18 +69,30 @@ def given_process(spec: ParametricSpec, horizon: Horizon) -> GaussianProcess | N
             )
         case MeanReverting() | WindSpeed():
             return _seasonal(spec, spec, horizon.bounds[0], zone)
+        case SteadyPrice():
+            return steady_price(spec, zone)
+        case Autoregressive():
+            return given_wind(spec, zone)
     return None
 
 
 def fitted_process(
     role: str, spec: FittableSpec, fitted: Fitted
-) -> GaussianProcess | MarkovProcess:
+) -> GaussianProcess | MarkovProcess | Autoregression:
     """The fitted model, with the lattice, turbines and capacity that the spec asks for."""
     zone = parse_zone(fitted.timezone)
     process: GaussianProcess | None = None
     match spec, fitted:
         case _, FittedMarkov() as markov:
             return MarkovProcess(markov, getattr(spec, "capacity_mw", None))
+        case SteadyPrice(), FittedMeanReverting() as price:
+            terms = price.seasonality
+            if price.jumps or terms != Seasonality(level=terms.level):
+                message = "The model has seasons or jumps, but this price has neither. Fit it here."
+                raise InputError(Fault(message, f"{role}.fitted"))
+            return cast(Autoregression, steady_price(price, zone))
+        case Autoregressive() as wanted, FittedAutoregressive() as regressed:
+            return fitted_wind(wanted, regressed, zone)
         case _, FittedIndependent(mean=mean, std=std):
             return _independent(np.array(mean), np.array(std), zone)
         case WindPower() as farm, FittedWindPower() as wind:

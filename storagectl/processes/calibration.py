@@ -11,6 +11,8 @@ from storagectl.arrays import Floats
 from storagectl.clock import DAY, format_step, to_utc
 from storagectl.errors import Fault, InputError, concerning
 from storagectl.processes.assemble import FittableSpec, fitted_process, given_process
+from storagectl.processes.autoregressive import Autoregression
+from storagectl.processes.autoregressive_fit import fit_autoregressive, fit_steady_price
 from storagectl.processes.diagnostics import compare
 from storagectl.processes.explicit import ChainProcess, KnownProcess
 from storagectl.processes.gaussian import GaussianProcess
@@ -22,15 +24,16 @@ from storagectl.processes.record import describe_fitted, heading
 from storagectl.processes.seasonal_fit import fit_mean_reverting, fit_wind_speed
 from storagectl.result import Panel, Result
 from storagectl.series.regular import Series
+from storagectl.spec.autoregressive import Autoregressive, SteadyPrice
 from storagectl.spec.base import Spec
 from storagectl.spec.fitted import Fitted
 from storagectl.spec.monthly import Independent, WindPower
 from storagectl.spec.processes import ExplicitChain, KnownPath, Markov
 from storagectl.spec.seasonal import MeanReverting, WindSpeed
-from storagectl.spec.time import MAX_PERIODS, Calibration
+from storagectl.spec.time import MAX_PERIODS, Calibration, OpenHorizon
 from storagectl.timegrid import TimeGrid
 
-Process: TypeAlias = KnownProcess | ChainProcess | GaussianProcess | MarkovProcess
+Process: TypeAlias = KnownProcess | ChainProcess | GaussianProcess | MarkovProcess | Autoregression
 
 LEAST_DAYS = 14
 _DIAGNOSTIC_VALUES = 250_000
@@ -68,7 +71,8 @@ def calibrate(spec: Spec, inputs: Inputs) -> Calibrated:
             done.processes[role] = fitted_process(role, given, fitted)
             done.windows[role] = fitted.start, fitted.end
             done.fitted[role] = fitted
-            done.warnings += _unseen_months(role, grid, values, horizon_grid(spec))
+            if not isinstance(spec.horizon, OpenHorizon):
+                done.warnings += _unseen_months(role, grid, values, horizon_grid(spec))
             done.warnings += [
                 f"In the {role} model: {note}" for note in getattr(fitted, "notes", ())
             ]
@@ -83,7 +87,7 @@ def describe(spec: Spec, inputs: Inputs, calibrated: Calibrated) -> Result:
     for role, process in calibrated.processes.items():
         if role in calibrated.fitted:
             result.add(describe_fitted(role, calibrated.fitted[role]))
-        if isinstance(process, MarkovProcess | GaussianProcess) and role in inputs.series:
+        if not isinstance(process, KnownProcess | ChainProcess) and role in inputs.series:
             grid, values = calibration_data(spec, series := inputs.series[role])
             if np.sum(~np.isnan(values)) > 1:
                 paths = max(_DIAGNOSTIC_VALUES // grid.periods, 1)
@@ -147,6 +151,10 @@ def _fit(
             return fit_mean_reverting(given, grid, values, header)
         case WindSpeed():
             return fit_wind_speed(given, grid, values, header)
+        case SteadyPrice():
+            return fit_steady_price(values, header)
+        case Autoregressive():
+            return fit_autoregressive(given, grid, values, header)
         case Independent():
             return fit_independent(grid, values, header)
         case WindPower():

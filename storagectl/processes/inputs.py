@@ -15,7 +15,7 @@ from storagectl.spec.data import Data
 from storagectl.spec.fitted import Fitted
 from storagectl.spec.load import load_fitted
 from storagectl.spec.processes import KnownPath, Markov, ProcessSpec
-from storagectl.spec.roles import AnyPrice, Fittable
+from storagectl.spec.roles import Fittable, PriceRole
 from storagectl.spec.seasonal import WindSpeed
 from storagectl.timegrid import TimeGrid
 
@@ -57,9 +57,10 @@ def read_inputs(spec: Spec) -> Inputs:
 
 
 def quantity_of(process: ProcessSpec) -> Quantity:
-    if isinstance(process, AnyPrice):
+    if isinstance(process, PriceRole):
         return "price"
-    return "speed" if isinstance(process, WindSpeed) else "power"
+    cubed = getattr(process, "mw_per_cubed_speed", None)
+    return "speed" if isinstance(process, WindSpeed) or cubed else "power"
 
 
 def _read(spec: Spec, role: str, process: ProcessSpec, inputs: Inputs) -> None:
@@ -80,10 +81,13 @@ def _read(spec: Spec, role: str, process: ProcessSpec, inputs: Inputs) -> None:
             inputs.files.update(series.files)
         else:
             series = Series(horizon_grid(spec), np.array(dict(process)["values"]), "", "values", ())
-        stated = stated_currency(series.column) if isinstance(process, AnyPrice) else None
+        stated = stated_currency(series.column) if isinstance(process, PriceRole) else None
         if stated and spec.currency and stated != spec.currency.upper():
             note = f"The {name} column is in {stated}, but currency is {spec.currency}."
             series = replace(series, notes=(*series.notes, f"{note} Nothing is converted."))
+        if factor := getattr(process, "mw_per_cubed_speed", None):
+            power = factor * standardised(series, "speed").values ** 3
+            return replace(series, values=np.minimum(power, capacity_mw or np.inf), unit="MW")
         series = standardised(series, quantity_of(process), capacity_mw, not (data and data.unit))
         return replace(series, values=height.factor * series.values) if height else series
 
@@ -101,4 +105,4 @@ def history_of(
     given, forecast = dict(spec)[role], None
     if given.forecast:
         forecast = Forecast(inputs.forecasts[role].on(grid), given.forecast.published_at)
-    return History(grid, inputs.on(role, grid), isinstance(given, AnyPrice), forecast, holidays)
+    return History(grid, inputs.on(role, grid), isinstance(given, PriceRole), forecast, holidays)

@@ -12,6 +12,7 @@ from storagectl.spec.fitted import (
     FITTED_FORMAT,
     Fitted,
     FittedAutoregression,
+    FittedAutoregressive,
     FittedMarkov,
     FittedMeanReverting,
     FittedMonthly,
@@ -21,7 +22,7 @@ from storagectl.spec.fitted import (
 )
 from storagectl.spec.load import dump
 from storagectl.spec.processes import ProcessSpec
-from storagectl.spec.roles import AnyPrice
+from storagectl.spec.roles import PriceRole
 from storagectl.timegrid import TimeGrid
 
 _AUTOREGRESSION = "x[t] = persistence * x[t-1] + noise_std * N(0, 1)"
@@ -31,6 +32,7 @@ _FORMULAS = {
     "mean_reverting": f"price = seasonality + x + jump.\n# {_AUTOREGRESSION}",
     "wind_speed": f"speed at hub height = seasonality + x.\n# {_AUTOREGRESSION}",
     "independent": "price = mean + std * N(0, 1).\n# Tables are by month and hour of the day",
+    "autoregressive": "MW = mean_mw + coefficients . (past MW - mean_mw) + noise_std * noise",
     "wind_power": f"sqrt(MW) = mean + std * x, by month and hour.\n# {_AUTOREGRESSION}",
 }
 _HEADING = """\
@@ -43,7 +45,7 @@ def heading(
     spec: ProcessSpec, grid: TimeGrid, timezone: str, currency: str | None
 ) -> dict[str, Any]:
     """The keys that every fitted model's file begins with."""
-    is_price = isinstance(spec, AnyPrice)
+    is_price = isinstance(spec, PriceRole)
     return {
         "format": FITTED_FORMAT,
         "process": spec.process,
@@ -127,6 +129,11 @@ def _rows(fitted: FittedParametric) -> Iterator[tuple[str, str]]:
     if isinstance(fitted, FittedAutoregression):
         yield "Persistence", f"{fitted.persistence:.5g}"
         yield "Noise in a step", amount(fitted.noise_std)
+    if isinstance(fitted, FittedAutoregressive):
+        columns = {"Mean (MW)": fitted.mean_mw, "Noise in a step (MW)": fitted.noise_std}
+        lags = enumerate(zip(*fitted.coefficients, strict=True), 1)
+        for label, own in (columns | {f"Coefficient {lag}": own for lag, own in lags}).items():
+            yield label, " to ".join(dict.fromkeys(map(amount, (min(own), max(own)))))
     if isinstance(fitted, FittedMonthly):
         of = " of the square root" * isinstance(fitted, FittedWindPower)
         for name, table in ("Mean", fitted.mean), ("Spread", fitted.std):

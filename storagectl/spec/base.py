@@ -1,6 +1,7 @@
 """What the specs of all models share."""
 
 import math
+from collections.abc import Sequence
 from datetime import timedelta
 from typing import Self
 
@@ -8,7 +9,7 @@ from pydantic import Field
 
 from storagectl.spec.processes import ProcessSpec
 from storagectl.spec.section import Complaints, Section
-from storagectl.spec.storage import Storage
+from storagectl.spec.storage import Store
 from storagectl.spec.studies import Sizing, Sweep
 from storagectl.spec.time import Backtest, Calibration, Horizon, span_complaints
 from storagectl.spec.values import Number, Whole
@@ -54,9 +55,13 @@ class Spec(Section):
         policies = getattr(self, "policies", ("optimal",))
         return "optimal" if "optimal" in policies else policies[0]
 
+    @property
+    def paths(self) -> int:
+        return (self.simulation or Simulation()).paths
+
     def resized(self, energy_mwh: float, power_mw: float) -> Self:
         """The same spec, with a store of this size."""
-        storage: Storage = dict(self)["storage"]
+        storage: Store = dict(self)["storage"]
         return self.model_copy(update={"storage": storage.resized(energy_mwh, power_mw)})
 
     @property
@@ -73,6 +78,12 @@ class Spec(Section):
     def processes(self) -> dict[str, ProcessSpec]:
         """The uncertain quantities, by their keys."""
         return {key: value for key, value in self if isinstance(value, ProcessSpec)}
+
+    @staticmethod
+    def check_policies(policies: Sequence[str]) -> Complaints:
+        for index, name in enumerate(policies):
+            if name in policies[:index]:
+                yield f"policies.{index}", f"repeats {name}. List each policy once."
 
     @staticmethod
     def check_calibration(horizon: Horizon, calibration: Calibration | None) -> Complaints:

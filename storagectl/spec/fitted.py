@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 
 from pydantic import Field
 
+from storagectl.spec.autoregressive import QUANTILES, stability_complaints
 from storagectl.spec.processes import MAX_FITTED_STATES, distribution_complaints, matrix_complaints
 from storagectl.spec.seasonal import Country, Jumps, Seasonality
 from storagectl.spec.section import Complaints, Section
@@ -252,8 +253,45 @@ class FittedWindPower(FittedMonthly, FittedAutoregression):
     capacity_mw: Number = Field(gt=0, description="The plant's size when fitted.")
 
 
+class FittedAutoregressive(FittedParametric):
+    """A fitted `autoregressive` wind. Each list has one item, or one for each month."""
+
+    process: Literal["autoregressive"] = Field(description="The kind of process.")
+    capacity_mw: Number | None = Field(
+        default=None, gt=0, description="The plant's size when fitted."
+    )
+    mean_mw: tuple[Amount, ...] = Field(description="The mean output.")
+    coefficients: Table = Field(description="On past deviations, the latest first.")
+    noise_std: tuple[Amount, ...] = Field(description="The spread of a forecast's error, in MW.")
+    noise_quantiles: tuple[Number, ...] = Field(description="Of the errors, in those spreads.")
+
+    @staticmethod
+    def check_lengths(
+        mean_mw: Sequence[float],
+        coefficients: Table,
+        noise_std: Sequence[float],
+        noise_quantiles: Sequence[float],
+    ) -> Complaints:
+        months = 1 if len(mean_mw) == 1 else 12
+        lists: dict[str, Sequence[object]] = {"mean_mw": mean_mw, "noise_std": noise_std}
+        lengths = [
+            (key, own, months) for key, own in (lists | {"coefficients": coefficients}).items()
+        ]
+        lengths += [("coefficients", row, len(coefficients[0])) for row in coefficients]
+        yield from _length_complaints([*lengths, ("noise_quantiles", noise_quantiles, QUANTILES)])
+        if list(noise_quantiles) != sorted(noise_quantiles) or len(set(noise_quantiles)) < 2:
+            yield "noise_quantiles", "do not rise. Calibrate again."
+        for row in coefficients:
+            yield from stability_complaints(row)
+
+
 Fitted: TypeAlias = (
-    FittedMarkov | FittedMeanReverting | FittedWindSpeed | FittedIndependent | FittedWindPower
+    FittedMarkov
+    | FittedMeanReverting
+    | FittedWindSpeed
+    | FittedIndependent
+    | FittedWindPower
+    | FittedAutoregressive
 )
 
 

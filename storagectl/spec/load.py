@@ -11,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from storagectl.errors import Fault, InputError, shown
 from storagectl.spec.base import Spec
+from storagectl.spec.commitment import CommitmentSpec
 from storagectl.spec.data import Data
 from storagectl.spec.fitted import Fitted
 from storagectl.spec.merchant import MerchantSpec
@@ -23,7 +24,7 @@ SpecSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Loaded = TypeVar("Loaded")
 
 # A model is registered here, and lives in the folder of its name under `models`.
-MODEL_SPECS: tuple[type[Spec], ...] = (MerchantSpec,)
+MODEL_SPECS: tuple[type[Spec], ...] = (MerchantSpec, CommitmentSpec)
 MAX_FAULTS = 50
 
 _SPECS: TypeAdapter[Spec] = TypeAdapter(

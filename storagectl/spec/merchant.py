@@ -92,12 +92,6 @@ class MerchantSpec(Spec):
             yield "analysis.two_day_months", f"{problem}. Remove it, or use another process."
 
     @staticmethod
-    def check_policies(policies: Sequence[str]) -> Complaints:
-        for index, name in enumerate(policies):
-            if name in policies[:index]:
-                yield f"policies.{index}", f"repeats {name}. List each policy once."
-
-    @staticmethod
     def check_cycles(storage: Storage, policies: Sequence[str], analysis: Analysis) -> Complaints:
         clashes = [f"the policy {name}" for name in policies if name in _HEEDLESS]
         clashes += [f"analysis.{key}" for key, wanted in analysis if wanted]

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field
 
+from storagectl.spec.autoregressive import Autoregressive, SteadyPrice
 from storagectl.spec.data import Data
 from storagectl.spec.lattices import MAX_STATES
 from storagectl.spec.monthly import Independent, WindPower
@@ -173,7 +174,7 @@ PriceSpec: TypeAlias = PathPrice | ChainPrice | MeanReverting | Independent | Ma
 GenerationSpec: TypeAlias = (
     PathGeneration | ChainGeneration | WindSpeed | WindPower | MarkovGeneration
 )
-ProcessSpec: TypeAlias = PriceSpec | GenerationSpec
+ProcessSpec: TypeAlias = PriceSpec | GenerationSpec | SteadyPrice | Autoregressive
 Price: TypeAlias = Annotated[PriceSpec, one_of("process", *PriceSpec.__args__)]
 Generation: TypeAlias = Annotated[GenerationSpec, one_of("process", *GenerationSpec.__args__)]
 

@@ -114,6 +114,8 @@ def _default(field: FieldInfo) -> str:
         return ""
     if isinstance(default, timedelta):
         return f"`{format_step(default)}`"
+    if isinstance(default, datetime):
+        return f"`{default:%Y-%m-%d}`"
     if isinstance(default, tuple):
         return f"`[{', '.join(default)}]`"
     return f"`{default:g}`" if isinstance(default, float) else f"`{default}`"

@@ -9,8 +9,12 @@ from storagectl.spec.section import Complaints, Section
 from storagectl.spec.values import File, Number
 
 
-class AnyPrice(Section):
-    """What every price process takes."""
+class PriceRole(Section):
+    """Marks a process as a price."""
+
+
+class AnyPrice(PriceRole):
+    """What every price process of a trading model takes."""
 
     observed: Literal["all", "jump", "none"] = Field(
         default="all",

@@ -16,7 +16,7 @@ def _ending(raw: Any, handler: ValidatorFunctionWrapHandler) -> Any:
         raise ValueError("but must be free, initial, or a salvage price per MWh.") from None
 
 
-class Storage(Section):
+class Store(Section):
     """The store. With no power given, it can fill or empty in one step."""
 
     alternatives = (
@@ -45,12 +45,6 @@ class Storage(Section):
     discharge_efficiency: Number | None = Field(
         default=None, gt=0, le=1, description="The share of the energy released that is delivered."
     )
-    self_discharge_per_hour: Number = Field(
-        default=0.0,
-        ge=0,
-        lt=1,
-        description="The share of the energy above the minimum lost in an hour.",
-    )
     minimum_mwh: Number = Field(
         default=0.0, ge=0, description="The level that it never goes below."
     )
@@ -58,19 +52,6 @@ class Storage(Section):
         default_factory=lambda fields: fields.get("minimum_mwh", 0.0),
         ge=0,
         description="The level at the start. By default, the minimum.",
-    )
-    wear_cost_per_mwh: Number = Field(
-        default=0.0, ge=0, description="The cost of each MWh delivered."
-    )
-    max_cycles_per_year: Number | None = Field(
-        default=None,
-        gt=0,
-        description="A warranty's limit. A cycle releases the energy between minimum and full.",
-    )
-    final: Annotated[Literal["free", "initial"] | Number, WrapValidator(_ending)] = Field(
-        default="free",
-        description="`free`: what is left is worthless. `initial`: end at the initial level. "
-        "A number: the salvage price of each MWh left above the minimum.",
     )
 
     @property
@@ -124,6 +105,30 @@ class Storage(Section):
         elif not minimum_mwh <= initial_mwh <= energy_mwh:
             allowed = f"from {minimum_mwh:g} (minimum_mwh) to {energy_mwh:g} (energy_mwh)"
             yield "initial_mwh", f"is {initial_mwh:g}, but must be {allowed}."
+
+
+class Storage(Store):
+    """The store, its losses and its ending. With no power given, it can fill or empty in a step."""
+
+    self_discharge_per_hour: Number = Field(
+        default=0.0,
+        ge=0,
+        lt=1,
+        description="The share of the energy above the minimum lost in an hour.",
+    )
+    wear_cost_per_mwh: Number = Field(
+        default=0.0, ge=0, description="The cost of each MWh delivered."
+    )
+    max_cycles_per_year: Number | None = Field(
+        default=None,
+        gt=0,
+        description="A warranty's limit. A cycle releases the energy between minimum and full.",
+    )
+    final: Annotated[Literal["free", "initial"] | Number, WrapValidator(_ending)] = Field(
+        default="free",
+        description="`free`: what is left is worthless. `initial`: end at the initial level. "
+        "A number: the salvage price of each MWh left above the minimum.",
+    )
 
 
 class Grid(Section):

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta, tzinfo
 
 from pydantic import Field
 
-from storagectl.clock import HOUR, YEARS, format_step, parse_zone, to_utc
+from storagectl.clock import DAY, HOUR, YEARS, format_step, parse_zone, to_utc
 from storagectl.spec.section import Complaints, Section
 from storagectl.spec.values import Moment, Step, Whole, Zone
 
@@ -58,6 +58,23 @@ class Horizon(Section):
         start: datetime, end: datetime | None, step: timedelta, timezone: str
     ) -> Complaints:
         yield from span_complaints(start, end, step, parse_zone(timezone))
+
+
+class OpenHorizon(Horizon):
+    """The periods to value and simulate a steady model over. By default, 365 days."""
+
+    start: Moment = Field(
+        default=datetime(2025, 1, 1), description="The start of the first period."
+    )
+
+    @property
+    def bounds(self) -> tuple[datetime, datetime]:
+        start, end = super().bounds
+        return start, end if end > start else start + 365 * DAY // self.step * self.step
+
+    @staticmethod
+    def check_length(end: datetime | None, periods: int | None) -> Complaints:
+        yield from ()
 
 
 class Calibration(Section):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from storagectl.errors import InputError
-from storagectl.models.merchant import foresight
+from storagectl.models import foresight
 from tests.merchant.cases import awkward_plant, random_chain
 from tests.merchant.oracles import milp_value
 from tests.support import CONFIGS, SAMPLE, autoregression, run_stages, write_series

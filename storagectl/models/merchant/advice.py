@@ -9,10 +9,11 @@ import numpy as np
 from storagectl.arrays import Floats
 from storagectl.errors import InputError
 from storagectl.models.base import Situation
-from storagectl.models.merchant.operate import Observations, choose_moves, flows, next_level
+from storagectl.models.merchant.operate import Observations, choose_moves, flows
 from storagectl.models.merchant.pacing import rationed
 from storagectl.models.merchant.plan import Block
 from storagectl.models.merchant.planner import Planner, Sight
+from storagectl.models.store import next_level
 from storagectl.result import Panel, Result, amount
 
 # The bid curve is traced on this many prices, and each change is then narrowed down.
@@ -151,8 +152,9 @@ def check_situation(planner: Planner, situation: Situation) -> None:
         raise InputError("This plant has a farm. Give its output now in MW, with --generation.")
     if output and not spec.generation:
         raise InputError("This plant has no farm. Leave out --generation.")
-    if output is not None and output < 0:
-        raise InputError(f"--generation is {output:g}, but must be at least 0 MW.")
+    capacity = getattr(spec.generation, "capacity_mw", None) or np.inf
+    if output is not None and not 0 <= output <= capacity:
+        raise InputError(f"--generation is {output:g}, but must be from 0 to {capacity:g} MW.")
 
 
 def _panels(figures: dict[str, Any], per_mwh: str) -> list[Panel]:

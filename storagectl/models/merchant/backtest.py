@@ -1,28 +1,22 @@
 """Replaying a policy on observed data, beside perfect foresight."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from storagectl.arrays import Floats
+from storagectl.models.foresight import foresight_moves
 from storagectl.models.merchant.cycles import limited_foresight
-from storagectl.models.merchant.foresight import foresight_moves
-from storagectl.models.merchant.operate import (
-    Observations,
-    choose_moves,
-    flows,
-    levels_after,
-    next_level,
-)
+from storagectl.models.merchant.operate import Observations, choose_moves, flows
 from storagectl.models.merchant.pacing import Pacer, rationed
-from storagectl.models.merchant.payoff import Plant
 from storagectl.models.merchant.plan import Block
 from storagectl.models.merchant.planner import Planner
-from storagectl.models.merchant.plant import Ending, build_ending, initial_level, salvage_price
+from storagectl.models.merchant.plant import build_ending, initial_level, salvage_price
 from storagectl.models.merchant.policy import Policy
 from storagectl.models.merchant.tally import add_salvage, tally
-from storagectl.models.statistics import earnings_spread
+from storagectl.models.payoff import Plant
+from storagectl.models.store import Ending, levels_after, next_level
 from storagectl.progress import Advance, unwatched
 from storagectl.spec.merchant import MerchantSpec
 
@@ -117,17 +111,6 @@ class Backtest:
                 level[0] = next_level(plant, level[0], move)
                 left = max(left + min(move, 0.0) / plant.capacity, 0.0)
         return moves
-
-    def spread(self, run: Run, best: Run) -> dict[str, Any]:
-        return earnings_spread(self._daily(run), self._daily(best), self.spec.seed)
-
-    def _daily(self, run: Run) -> Floats:
-        """What the store adds on each day. Any salvage is shared among them all."""
-        without = flows(self.plant, np.zeros(run.moves.shape), run.seen).cash
-        added = (flows(run.operator, run.moves, run.seen).cash - without)[:, 0]
-        daily = np.add.reduceat(added, self.grid.day_edges()[:-1])
-        left = levels_after(self.plant, initial_level(self.spec), run.moves[:, 0])[-1]
-        return daily + salvage_price(self.spec) * left / daily.size
 
     def totals(self, run: Run) -> dict[str, float]:
         moves, seen, operator, pacing = run

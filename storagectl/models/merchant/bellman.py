@@ -16,7 +16,7 @@ import numpy as np
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import inline_kernel, inner_kernel, kernel, parallel_kernel, prange, threads
 from storagectl.models.merchant.maximise import average_over_jumps
-from storagectl.models.merchant.payoff import Plant, best_move
+from storagectl.models.payoff import Plant, best_move
 
 _BLOCK_ROWS = 7
 # Below this much work a period, in units of one level, threads cost more than they save.

@@ -12,14 +12,15 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.errors import Fault, InputError
-from storagectl.models.merchant.foresight import foresight_moves
-from storagectl.models.merchant.operate import Observations, levels_after
-from storagectl.models.merchant.payoff import Plant
-from storagectl.models.merchant.plant import Ending, priced
+from storagectl.models.foresight import foresight_moves
+from storagectl.models.merchant.operate import Observations
+from storagectl.models.merchant.plant import priced
 from storagectl.models.merchant.policies import POLICIES
 from storagectl.models.merchant.problem import Problem
 from storagectl.models.merchant.tally import tally
 from storagectl.models.merchant.valuation import Valuation
+from storagectl.models.payoff import Plant
+from storagectl.models.store import Ending, levels_after
 from storagectl.progress import unwatched
 
 Outcome = TypeVar("Outcome")

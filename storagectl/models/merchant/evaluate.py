@@ -14,11 +14,11 @@ import numpy as np
 from storagectl.arrays import Floats
 from storagectl.jit import inner_kernel, kernel
 from storagectl.models.merchant.maximise import concave_stretches, decisive_prices, summit
-from storagectl.models.merchant.payoff import TIE, Plant, best_export, draw_for, kinks, payoff
 from storagectl.models.merchant.plan import Block
 from storagectl.models.merchant.policy import Policy
 from storagectl.models.merchant.problem import Problem
 from storagectl.models.merchant.rule import Rule, confined, rule_move
+from storagectl.models.payoff import TIE, Plant, best_export, draw_for, kinks, payoff
 from storagectl.progress import Advance
 
 FLOWS = ("sold_mwh", "bought_mwh", "curtailed_mwh", "delivered_mwh")

@@ -9,8 +9,8 @@ from storagectl.arrays import Floats
 from storagectl.lattice.chain import Chain
 from storagectl.models.merchant.market import expected_values
 from storagectl.models.merchant.plan import Block
-from storagectl.models.merchant.plant import Ending
 from storagectl.models.merchant.problem import Problem
+from storagectl.models.store import Ending
 
 # Forward curves from different states are followed until they differ by this share of what they
 # did at first, or for this many periods. From there on all take the unconditional curve.

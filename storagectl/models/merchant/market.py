@@ -5,7 +5,7 @@ import numpy as np
 from storagectl.arrays import Floats
 from storagectl.lattice.chain import Chain
 from storagectl.models.merchant.bellman import Market
-from storagectl.models.merchant.payoff import Plant
+from storagectl.models.payoff import Plant
 
 
 def as_known(price: Chain, observed: str) -> Chain:

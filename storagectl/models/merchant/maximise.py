@@ -15,7 +15,7 @@ import math
 
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import inline_kernel, inner_kernel
-from storagectl.models.merchant.payoff import Plant, kinks, payoff
+from storagectl.models.payoff import Plant, kinks, payoff
 
 # A bend of the worth smaller than this share of its size is rounding, not convexity.
 _ROUNDING = 8e-15

@@ -10,12 +10,12 @@ import pandas as pd
 from storagectl.lattice.build import node_count
 from storagectl.memory import Need
 from storagectl.models.base import Case, Model, Situation
-from storagectl.models.merchant import charts, summary
+from storagectl.models.foresight import FORESIGHT_BYTES
+from storagectl.models.merchant import summary
 from storagectl.models.merchant.advice import Adviser, check_situation
 from storagectl.models.merchant.backtest import Backtest, Run, foresight_run
-from storagectl.models.merchant.foresight import FORESIGHT_BYTES
 from storagectl.models.merchant.market import as_known, extreme_price, no_generation
-from storagectl.models.merchant.operate import Observations, levels_after
+from storagectl.models.merchant.operate import Observations
 from storagectl.models.merchant.plan import plan_bytes
 from storagectl.models.merchant.planner import Planner
 from storagectl.models.merchant.plant import (
@@ -31,13 +31,12 @@ from storagectl.models.merchant.plant import (
 from storagectl.models.merchant.problem import Problem
 from storagectl.models.merchant.simulation import sample_paths, simulate_paths, simulation_bytes
 from storagectl.models.merchant.solution import Solution
-from storagectl.models.merchant.tables import monthly_table, stacked
 from storagectl.models.merchant.tally import tally
+from storagectl.models.outcomes import backtest_result, simulation_result
 from storagectl.models.replay import Replay, replay_around
-from storagectl.models.statistics import outcome_figures
+from storagectl.models.store import levels_after
 from storagectl.progress import Progress, unwatched
 from storagectl.result import Result
-from storagectl.spec.base import Simulation
 from storagectl.spec.merchant import MerchantSpec
 from storagectl.timegrid import slots_per_day
 
@@ -55,7 +54,6 @@ class Merchant(Model):
         self.plant = build_plant(self.spec)
         self.nodes = [node_count(process) for process in case.calibrated.processes.values()]
         self.levels = level_count(self.spec, self.plant, math.prod(self.nodes))
-        self.paths = (self.spec.simulation or Simulation()).paths
 
     @cached_property
     def problem(self) -> Problem:
@@ -94,7 +92,7 @@ class Merchant(Model):
                 plans += 3 * plan_bytes(periods, cells, 2 * day, walked=True)
             plans += 8.0 * periods * self.levels * ("rolling_horizon" in spec.policies)
         if "simulate" in stages:
-            size = simulation_bytes(self.paths) * len(spec.policies)
+            size = simulation_bytes(self.spec.paths) * len(spec.policies)
             needs.append(
                 Need(size, "the simulation", "Lower simulation.paths.", "simulation.paths")
             )
@@ -121,23 +119,21 @@ class Merchant(Model):
     def simulate(self, progress: Progress) -> Result:
         spec = self.spec
         tables = {str(name): self._paths(name, progress) for name in spec.policies}
-        policies = {name: _simulated(paths) for name, paths in tables.items()}
-        figures = {"paths": self.paths, **policies[spec.lead_policy], "policies": policies}
-        panels = summary.simulation_panels(spec, figures)
-        drawn = [charts.outcome_chart(spec, tables[spec.lead_policy])]
-        return Result(
-            {"simulation": figures}, {"simulation": stacked(tables)}, panels=panels, charts=drawn
-        )
+        result = simulation_result(spec, tables)
+        result.panels += summary.simulation_panels(result.figures["simulation"])
+        return result
 
     def _paths(self, name: str, progress: Progress) -> pd.DataFrame:
         """A blend gives each of its policies its share of the paths."""
         spec, blend, tables = self.spec, self.solution.blend(name), []
-        edges = np.rint(self.paths * np.cumsum([0.0, *(share for share, _ in blend)])).astype(int)
+        edges = np.rint(self.spec.paths * np.cumsum([0.0, *(share for share, _ in blend)])).astype(
+            int
+        )
         with progress.task(f"Simulating {name}", len(blend) * self.case.grid.periods) as advance:
             for (_, policy), first, stop in zip(blend, edges, edges[1:], strict=False):
                 table = simulate_paths(
                     self.problem, policy, self.case.chain("price"), spec.price.observed,
-                    initial_level(spec), salvage_price(spec), self.paths, spec.seed, advance,
+                    initial_level(spec), salvage_price(spec), self.spec.paths, spec.seed, advance,
                 )  # fmt: skip
                 tables.append(table[first:stop])
         return pd.concat(tables)
@@ -150,30 +146,22 @@ class Merchant(Model):
                 runs[policy] = replayer.replay_policy(policy, advance)
         with progress.task("Perfect foresight", grid.periods) as advance:
             runs["foresight"] = replayer.foresight(advance)
-        policies: dict[str, Any] = {name: replayer.totals(run) for name, run in runs.items()}
-        best = policies.pop("foresight")
-        result = replayer.replay.describe()
-        result.warnings += grid_warnings(self.spec, self.plant, replayer.planner.level_count)
-        for name, totals in policies.items():
-            comparable = best["storage_value"] > 1e-9 * abs(best["no_storage_value"])
-            missed = totals["final_level_mwh"] - best["final_level_mwh"]
+        totals: dict[str, Any] = {name: replayer.totals(run) for name, run in runs.items()}
+        warnings = grid_warnings(self.spec, self.plant, replayer.planner.level_count)
+        for name, own in totals.items():
+            missed = own["final_level_mwh"] - totals["foresight"]["final_level_mwh"]
             if self.spec.storage.final == "initial" and abs(missed) > 1e-6 * self.plant.capacity:
-                comparable = False
-                result.warnings.append(
-                    f"{name} ended at {totals['final_level_mwh']:.6g} MWh, not at its initial "
+                own["share_of_foresight"] = None
+                warnings.append(
+                    f"{name} ended at {own['final_level_mwh']:.6g} MWh, not at its initial "
                     "level, so it has no share of foresight. If data are missing at the end, "
                     "end the backtest earlier."
                 )
-            share = totals["storage_value"] / best["storage_value"] if comparable else None
-            totals["share_of_foresight"] = share
-            totals |= replayer.spread(runs[name], runs["foresight"])
-        dispatch = stacked({name: replayer.dispatch(run) for name, run in runs.items()})
-        result.tables = {"dispatch": dispatch, "monthly": monthly_table(dispatch, grid)}
-        figures = result.figures["backtest"]
-        figures |= {"foresight": best, "policies": policies}
-        result.panels = summary.backtest_panels(self.spec, grid, figures, result.tables["monthly"])
+        dispatches = {name: replayer.dispatch(run) for name, run in runs.items()}
+        result = backtest_result(replayer.replay, dispatches, totals)
+        panels = summary.backtest_panels(self.spec, result.figures["backtest"])
+        result.add(Result(panels=panels, warnings=warnings))
         if self.case.wants_tables:
-            result.charts = charts.backtest_charts(self.spec, grid, result.tables)
             result.tables["observed"] = replayer.replay.table()
         return result
 
@@ -202,12 +190,6 @@ class Merchant(Model):
             added += tally(plant, plant, moves, own, np.ones(grid.periods))["storage_value"][0]
             added += salvage * levels_after(plant, start, moves[:, 0])[-1]
         return added / paths / grid.years
-
-
-def _simulated(paths: pd.DataFrame) -> dict[str, Any]:
-    added = {"storage_value": outcome_figures(paths["storage_value"].to_numpy())}
-    energies = paths.filter(regex="_mwh$|cycles").mean().to_dict()
-    return outcome_figures(paths["value"].to_numpy()) | added | energies
 
 
 MODEL = Merchant

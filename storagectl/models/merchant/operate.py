@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.jit import inline_kernel, kernel, share_out
-from storagectl.models.merchant.payoff import Plant, best_export, draw_for, settle
+from storagectl.jit import kernel, share_out
 from storagectl.models.merchant.plan import Block
 from storagectl.models.merchant.policy import Policy
 from storagectl.models.merchant.rule import Rule, confined, rule_move
+from storagectl.models.payoff import Plant, best_export, draw_for, settle
+from storagectl.models.store import next_level
 
 _PATHS_A_THREAD = 64
 
@@ -55,19 +56,6 @@ def choose_moves(
 def flows(operator: Plant, moves: Floats, seen: Observations) -> Flows:
     """What the moves come to, when the farm is curtailed by the price that was expected."""
     return Flows(*_flows(operator, moves, seen.known_price, seen.price, seen.generation))
-
-
-@inline_kernel
-def next_level(plant: Plant, level: float, move: float) -> float:
-    return plant.retention * min(max(level + move, 0.0), plant.capacity)
-
-
-@kernel
-def levels_after(plant: Plant, level: float, moves: Floats) -> Floats:
-    levels = np.empty(moves.size)
-    for t in range(moves.size):
-        levels[t] = level = next_level(plant, level, moves[t])
-    return levels
 
 
 @kernel

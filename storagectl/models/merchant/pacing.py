@@ -12,10 +12,10 @@ import numpy as np
 from storagectl.arrays import Floats
 from storagectl.clock import DAY
 from storagectl.models.merchant.cycles import limited_policy, price_spread
-from storagectl.models.merchant.payoff import Plant
 from storagectl.models.merchant.planner import Planner
 from storagectl.models.merchant.plant import initial_level
 from storagectl.models.merchant.problem import Problem
+from storagectl.models.payoff import Plant
 from storagectl.spec.merchant import MerchantSpec
 from storagectl.timegrid import YEAR
 

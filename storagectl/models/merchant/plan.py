@@ -12,8 +12,8 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.models.merchant.bellman import Market, induct, values_at
-from storagectl.models.merchant.payoff import Plant
-from storagectl.models.merchant.plant import Ending
+from storagectl.models.payoff import Plant
+from storagectl.models.store import Ending
 from storagectl.progress import Advance, unwatched
 
 _BLOCK_BYTES = 64e6

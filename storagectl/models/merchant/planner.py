@@ -12,7 +12,6 @@ from storagectl.clock import DAY
 from storagectl.lattice.chain import Chain
 from storagectl.lattice.follow import Place
 from storagectl.models.merchant.market import as_known, extreme_price, no_generation
-from storagectl.models.merchant.payoff import Plant
 from storagectl.models.merchant.plan import Block
 from storagectl.models.merchant.plant import (
     build_ending,
@@ -25,6 +24,7 @@ from storagectl.models.merchant.plant import (
 from storagectl.models.merchant.policies import POLICIES
 from storagectl.models.merchant.policy import Policy
 from storagectl.models.merchant.problem import Problem
+from storagectl.models.payoff import Plant
 from storagectl.models.replay import Replay
 from storagectl.spec.merchant import MerchantSpec
 

@@ -1,14 +1,14 @@
 """The spec's store and line in the solver's terms: per step, and above the minimum level."""
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.clock import HOUR
-from storagectl.models.merchant.payoff import Plant
+from storagectl.models.payoff import Plant
+from storagectl.models.store import Ending, plain_plant
 from storagectl.spec.merchant import MerchantSpec
 
 # A missed ending costs this many times more than any trade could make. Under uncertainty it has to
@@ -17,30 +17,9 @@ _PENALTY, _STEEP_PENALTY = 100.0, 1e7
 _MOST_CELLS = 2000
 
 
-@dataclass(frozen=True)
-class Ending:
-    """What the level is worth when time is up: linear between `levels`, before self-discharge."""
-
-    levels: Floats
-    values: Floats
-
-    @classmethod
-    def worthless(cls, plant: Plant) -> "Ending":
-        return cls(np.array([0.0, plant.capacity]), np.zeros(2))
-
-
 def build_plant(spec: MerchantSpec) -> Plant:
     storage, grid, hours = spec.storage, spec.grid, spec.horizon.step / HOUR
-    usable = storage.energy_mwh - storage.minimum_mwh
-    max_rise, max_fall = (min(rate * hours, usable) for rate in storage.level_rates())
-    charge_efficiency, discharge_efficiency = storage.efficiencies
-    return Plant(
-        # Kernels divide by the capacity. A store of no size is one that cannot move.
-        capacity=usable or 1.0,
-        max_rise=max_rise,
-        max_fall=max_fall,
-        charge_efficiency=charge_efficiency,
-        discharge_efficiency=discharge_efficiency,
+    return plain_plant(storage, hours)._replace(
         retention=(1 - storage.self_discharge_per_hour) ** hours,
         wear_cost=storage.wear_cost_per_mwh,
         export_limit=math.inf if grid.export_mw is None else grid.export_mw * hours,

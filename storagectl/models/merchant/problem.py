@@ -9,9 +9,9 @@ from storagectl.arrays import Floats, Ints
 from storagectl.lattice.chain import Chain
 from storagectl.models.merchant.bellman import Market
 from storagectl.models.merchant.market import build_market
-from storagectl.models.merchant.payoff import Plant
 from storagectl.models.merchant.plan import Plan
-from storagectl.models.merchant.plant import Ending
+from storagectl.models.payoff import Plant
+from storagectl.models.store import Ending
 from storagectl.progress import Advance, unwatched
 from storagectl.timegrid import TimeGrid
 

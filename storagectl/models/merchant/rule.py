@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from storagectl.arrays import Floats
 from storagectl.jit import inline_kernel, inner_kernel
-from storagectl.models.merchant.payoff import Plant, best_move, kinks
+from storagectl.models.payoff import Plant, best_move, kinks
 
 
 class Rule(NamedTuple):

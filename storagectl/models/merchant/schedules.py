@@ -9,9 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from storagectl.arrays import Floats
 from storagectl.models.merchant.market import expected_values
-from storagectl.models.merchant.payoff import Plant
 from storagectl.models.merchant.plan import Block
 from storagectl.models.merchant.problem import Problem
+from storagectl.models.payoff import Plant
 
 
 def daily_cycle(problem: Problem, stop: int) -> Iterator[Block]:

@@ -16,9 +16,10 @@ from storagectl.models.merchant.plant import initial_level, priced, salvage_pric
 from storagectl.models.merchant.policies import POLICIES, naive, optimal
 from storagectl.models.merchant.policy import Policy
 from storagectl.models.merchant.problem import Problem
-from storagectl.models.merchant.tables import policy_table, region_table, stacked, value_table
+from storagectl.models.merchant.tables import policy_table, region_table, value_table
 from storagectl.models.merchant.two_day import monthly_values
 from storagectl.models.merchant.valuation import Valuation
+from storagectl.models.tables import stacked
 from storagectl.progress import Progress, unwatched
 from storagectl.result import Result
 from storagectl.spec.merchant import BREAKDOWN_POLICIES, MerchantSpec

@@ -1,6 +1,6 @@
 """The merchant model's tables that are derived from a plan or a dispatch."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,8 @@ from storagectl.models.merchant.operate import Observations, choose_moves
 from storagectl.models.merchant.plan import Block, Plan
 from storagectl.models.merchant.policies import optimal
 from storagectl.models.merchant.problem import Problem
-from storagectl.timegrid import TimeGrid
 
 _LEVELS, _REGION_LEVELS, _MOST_PRICES, _REGION_PERIODS = 21, 201, 50, 3
-
-
-def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """One table, with a first column that names each part's policy."""
-    return pd.concat(tables, names=["policy"]).reset_index("policy").reset_index(drop=True)
 
 
 def policy_table(problem: Problem, plan: Plan, minimum_mwh: float) -> pd.DataFrame:
@@ -96,21 +90,3 @@ def _actions(problem: Problem, plan: Plan, count: int, jumps: Floats) -> Iterato
                 "move": choose_moves(problem.plant, policy, alone, seen, level.copy())[0],
             }
             yield pd.DataFrame(frame)
-
-
-def monthly_table(dispatch: pd.DataFrame, grid: TimeGrid) -> pd.DataFrame:
-    """Each policy's totals by local month. A salvage value belongs to no month."""
-    month = np.datetime_as_string(grid.clock.to_numpy(), unit="M")
-    columns = {
-        "policy": dispatch["policy"],
-        "month": np.tile(month, len(dispatch) // grid.periods),
-        "value": dispatch["cash"],
-        "no_storage_value": dispatch["no_storage_cash"],
-        "storage_value": dispatch["cash"] - dispatch["no_storage_cash"],
-        "discharged_mwh": dispatch["discharge_mw"] * grid.step_hours,
-        "missing_steps": dispatch["missing"],
-    }
-    monthly = pd.DataFrame(columns).groupby(["policy", "month"], sort=False).sum().reset_index()
-    best = monthly[monthly["policy"] == "foresight"].set_index("month")["storage_value"]
-    share = monthly["storage_value"] / monthly["month"].map(best.where(best > 0))
-    return monthly.assign(share_of_foresight=share)

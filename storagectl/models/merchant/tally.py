@@ -4,7 +4,7 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.models.merchant.operate import Observations, flows
-from storagectl.models.merchant.payoff import Plant
+from storagectl.models.payoff import Plant
 
 
 def tally(

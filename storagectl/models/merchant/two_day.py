@@ -14,9 +14,9 @@ from storagectl.lattice.build import build_chain
 from storagectl.models.base import Case
 from storagectl.models.merchant.bellman import values_at
 from storagectl.models.merchant.market import as_known, build_market, farm_income, no_generation
-from storagectl.models.merchant.payoff import Plant
 from storagectl.models.merchant.plan import Plan
-from storagectl.models.merchant.plant import Ending
+from storagectl.models.payoff import Plant
+from storagectl.models.store import Ending
 from storagectl.timegrid import TimeGrid
 
 

@@ -9,6 +9,8 @@ import pandas as pd
 from storagectl.chart import Chart, Kind, Plot
 
 _LABELS = {
+    "by_equation_29": "Relative value by equation 29",
+    "relative_size": "The store, in spreads of the wind (c)",
     "line_mw": "Line (MW)",
     "energy_mwh": "Store (MWh)",
     "power_mw": "Store (MW)",
@@ -79,10 +81,16 @@ FIGURES = {
         Figure("figure_12", "the wind", "mean_mw", _YEARLY, _EUR, ("power_mw", "std_mw")),
         Figure("figure_13", "the price's spread", "price_std", _YEARLY, _EUR, ("power_mw",)),
     ),
+    "kim": (
+        Figure("figure_1", "theory against Gaussian wind", "by_equation_29",
+               ("theory", "our_gaussian_wind"), "Relative value"),
+        Figure("section_3_2", "what the closed form gives up", "relative_size", ("gain",),
+               "Gain from the optimal policy", ("price_noise",)),
+    ),
 }
 # fmt: on
 _LEGENDS = {"energy_mwh": "{:g} MWh", "power_mw": "{:g} MW", "std_mw": "wind ±{:g}"}
-_LEGENDS["efficiency"] = "efficiency {:g}"
+_LEGENDS |= {"efficiency": "efficiency {:g}", "price_noise": "price noise {:g}"}
 
 
 def redraw(paper: str, title: str, tables: Mapping[str, pd.DataFrame]) -> list[Chart]:

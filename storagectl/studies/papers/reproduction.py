@@ -10,7 +10,14 @@ from storagectl.bundle import bundled_folder
 from storagectl.errors import InputError, shown, suggest
 from storagectl.progress import Progress
 from storagectl.result import Panel, Result, amount
-from storagectl.studies.papers import choi, choi_sizing, zhou_disposal, zhou_examples, zhou_wind
+from storagectl.studies.papers import (
+    choi,
+    choi_sizing,
+    kim,
+    zhou_disposal,
+    zhou_examples,
+    zhou_wind,
+)
 from storagectl.studies.papers.bench import Bench, Finding, spec_folder
 from storagectl.studies.papers.figures import redraw
 
@@ -24,6 +31,7 @@ class Paper:
 PAPERS = {
     "zhou": Paper("Zhou (2012)", (zhou_examples.run, zhou_wind.run, zhou_disposal.run)),
     "choi": Paper("Choi, Min and Ryu (2018), on the Danish sample", (choi.run, choi_sizing.run)),
+    "kim": Paper("Kim and Powell (2011)", (kim.run,)),
 }
 
 

@@ -11,10 +11,9 @@ import numpy as np
 
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import allocating_kernel, kernel
-from storagectl.models.merchant.operate import next_level
-from storagectl.models.merchant.payoff import Plant, best_move, kinks, payoff
-from storagectl.models.merchant.piecewise import MOST_KNOTS, Curve, after_loss, best_within, higher
-from storagectl.models.merchant.plant import Ending
+from storagectl.models.payoff import Plant, best_move, kinks, payoff
+from storagectl.models.piecewise import MOST_KNOTS, Curve, after_loss, best_within, higher
+from storagectl.models.store import Ending, next_level
 from storagectl.progress import Advance, unwatched
 
 _BLOCK = 1024

@@ -1,4 +1,4 @@
-"""One period of the merchant model (Zhou 2012, section 2.3).
+"""One period of a store that trades (Zhou 2012, section 2.3).
 
 A *move* a is the change of level. The store draws d = a / charge_efficiency when a >= 0, and
 d = a * discharge_efficiency otherwise. Of the w that the farm offers it generates g, and the

@@ -1,0 +1,83 @@
+"""The closed form's assumptions (Kim and Powell 2011, 3 and 8 to 10), and what follows without."""
+
+from dataclasses import dataclass
+
+from scipy.special import ndtr
+
+from storagectl.models.commitment.setting import Setting
+from storagectl.result import amount, percent
+
+_TOO_LARGE = "The closed form is then not optimal: it holds back too much. Use optimal."
+
+
+@dataclass(frozen=True)
+class Assumption:
+    key: str
+    needs: str
+    found: str
+    holds: bool
+    otherwise: str
+
+
+def assumptions(setting: Setting) -> list[Assumption]:
+    slope, intercept, mean = setting.slope, setting.intercept, setting.mean_price
+    least_slope, size = setting.discount / setting.round_trip, setting.relative_size
+    kept, reversion = setting.round_trip * setting.discount, 1 - setting.persistence
+    most_8 = min(_ratio(slope - 1, slope), _ratio(intercept, intercept + kept * mean)) / reversion
+    most_10 = min(
+        _ratio(slope - 1, slope - kept * setting.persistence),
+        _ratio(intercept, intercept + kept * reversion * mean),
+    )
+    return [
+        Assumption(
+            "equation_3",
+            f"slope {amount(least_slope)} and intercept {amount(least_slope * mean)}, or more",
+            f"{amount(slope)} and {amount(intercept)}",
+            slope >= least_slope and intercept >= least_slope * mean,
+            "Falling short can cost less than storing, so the problem need not be concave and "
+            "the closed form need not be optimal.",
+        ),
+        Assumption(
+            "equation_8", f"c at most {amount(most_8)}", amount(size), size <= most_8, _TOO_LARGE
+        ),
+        Assumption(
+            "equation_9",
+            "persistence at least 0, and equation 10",
+            amount(setting.persistence),
+            setting.persistence >= 0 and size <= most_10,
+            "The step does not suit the store or the price, so the proof does not apply.",
+        ),
+        Assumption(
+            "equation_10", f"c at most {amount(most_10)}", amount(size), size <= most_10, _TOO_LARGE
+        ),
+    ]
+
+
+def other_doubts(setting: Setting) -> list[str]:
+    """What the paper takes for granted."""
+    doubts = []
+    if (negative := _below_zero(setting.mean_price, setting.price_std)) > 0.01:
+        doubts.append(
+            f"The model's price is negative {percent(negative)} of the time, which the closed "
+            "form ignores: it still commits the wind that is sure."
+        )
+    wind_std = (setting.forecast_std**2 + setting.noise_std**2) ** 0.5
+    bounded = not setting.forecast_std and setting.mean_wind + setting.noise.edges[0] >= 0
+    if not bounded and (negative := _below_zero(setting.mean_wind, wind_std)) > 0.01:
+        doubts.append(
+            f"The model's wind is below zero about {percent(negative)} of the time, and is "
+            "penalised then. Trust a backtest over the model's figure."
+        )
+    if min(setting.plant.max_rise, setting.plant.max_fall) < setting.capacity:
+        doubts.append("The closed form assumes no power limit. It commits only what one allows.")
+    if setting.noise.edges.size > 2:
+        doubts.append("The closed form takes the noise to be uniform, with the same variance.")
+    return doubts
+
+
+def _ratio(top: float, bottom: float) -> float:
+    return max(top / bottom, 0.0) if bottom > 0 else 0.0
+
+
+def _below_zero(mean: float, std: float) -> float:
+    return float(ndtr(-mean / std)) if std else float(mean < 0)

@@ -1,0 +1,33 @@
+"""The most that a plant could earn if it knew every price and all the wind."""
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.models.commitment.operate import Flows, Paths
+from storagectl.models.commitment.setting import Setting
+from storagectl.models.foresight import foresight_moves
+from storagectl.models.store import Ending, levels_after
+
+
+def foresight(setting: Setting, most_noise: Floats, path: Paths, level: float) -> Flows:
+    """Such a plant commits what it will deliver, and so trades as one that cannot buy.
+
+    Where the penalty is below the price it also commits all that any policy may. It is then let off
+    having to deliver, so for those steps the figure is only a bound.
+    """
+    price, wind, forecast = path.price[:, 0], path.wind[:, 0], path.forecast[:, 0]
+    plant = setting.plant._replace(import_limit=0.0, export_limit=setting.cap)
+    known = ~np.isnan(price + wind)
+    penalty = setting.slope * price + setting.intercept
+    earned = np.where(known, np.minimum(price, penalty), np.nan)
+    wind = np.where(known, np.maximum(wind, 0.0), 0.0)
+    moves = foresight_moves(plant, earned, wind, level, Ending.worthless(plant))
+    draw = moves * np.where(moves > 0, 1 / plant.charge_efficiency, plant.discharge_efficiency)
+    delivered = np.where(earned >= 0, np.minimum(wind - draw, setting.cap), np.maximum(-draw, 0.0))
+    most = np.minimum(forecast + most_noise + setting.deliverable(np.array(np.inf)), setting.cap)
+    committed = np.where(known & (penalty < price), np.maximum(most, delivered), delivered)
+    cash = np.where(known, price * committed - penalty * (committed - delivered), 0.0)
+    spilled, levels = np.maximum(wind - draw - delivered, 0.0), levels_after(plant, level, moves)
+    return Flows(
+        *np.array([committed, draw, committed - delivered, spilled, levels, cash])[..., None]
+    )

@@ -1,0 +1,159 @@
+"""The commitment problem on a grid: any policy's revenue, and the best policy.
+
+A state is [level, last price, forecast], and a decision is the *offset*: the commitment less the
+forecast. The wind's noise is integrated exactly against a value that is linear between levels.
+
+The forecast matters only where a commitment would be below zero or above the cap. It is taken to be
+a first-order chain that is independent of the level, which is exact when neither bound binds.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.lattice.autoregression import normal_grid, rouwenhorst
+from storagectl.models.commitment.setting import Setting
+from storagectl.processes.walk import long_run, normalised
+
+PRICES, FORECASTS, OFFSETS = 41, 5, 121
+_SETTLED, _MOST_STEPS, _MOST_ROUNDS = 1e-9, 50_000, 200
+
+
+@dataclass(frozen=True)
+class Operation:
+    """A policy's offset and expected revenue in each state, and its chance of each next level."""
+
+    offsets: Floats
+    revenue: Floats
+    shortfall: Floats
+    moves: Floats
+
+
+class Grid:
+    def __init__(self, setting: Setting, levels: int, has_forecast: bool) -> None:
+        self.setting = setting
+        self.levels = np.linspace(0.0, setting.capacity, levels if setting.capacity else 1)
+        prices, self.price_moves = normal_grid(setting.persistence, setting.price_noise, PRICES)
+        self.prices = setting.mean_price + prices
+        persistence = setting.forecast_persistence
+        noise = setting.forecast_std * math.sqrt(1 - persistence**2)
+        forecasts, self.forecast_moves = rouwenhorst(persistence, noise, FORECASTS**has_forecast)
+        self.forecasts = setting.mean_wind + forecasts
+        self.shape = self.levels.size, self.prices.size, self.forecasts.size
+        self._level = self.levels[:, None, None]
+        self._expected = setting.expected_price(self.prices)[:, None]
+        self._penalty = setting.slope * self._expected + setting.intercept
+
+    def start(self, level: float) -> Floats:
+        """The chance of each state at this level, with price and forecast in their long run."""
+        index = np.arange(self.levels.size)
+        levels = np.maximum(1 - np.abs(np.interp(level, self.levels, index) - index), 0.0)
+        moves = self.price_moves, self.forecast_moves
+        prices, forecasts = (long_run(own, normalised(np.ones(len(own)))) for own in moves)
+        return levels[:, None, None] * prices[:, None] * forecasts
+
+    def operation(self, offsets: Floats) -> Operation:
+        """What follows from these offsets, once they are kept within bounds."""
+        offsets = np.broadcast_to(np.clip(offsets, *self.bounds), self.shape)
+        shortfall = self._shortfall(offsets)
+        revenue = self._expected * (self.forecasts + offsets) - self._penalty * shortfall
+        return Operation(offsets, revenue, shortfall, self._moves(offsets))
+
+    def advance(self, chances: Floats, operation: Operation) -> Floats:
+        """The chance of each state a step later."""
+        after = np.einsum("ipg,ipgj->jpg", chances, operation.moves)
+        return self.price_moves.T @ after @ self.forecast_moves
+
+    def settle(self, operation: Operation) -> Floats:
+        """The long-run chance of each state."""
+        chances = self.start(self.setting.capacity / 2)
+        for _ in range(_MOST_STEPS):
+            chances, before = self.advance(chances, operation), chances
+            if np.abs(chances - before).sum() < _SETTLED:
+                break
+        return chances
+
+    def optimise(self) -> tuple[Operation, Floats]:
+        """Modified policy iteration: the best policy, and its values less their mean."""
+        setting, values = self.setting, np.zeros(self.shape)
+        size = (abs(setting.mean_price) + setting.price_std + 1e-9) * setting.spread
+        steps = 20 + 2 * self.levels.size * (setting.relative_size > 1)
+        for _ in range(_MOST_ROUNDS):
+            operation, before = self._best(values), values
+            for _ in range(steps):
+                values = self._totals(operation, self._worth(values))
+                values -= values.mean()
+            if np.ptp(values - before) < 1e-5 * size:
+                break
+        return operation, values
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Offsets that commit nothing, and the cap or the most that could be delivered."""
+        setting, least = self.setting, -self.forecasts
+        most = setting.deliverable(self._level) + setting.noise.edges[-1]
+        return least, np.maximum(np.minimum(most, setting.cap + least), least)
+
+    def _worth(self, values: Floats) -> Floats:
+        """Of ending the step at each level, from each price and forecast."""
+        return self.setting.discount * (self.price_moves @ values @ self.forecast_moves.T)
+
+    def _totals(self, operation: Operation, worth: Floats) -> Floats:
+        by_state = np.ascontiguousarray(worth.transpose(1, 2, 0))
+        return operation.revenue + np.einsum("ipgj,pgj->ipg", operation.moves, by_state)
+
+    def _best(self, values: Floats) -> Operation:
+        worth, (offsets, shortfall, moves) = self._worth(values), self._menu
+        later = (moves @ worth.reshape(len(worth), -1)).reshape(*offsets.shape[:2], *self.shape[1:])
+        totals = self._expected * offsets - self._penalty * shortfall + later
+        least, most = self.bounds
+        index = np.where((offsets >= least) & (offsets <= most[:, None]), totals, -np.inf).argmax(1)
+        # A parabola through the best offset and its neighbours finds the peak between them.
+        inner = np.clip(index, 1, OFFSETS - 2)[:, None]
+        left, middle, right = (np.take_along_axis(totals, inner + k, 1)[:, 0] for k in (-1, 0, 1))
+        bend = left - 2 * middle + right
+        shift = np.divide(left - right, 2 * bend, out=np.zeros(self.shape), where=bend < 0)
+        position = np.clip(np.where(bend < 0, inner[:, 0] + shift, index), index - 1, index + 1)
+        peak = offsets[:, 0] + position * (offsets[:, 1] - offsets[:, 0])
+        # Past either end of the menu revenue is linear, so only the bounds can do better.
+        choices = [self.operation(peak), *self._at_bounds]
+        best = np.argmax([self._totals(choice, worth) for choice in choices], axis=0)
+        return self.operation(np.choose(best, [choice.offsets for choice in choices]))
+
+    @cached_property
+    def _at_bounds(self) -> list[Operation]:
+        return [self.operation(bound) for bound in self.bounds]
+
+    @cached_property
+    def _menu(self) -> tuple[Floats, Floats, Floats]:
+        """Offsets from one that surely fills the store to one that surely empties it."""
+        setting, plant = self.setting, self.setting.plant
+        room = np.minimum(setting.capacity - self._level, plant.max_rise) / plant.charge_efficiency
+        low, high = setting.noise.edges[[0, -1]]
+        low, high = low - room, high + setting.deliverable(self._level)
+        offsets = low + (high - low) * np.linspace(0, 1, OFFSETS)[:, None]
+        moves = self._moves(offsets)[:, :, 0]
+        return offsets[..., None], self._shortfall(offsets)[..., None], moves
+
+    def _shortfall(self, offsets: Floats) -> Floats:
+        uncovered = offsets - self.setting.deliverable(self._level)
+        return self.setting.noise.excess(uncovered) + uncovered
+
+    def _moves(self, offsets: Floats) -> Floats:
+        """The chance of each next level: the bends in the expected excess over each."""
+        if self.levels.size == 1:
+            return np.ones((*offsets.shape, 1))
+        plant, excess, levels = self.setting.plant, self.setting.noise.excess, self.levels
+        into, out_of = plant.charge_efficiency, plant.discharge_efficiency
+        level, offsets = self._level[..., None], offsets[..., None]
+        change = np.clip(levels - level, -plant.max_fall, plant.max_rise)
+        at = excess(offsets + np.where(change > 0, change / into, change * out_of))
+        idle = excess(offsets)
+        # Up to a constant for each state, which the differences remove.
+        above = (at - idle) * np.where(change > 0, into, 1 / out_of)
+        above += np.maximum(level - plant.max_fall - levels, 0.0)
+        beyond = -np.diff(above) / (levels[1] - levels[0])
+        return -np.diff(beyond, prepend=1.0, append=0.0)

@@ -1,0 +1,272 @@
+"""The commitment model's stages."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from storagectl.memory import Need
+from storagectl.models.base import Case, Model
+from storagectl.models.commitment import solution, summary
+from storagectl.models.commitment.foresight import foresight
+from storagectl.models.commitment.grid import FORECASTS, OFFSETS, PRICES, Grid
+from storagectl.models.commitment.operate import Flows, Paths, operate
+from storagectl.models.commitment.policies import Policy
+from storagectl.models.commitment.setting import Setting
+from storagectl.models.foresight import FORESIGHT_BYTES
+from storagectl.models.outcomes import backtest_result, simulation_result
+from storagectl.models.replay import Replay
+from storagectl.models.store import plain_plant
+from storagectl.models.summary import store_line
+from storagectl.models.tables import stacked
+from storagectl.processes.autoregressive import Autoregression
+from storagectl.processes.noise import Noise
+from storagectl.progress import Progress
+from storagectl.result import Panel, Result, amount
+from storagectl.spec.commitment import CommitmentSpec
+from storagectl.timegrid import YEAR, TimeGrid
+
+# Periods times paths that are simulated at once.
+_CELLS = 1_000_000
+
+
+class Commitments(Model):
+    def __init__(self, case: Case) -> None:
+        super().__init__(case)
+        self.spec = spec = cast(CommitmentSpec, case.spec)
+        self.price, self.wind = cast(list[Autoregression], list(case.calibrated.processes.values()))
+        self.hours = case.grid.step_hours
+        self.start = spec.storage.initial_mwh - spec.storage.minimum_mwh
+        self.settings = [self._setting(regime) for regime in range(self.wind.mean.size)]
+        largest = max(setting.relative_size for setting in self.settings)
+        self.levels = spec.solver.levels or 2 * min(max(math.ceil(5 * largest), 20), 100) + 1
+        self._policies: dict[tuple[str, bool], list[Policy]] = {}
+
+    def policies(self, name: str, with_store: bool = True) -> list[Policy]:
+        """One for each regime."""
+        if (name, with_store) not in self._policies:
+            settings = [own if with_store else own.without_store() for own in self.settings]
+            grids = [Grid(own, self.levels, self.wind.coefficients.size > 0) for own in settings]
+            self._policies[name, with_store] = [Policy(name, grid) for grid in grids]
+        return self._policies[name, with_store]
+
+    @cached_property
+    def replay(self) -> Replay:
+        return Replay(self.case)
+
+    def describe(self) -> str:
+        farm = f"a farm of {amount(float(self.wind.mean.mean()))} MW on average"
+        return f"{store_line(self.spec.storage)}, beside {farm} that commits a step ahead."
+
+    def lattice_needs(self) -> list[Need]:
+        return []
+
+    def prepare(self, stages: tuple[str, ...]) -> list[Need]:
+        states = PRICES * FORECASTS ** (self.wind.coefficients.size > 0)
+        copies = 12 + len(self.settings) * (len(self.spec.policies) + 4)
+        size = 8.0 * self.levels**2 * (copies * states + (8 + len(self.settings)) * OFFSETS)
+        periods = self.case.grid.periods
+        if "backtest" in stages:
+            periods = max(periods, self.replay.grid.periods + self.replay.history)
+        paths = FORESIGHT_BYTES + 300.0 * max(periods, _CELLS)
+        return [
+            Need(size, f"a grid of {self.levels} levels", "Lower solver.levels.", "solver.levels"),
+            Need(paths, "the paths", "Shorten the horizon or the backtest.", "horizon"),
+        ]
+
+    def lattice(self, progress: Progress) -> Result:
+        grid = self.policies(self.spec.lead_policy)[0].grid
+        axes = {"level": grid.levels, "price": grid.prices, "forecast": grid.forecasts / self.hours}
+        rows = [[key, str(own.size), amount(own[0]), amount(own[-1])] for key, own in axes.items()]
+        panel = Panel("The grid", ["", "Nodes", "From", "To"], rows, detail=True)
+        return Result({"lattice": {k: {"nodes": v.size} for k, v in axes.items()}}, panels=[panel])
+
+    def solve(self, progress: Progress) -> Result:
+        spec, used = self.spec, np.unique(self.wind.regimes(self.case.grid)).tolist()
+        policies = {}
+        with progress.task("Solving", len(spec.policies)) as advance:
+            for name in spec.policies:
+                policies[str(name)] = self._figures(name)
+                advance(1)
+        keys = "value", "no_storage_value", "storage_value", "storage_value_per_year"
+        figures: dict[str, Any] = {key: policies[spec.lead_policy][key] for key in keys}
+        figures |= {"policies": policies, "solver": {"levels": self.levels}}
+        if policies.keys() >= {"optimal", "closed_form"}:
+            best, own = (
+                policies[k]["revenue_per_step_on_grid"] for k in ("optimal", "closed_form")
+            )
+            figures["closed_form_gives_up"] = (best - own) / abs(own) if own else None
+        if len(self.settings) == 1:
+            figures["closed_form"] = solution.closed_form_figures(self.policies("closed_form")[0])
+        result = Result(figures, panels=summary.solve_panels(spec, self.case.grid, figures))
+        result.add(summary.assumption_result(spec, {k: self.settings[k] for k in used}))
+        if self.case.wants_tables:
+            result.tables, first = self._tables(used), self.settings[0]
+            ordinary = [first.mean_price + side * 3.1 * first.price_std for side in (-1, 1)]
+            result.charts = summary.solve_charts(spec, result.tables, ordinary)
+        return result
+
+    def simulate(self, progress: Progress) -> Result:
+        spec, grid = self.spec, self.case.grid
+        discounts, random = grid.discounts(spec.step_discount), np.random.default_rng(spec.seed)
+        parts: dict[str, list[pd.DataFrame]] = {name: [] for name in spec.policies}
+        batch = max(_CELLS // grid.periods, 1)
+        with progress.task("Simulating", spec.paths) as advance:
+            for first in range(0, spec.paths, batch):
+                paths = self._sample(min(batch, spec.paths - first), random)
+                for name, tables in parts.items():
+                    cash, bare = (self._run(name, grid, paths, has).cash for has in (True, False))
+                    table = pd.DataFrame(
+                        {"value": discounts @ cash, "no_storage_value": discounts @ bare}
+                    )
+                    table["storage_value"] = table["value"] - table["no_storage_value"]
+                    tables.append(table.assign(revenue_per_step=cash.mean(axis=0)))
+                advance(paths.price.shape[1])
+        joined = {name: pd.concat(own, ignore_index=True) for name, own in parts.items()}
+        return simulation_result(spec, {k: v.reset_index(names="path") for k, v in joined.items()})
+
+    def backtest(self, progress: Progress) -> Result:
+        spec, grid, path = self.spec, self.replay.grid, self._observed
+        names: list[str] = list(dict.fromkeys([*spec.policies, "forecast"]))
+        with progress.task("Backtesting", len(names)) as advance:
+            bare, runs = self._run(spec.lead_policy, grid, path, False), {}
+            for name in names:
+                runs[name] = self._run(name, grid, path, True)
+                advance(1)
+        runs["foresight"] = self._foresight(grid, path, True)
+        dispatches = {name: self._dispatch(flows, bare) for name, flows in runs.items()}
+        result = backtest_result(
+            self.replay, dispatches, {k: self._totals(v) for k, v in runs.items()}
+        )
+        result.figures["backtest"]["no_storage"] = self._totals(bare)
+        result.panels.append(summary.backtest_panel(spec, result.figures["backtest"]))
+        return result
+
+    def foresight_per_year(self, on_data: bool) -> float:
+        grid, years = (self.replay.grid, self.replay.years) if on_data else (self.case.grid, None)
+        path = self._observed if on_data else self._sample(1, np.random.default_rng(self.spec.seed))
+        value, bare = (self._foresight(grid, path, has).cash.sum() for has in (True, False))
+        return float(value - bare) / (years or grid.years)
+
+    def _setting(self, regime: int) -> Setting:
+        spec, wind, hours, terms = self.spec, self.wind, self.hours, self.spec.commitment
+        forecast_std, forecast_persistence = wind.forecast_moments(regime)
+        noise_std = hours * float(wind.noise_std[regime])
+        return Setting(
+            plant=plain_plant(spec.storage, hours),
+            slope=terms.penalty_slope,
+            intercept=terms.penalty_intercept,
+            cap=math.inf if terms.cap_mw is None else hours * terms.cap_mw,
+            discount=spec.step_discount,
+            mean_price=float(self.price.mean[0]),
+            persistence=float(self.price.coefficients[0, 0]),
+            price_noise=float(self.price.noise_std[0]),
+            mean_wind=hours * float(wind.mean[regime]),
+            noise_std=noise_std,
+            noise=cast(Noise, wind.noise).scaled(noise_std),
+            forecast_std=hours * forecast_std,
+            forecast_persistence=forecast_persistence,
+        )
+
+    def _figures(self, name: str) -> dict[str, Any]:
+        grid, values, steady = self.case.grid, [], []
+        regimes, discounts = self.wind.regimes(grid), grid.discounts(self.spec.step_discount)
+        used, counts = np.unique(regimes, return_counts=True)
+        for has in True, False:
+            policies = self.policies(name, has)
+            values.append(solution.horizon_value(policies, regimes, has * self.start, discounts))
+            rows = [solution.long_run_figures(policies[regime]) for regime in used]
+            steady.append(solution.weighted(rows, counts / counts.sum()))
+        revenue, bare = (own["revenue_per_step"] for own in steady)
+        return steady[0] | {
+            "value": values[0],
+            "no_storage_value": values[1],
+            "storage_value": values[0] - values[1],
+            "storage_value_per_year": (revenue - bare) * (YEAR / grid.step),
+            "no_storage_revenue_per_step": bare,
+            "relative_value": (revenue - bare) / bare if bare > 0 else None,
+        }
+
+    def _tables(self, regimes: list[int]) -> dict[str, pd.DataFrame]:
+        least, tables = self.spec.storage.minimum_mwh, {}
+        makers: dict[str, Callable[[Policy], pd.DataFrame]] = {
+            "policy": lambda policy: solution.policy_table(policy, least, self.hours),
+            "level_distribution": lambda policy: solution.level_table(policy, least),
+        }
+        for key, make in makers.items():
+            parts = [
+                stacked({name: make(self.policies(name)[k]) for name in self.spec.policies})
+                for k in regimes
+            ]
+            if len(self.settings) > 1:
+                parts = [part.assign(month=k + 1) for k, part in zip(regimes, parts, strict=True)]
+            tables[key] = pd.concat(parts, ignore_index=True)
+        return tables
+
+    def _run(self, name: str, grid: TimeGrid, paths: Paths, with_store: bool) -> Flows:
+        policies = self.policies(name, with_store)
+        return operate(policies, self.wind.regimes(grid), paths, self.start * with_store)
+
+    def _foresight(self, grid: TimeGrid, path: Paths, with_store: bool) -> Flows:
+        setting = self.settings[0] if with_store else self.settings[0].without_store()
+        most_noise = np.array([own.noise.edges[-1] for own in self.settings])
+        return foresight(
+            setting, most_noise[self.wind.regimes(grid)], path, self.start * with_store
+        )
+
+    def _sample(self, paths: int, random: np.random.Generator) -> Paths:
+        grid = self.case.grid
+        prices = self.price.sample(grid.part(-1, grid.periods), paths, random)
+        wind, forecast = self.wind.paths(grid, paths, random)
+        return Paths(prices[:-1], prices[1:], self.hours * forecast, self.hours * wind)
+
+    @cached_property
+    def _observed(self) -> Paths:
+        """A missing price is, for the next commitment, what was expected of it."""
+        replay = self.replay
+        grid, window = (
+            replay.grid.part(-replay.history, replay.grid.periods),
+            slice(replay.history, None),
+        )
+        price, wind = (self.case.inputs.on(role, grid) for role in ("price", "generation"))
+        last = np.roll(np.where(np.isnan(price), self.price.forecasts(grid, price), price), 1)
+        columns = last, price, self.hours * self.wind.forecasts(grid, wind), self.hours * wind
+        return Paths(*(np.ascontiguousarray(column[window, None]) for column in columns))
+
+    def _totals(self, flows: Flows) -> dict[str, float]:
+        value = float(flows.cash.sum())
+        return {
+            "value": value,
+            "revenue_per_step": value / int(np.sum(~self.replay.missing)),
+            "penalties": float(np.nansum(self._observed.price * flows.committed)) - value,
+            "shortfall_mwh": float(flows.shortfall.sum()),
+            "curtailed_mwh": float(flows.spilled.sum()),
+        }
+
+    def _dispatch(self, flows: Flows, bare: Flows) -> pd.DataFrame:
+        path, missing = self._observed, self.replay.missing
+        energies = {
+            "generation_mw": path.wind,
+            "curtailed_mw": np.where(missing[:, None], np.nan_to_num(path.wind), flows.spilled),
+            "charge_mw": np.maximum(flows.draw, 0.0),
+            "discharge_mw": np.maximum(-flows.draw, 0.0),
+            "export_mw": flows.committed - flows.shortfall,
+            "commitment_mw": flows.committed,
+            "shortfall_mw": flows.shortfall,
+        }
+        columns = {
+            "time": self.replay.grid.times,
+            "price": path.price[:, 0],
+            **{key: own[:, 0] / self.hours for key, own in energies.items()},
+            "level_mwh": flows.level[:, 0] + self.spec.storage.minimum_mwh,
+            "cash": flows.cash[:, 0],
+            "no_storage_cash": bare.cash[:, 0],
+            "missing": missing,
+        }
+        return pd.DataFrame(columns)
+
+
+MODEL = Commitments

@@ -1,0 +1,100 @@
+"""The commitment model's figures, as tables and charts for people."""
+
+import calendar
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from storagectl.chart import Chart, Plot
+from storagectl.models.commitment.assumptions import assumptions, other_doubts
+from storagectl.models.commitment.setting import Setting
+from storagectl.models.summary import backtest_runs, labelled, worth_panel, worth_row
+from storagectl.result import Panel, Result, amount, percent
+from storagectl.spec.commitment import CommitmentSpec
+from storagectl.timegrid import TimeGrid
+
+
+def solve_panels(spec: CommitmentSpec, grid: TimeGrid, figures: Mapping[str, Any]) -> list[Panel]:
+    policies = figures["policies"]
+    worth = [
+        worth_row(label, grid, own) for label, own in labelled("Model expects", policies).items()
+    ]
+    notes = ["In the model each policy is set against itself without the store."]
+    notes += ["Its totals are discounted, and its yearly figures are not."] * (
+        spec.step_discount < 1
+    )
+    keys = "revenue_per_step", "no_storage_revenue_per_step"
+    rows = [
+        [name, *(amount(own[key]) for key in keys), percent(own["relative_value"])]
+        for name, own in policies.items()
+    ]
+    lost = figures.get("closed_form_gives_up")
+    said = [] if lost is None else [f"optimal earns {percent(lost)} more than the closed form."]
+    columns = ["", "With the store", "Without", "Store adds"]
+    title = f"Revenue a step, in the long run ({spec.money})"
+    return [worth_panel(spec, worth, notes), Panel(title, columns, rows, said)]
+
+
+def assumption_result(spec: CommitmentSpec, settings: Mapping[int, Setting]) -> Result:
+    """With a fit by month, an assumption holds only if it does in every month."""
+    result, rows, holds = Result(), [], {}
+    for checks in zip(*map(assumptions, settings.values()), strict=True):
+        failed = {k: check for k, check in zip(settings, checks, strict=True) if not check.holds}
+        check, months = next(iter(failed.values()), checks[0]), ""
+        if failed and len(settings) > 1:
+            months = f" in {', '.join(calendar.month_abbr[month + 1] for month in failed)}"
+        name, holds[check.key] = check.key.replace("_", " "), not failed
+        rows.append([name, check.needs, check.found, f"fails{months}" if failed else "holds"])
+        if failed and "closed_form" in spec.policies:
+            result.warnings.append(
+                f"The assumption of {name} fails{months}: it needs {check.needs}, and has "
+                f"{check.found}. {check.otherwise}"
+            )
+    notes = ["c is the wind that fills the store, over the width of its uniform noise."]
+    notes += other_doubts(next(iter(settings.values())))
+    result.figures = {"assumptions": holds}
+    result.panels = [Panel("The closed form's assumptions", ["", "Needs", "Has", ""], rows, notes)]
+    return result
+
+
+def backtest_panel(spec: CommitmentSpec, figures: Mapping[str, Any]) -> Panel:
+    runs = {f"No store: {spec.lead_policy}": figures["no_storage"]} | backtest_runs(figures)
+    keys = "value", "penalties", "shortfall_mwh", "curtailed_mwh"
+    rows = [[label, *(amount(run[key]) for key in keys)] for label, run in runs.items()]
+    columns = ["", "Revenue", "After penalties of", "Short (MWh)", "Spilled (MWh)"]
+    note = (
+        "What the store adds is counted from the first row, so foresight's includes its knowledge."
+    )
+    return Panel(f"How the plant ran ({spec.money})", columns, rows, [note])
+
+
+def solve_charts(
+    spec: CommitmentSpec, tables: Mapping[str, pd.DataFrame], ordinary: Sequence[float]
+) -> list[Chart]:
+    """`ordinary` is the range of prices to show. A fit by month shows its first."""
+    policy, levels = (
+        own[own["month"] == own["month"].iloc[0]] if "month" in own else own
+        for own in (tables["policy"], tables["level_distribution"])
+    )
+    middle = policy["level_mwh"].quantile(0.5, interpolation="nearest")
+    shown = policy[(policy["level_mwh"] == middle) & policy["last_price"].between(*ordinary)]
+    by_price = shown.pivot_table("commitment_mw", "last_price", "policy")
+    charts = [
+        Chart(
+            "commitments", "What to commit", "For a half-full store and the mean forecast.",
+            f"Last price ({spec.money}/MWh)",
+            [Plot.of("lines", "Commitment (MW)", by_price.index, by_price)],
+        )
+    ]  # fmt: skip
+    if levels["level_mwh"].nunique() < 3:
+        return charts
+    below = levels.pivot_table("probability", "level_mwh", "policy").cumsum()
+    plots = [Plot.of("lines", "Time at or below", below.index, below)]
+    usual = policy[
+        policy["last_price"] == policy["last_price"].quantile(0.5, interpolation="nearest")
+    ]
+    if len(worth := usual.pivot_table("marginal_value_per_mwh", "level_mwh", "policy")):
+        plots.append(Plot.of("lines", f"Worth ({spec.money}/MWh)", worth.index, worth))
+    caption = "The level in the long run, and what one more MWh is worth at the mean price."
+    return [*charts, Chart("levels", "The store's level", caption, "Level (MWh)", plots)]
