@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.clock import DAY, format_step, to_utc
+from storagectl.clock import DAY, format_step, parse_zone, to_utc
 from storagectl.errors import Fault, InputError, concerning
 from storagectl.processes.assemble import FittableSpec, fitted_process, given_process
 from storagectl.processes.autoregressive import Autoregression
@@ -211,6 +211,12 @@ def _suitable(fitted: Fitted, spec: Spec, role: str) -> Fitted:
     elif getattr(fitted, "has_forecast", False) != bool(getattr(given, "forecast", None)):
         had, remedy = ("without", "Remove") if dict(given)["forecast"] else ("with", "Give")
         message = f"The model was fitted {had} a forecast. {remedy} {role}.forecast, or fit again."
+    elif getattr(given, "forecast", None) and parse_zone(fitted.timezone) != spec.horizon.zone:
+        zones = f"{fitted.timezone}, but horizon.timezone is {spec.horizon.timezone}"
+        message = (
+            f"The model was fitted in the zone {zones}, so its forecast would come out at the "
+            "wrong time. Calibrate again in that zone."
+        )
     else:
         return fitted
     raise InputError(Fault(message, f"{role}.fitted"))

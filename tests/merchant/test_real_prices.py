@@ -185,6 +185,9 @@ def test_a_stored_model_backtests_as_the_fit_did(tmp_path):
     assert again == pytest.approx(run.summary["backtest"]["policies"]["optimal"]["storage_value"])
     with pytest.raises(InputError, match=r"fitted with a forecast\. Give price"):
         backtest(spec, {"price.forecast": None})
+    # By the model's clock, 13:00 would come at 08:00 there.
+    with pytest.raises(InputError, match="fitted in the zone Europe/Copenhagen"):
+        backtest(spec, {"horizon.timezone": "America/New_York"})
 
 
 def test_the_band_is_that_of_a_sum_of_independent_days():
