@@ -61,6 +61,16 @@ def test_a_backtest_paces_itself_within_the_limit(tmp_path, ending):
     assert own["storage_value"] / own["cycles"] > 1.3 * free["storage_value"] / free["cycles"]
 
 
+def test_a_gap_that_flatters_the_yearly_figures_is_pointed_out(tmp_path):
+    data = market()
+    spec = plant(write_series(tmp_path / "a.csv", **data), False, max_cycles_per_year=100)
+    spec |= {"backtest": {"start": "2023-03-15", "end": "2023-03-25"}, "policies": ["optimal"]}
+    assert "against a limit" not in str(backtest(spec).warnings)
+    data["price"][24 * 73 : 24 * 78] = np.nan
+    write_series(tmp_path / "a.csv", **data)
+    assert "cycles a year against a limit of 100" in str(backtest(spec).warnings)
+
+
 def test_a_rule_that_ignores_wear_cannot_be_limited():
     spec = limited({"process": "path", "values": [1, 2]}, 1, 2) | {"policies": ["naive"]}
     with pytest.raises(InputError, match="which the policy naive leaves out"):

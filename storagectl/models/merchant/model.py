@@ -16,6 +16,7 @@ from storagectl.models.merchant.advice import Adviser, check_situation
 from storagectl.models.merchant.backtest import Backtest, Run, foresight_run
 from storagectl.models.merchant.market import as_known, extreme_price, no_generation
 from storagectl.models.merchant.operate import Observations
+from storagectl.models.merchant.pacing import gap_warnings
 from storagectl.models.merchant.plan import plan_bytes
 from storagectl.models.merchant.planner import Planner
 from storagectl.models.merchant.plant import (
@@ -148,6 +149,7 @@ class Merchant(Model):
             runs["foresight"] = replayer.foresight(advance)
         totals: dict[str, Any] = {name: replayer.totals(run) for name, run in runs.items()}
         warnings = grid_warnings(self.spec, self.plant, replayer.planner.level_count)
+        warnings += gap_warnings(self.spec, replayer.replay.years, totals.values())
         for name, own in totals.items():
             missed = own["final_level_mwh"] - totals["foresight"]["final_level_mwh"]
             if self.spec.storage.final == "initial" and abs(missed) > 1e-6 * self.plant.capacity:

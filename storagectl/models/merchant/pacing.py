@@ -6,6 +6,7 @@ store has cycled faster than the allowance left can bear, and falls after it has
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -56,3 +57,14 @@ def rationed(spec: MerchantSpec, plant: Plant, move: float, level: float, left: 
     """The move, cut so that no more than `left` cycles are released, or stored to be released."""
     energy, kept = left * plant.capacity, initial_level(spec) * (spec.storage.final == "initial")
     return min(max(move, -energy), max(energy + kept / plant.retention - level, 0.0))
+
+
+def gap_warnings(spec: MerchantSpec, years: float, totals: Iterable[dict[str, float]]) -> list[str]:
+    """The allowance covers the whole window, but yearly figures only the `years` with data."""
+    limit, rate = spec.storage.max_cycles_per_year, max(own["cycles"] for own in totals) / years
+    if not limit or rate <= 1.05 * limit:
+        return []
+    return [
+        f"Steps with data used the cycles of those without, so yearly figures assume {rate:.0f} "
+        f"cycles a year against a limit of {limit:g}. Backtest a window with fewer gaps."
+    ]
