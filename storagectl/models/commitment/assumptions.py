@@ -7,7 +7,7 @@ from scipy.special import ndtr
 from storagectl.models.commitment.setting import Setting
 from storagectl.result import amount, percent
 
-_TOO_LARGE = "The closed form is then not optimal: it holds back too much. Use optimal."
+_TOO_LARGE = "The closed form is then not optimal: compare it with optimal."
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ def assumptions(setting: Setting) -> list[Assumption]:
         ),
         Assumption(
             "equation_9",
-            "persistence at least 0, and equation 10",
-            amount(setting.persistence),
+            f"persistence at least 0, c at most {amount(most_10)}",
+            f"{amount(setting.persistence)} and {amount(size)}",
             setting.persistence >= 0 and size <= most_10,
             "The step does not suit the store or the price, so the proof does not apply.",
         ),
@@ -65,8 +65,8 @@ def other_doubts(setting: Setting) -> list[str]:
     bounded = not setting.forecast_std and setting.mean_wind + setting.noise.edges[0] >= 0
     if not bounded and (negative := _below_zero(setting.mean_wind, wind_std)) > 0.01:
         doubts.append(
-            f"The model's wind is below zero about {percent(negative)} of the time, and is "
-            "penalised then. Trust a backtest over the model's figure."
+            f"The model's wind is below zero about {percent(negative)} of the time, and so can "
+            "its commitments be. Trust a backtest over the model's figure."
         )
     if min(setting.plant.max_rise, setting.plant.max_fall) < setting.capacity:
         doubts.append("The closed form assumes no power limit. It commits only what one allows.")

@@ -3,8 +3,9 @@
 A state is [level, last price, forecast], and a decision is the *offset*: the commitment less the
 forecast. The wind's noise is integrated exactly against a value that is linear between levels.
 
-The forecast matters only where a commitment would be below zero or above the cap. It is taken to be
-a first-order chain that is independent of the level, which is exact when neither bound binds.
+The paper's wind may be negative, and so may its commitments: the least offset is the one that
+commits nothing at the mean forecast. The forecast then matters only under a cap. There it is taken
+to be a first-order chain that is independent of the level.
 """
 
 import math
@@ -18,7 +19,7 @@ from storagectl.lattice.autoregression import normal_grid, rouwenhorst
 from storagectl.models.commitment.setting import Setting
 from storagectl.processes.walk import long_run, normalised
 
-PRICES, FORECASTS, OFFSETS = 41, 5, 121
+PRICES, FORECASTS, OFFSETS = 41, 9, 121
 _SETTLED, _MOST_STEPS, _MOST_ROUNDS = 1e-9, 50_000, 200
 
 
@@ -33,14 +34,14 @@ class Operation:
 
 
 class Grid:
-    def __init__(self, setting: Setting, levels: int, has_forecast: bool) -> None:
+    def __init__(self, setting: Setting, levels: int, forecast_nodes: int) -> None:
         self.setting = setting
         self.levels = np.linspace(0.0, setting.capacity, levels if setting.capacity else 1)
         prices, self.price_moves = normal_grid(setting.persistence, setting.price_noise, PRICES)
         self.prices = setting.mean_price + prices
         persistence = setting.forecast_persistence
         noise = setting.forecast_std * math.sqrt(1 - persistence**2)
-        forecasts, self.forecast_moves = rouwenhorst(persistence, noise, FORECASTS**has_forecast)
+        forecasts, self.forecast_moves = rouwenhorst(persistence, noise, forecast_nodes)
         self.forecasts = setting.mean_wind + forecasts
         self.shape = self.levels.size, self.prices.size, self.forecasts.size
         self._level = self.levels[:, None, None]
@@ -93,9 +94,9 @@ class Grid:
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
         """Offsets that commit nothing, and the cap or the most that could be delivered."""
-        setting, least = self.setting, -self.forecasts
+        setting, capped = self.setting, self.setting.cap - self.forecasts
         most = setting.deliverable(self._level) + setting.noise.edges[-1]
-        return least, np.maximum(np.minimum(most, setting.cap + least), least)
+        return np.minimum(-setting.mean_wind, capped), np.minimum(most, capped)
 
     def _worth(self, values: Floats) -> Floats:
         """Of ending the step at each level, from each price and forecast."""

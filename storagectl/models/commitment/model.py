@@ -43,13 +43,15 @@ class Commitments(Model):
         self.settings = [self._setting(regime) for regime in range(self.wind.mean.size)]
         largest = max(setting.relative_size for setting in self.settings)
         self.levels = spec.solver.levels or 2 * min(max(math.ceil(5 * largest), 20), 100) + 1
+        capped = spec.commitment.cap_mw is not None and self.wind.coefficients.any()
+        self.forecast_nodes = FORECASTS if capped else 1
         self._policies: dict[tuple[str, bool], list[Policy]] = {}
 
     def policies(self, name: str, with_store: bool = True) -> list[Policy]:
         """One for each regime."""
         if (name, with_store) not in self._policies:
             settings = [own if with_store else own.without_store() for own in self.settings]
-            grids = [Grid(own, self.levels, self.wind.coefficients.size > 0) for own in settings]
+            grids = [Grid(own, self.levels, self.forecast_nodes) for own in settings]
             self._policies[name, with_store] = [Policy(name, grid) for grid in grids]
         return self._policies[name, with_store]
 
@@ -65,7 +67,7 @@ class Commitments(Model):
         return []
 
     def prepare(self, stages: tuple[str, ...]) -> list[Need]:
-        states = PRICES * FORECASTS ** (self.wind.coefficients.size > 0)
+        states = PRICES * self.forecast_nodes
         copies = 12 + len(self.settings) * (len(self.spec.policies) + 4)
         size = 8.0 * self.levels**2 * (copies * states + (8 + len(self.settings)) * OFFSETS)
         periods = self.case.grid.periods
@@ -207,8 +209,8 @@ class Commitments(Model):
         return tables
 
     def _run(self, name: str, grid: TimeGrid, paths: Paths, with_store: bool) -> Flows:
-        policies = self.policies(name, with_store)
-        return operate(policies, self.wind.regimes(grid), paths, self.start * with_store)
+        policies, real = self.policies(name, with_store), grid is not self.case.grid
+        return operate(policies, self.wind.regimes(grid), paths, self.start * with_store, real)
 
     def _foresight(self, grid: TimeGrid, path: Paths, with_store: bool) -> Flows:
         setting = self.settings[0] if with_store else self.settings[0].without_store()

@@ -30,8 +30,10 @@ class Flows(NamedTuple):
     cash: Floats
 
 
-def operate(policies: Sequence[Policy], regimes: Ints, paths: Paths, level: float) -> Flows:
-    """`policies` has one policy for each regime."""
+def operate(
+    policies: Sequence[Policy], regimes: Ints, paths: Paths, level: float, real: bool
+) -> Flows:
+    """`policies` has one for each regime. Unlike the model's, `real` commitments stop at zero."""
     flows, levels = np.zeros((6, *paths.price.shape)), np.full(paths.price.shape[1], level)
     for span in spells(regimes):
         policy, own = policies[regimes[span.start]], Paths(*(array[span] for array in paths))
@@ -41,9 +43,13 @@ def operate(policies: Sequence[Policy], regimes: Ints, paths: Paths, level: floa
             for values, nodes in ((own.last_price, grid.prices), (own.forecast, grid.forecasts))
         )
         terms = setting.slope, setting.intercept, setting.cap, float(setting.noise.edges[-1])
+        least = np.full(own.forecast.shape, -setting.mean_wind)
+        # The optimal policy's least offset stands for committing nothing.
+        nothing = -0.999 * setting.mean_wind if real and policy.name == "optimal" else -math.inf
         flows[:, span] = _operate(
-            setting.plant, terms, policy.sells_store, policy.by_price(own.last_price),
-            policy.table, price_at, forecast_at, own.price, own.forecast, own.wind, levels,
+            setting.plant, terms, -own.forecast if real else least, nothing, policy.sells_store,
+            policy.by_price(own.last_price), policy.table, price_at, forecast_at, own.price,
+            own.forecast, own.wind, levels,
         )  # fmt: skip
     return Flows(*flows)
 
@@ -58,6 +64,8 @@ def spells(regimes: Ints) -> list[slice]:
 def _operate(
     plant: Plant,
     terms: tuple[float, float, float, float],
+    least: Floats,
+    nothing: float,
     sells_store: bool,
     by_price: Floats,
     table: Floats,
@@ -79,7 +87,8 @@ def _operate(
             stored, row = -draw_for(plant, -fall), level / plant.capacity * (len(table) - 1)
             offset = by_price[t, path] + sells_store * stored
             offset += _interpolated(table, row, price_position[t, path], forecast_position[t, path])
-            committed = max(min(forecast[t, path] + min(offset, stored + most_noise), cap), 0.0)
+            offset = -math.inf if offset < nothing else min(offset, stored + most_noise)
+            committed = min(forecast[t, path] + max(offset, least[t, path]), cap)
             surplus = wind[t, path] - committed
             move = min(max(move_for(plant, surplus), -fall), rise)
             draw = draw_for(plant, move)

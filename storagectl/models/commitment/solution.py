@@ -46,7 +46,7 @@ def formulas(policy: Policy) -> dict[str, float] | None:
     """The closed form's long run, if the noise is uniform and no limit ever binds."""
     setting, forecasts = policy.grid.setting, policy.grid.forecasts
     most = forecasts[-1] + setting.spread / 2 + setting.capacity
-    free = forecasts[0] >= setting.spread / 2 * (1 - 1e-6) and most <= setting.cap
+    free = setting.mean_wind >= setting.spread / 2 * (1 - 1e-6) and most <= setting.cap
     quick = min(setting.plant.max_rise, setting.plant.max_fall) >= setting.capacity
     uniform = setting.noise.edges.size == 2
     return closed_form.long_run(setting) if free and quick and uniform else None

@@ -58,10 +58,17 @@ def _sites(bench: Bench) -> None:
         figures = bench.solve("kim", wind | {"policies": ["closed_form"]}).figures
         theory = figures["closed_form"]["printed"]["relative_value"]
         rows.append(
-            [published, theory, theory, figures["policies"]["closed_form"]["relative_value"]]
+            [
+                mean / spread,
+                published,
+                theory,
+                theory,
+                figures["policies"]["closed_form"]["relative_value"],
+            ]
         )
     table = pd.DataFrame(
-        rows, columns=["published", "by_equation_29", "theory", "our_gaussian_wind"]
+        rows,
+        columns=["mean_over_spread", "published", "by_equation_29", "theory", "our_gaussian_wind"],
     )
     bench.tables["figure_1"] = table = table.sort_values("by_equation_29")
     gap = (table["theory"] - table["published"]).abs().max()

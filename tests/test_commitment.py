@@ -1,0 +1,203 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+import storagectl
+from storagectl.errors import InputError
+from storagectl.progress import Progress
+from storagectl.studies.papers import kim
+from storagectl.studies.papers.bench import Bench
+from tests.support import CONFIGS, autoregression, pipeline, run_stages, solve, write_series
+
+PAPER, SAMPLE = CONFIGS / "commitment.yaml", CONFIGS / "commitment-sample.yaml"
+
+
+def test_the_printed_forms_give_the_papers_constants():
+    printed = solve(PAPER, {"policies": ["closed_form"]})["closed_form"]["printed"]
+    expected = {"k1": 0.60875, "k2": 0.87100, "z1": 0.19127, "z2": 0.04622}
+    expected |= {"no_storage_z1": 0.32606, "no_storage_z2": 0.11322}
+    expected |= {"numerator": 0.18939, "offset": 0.34110}
+    assert {key: printed[key] for key in expected} == pytest.approx(expected, abs=2e-5)
+
+
+def test_equation_32_gives_table_4():
+    kim.run(bench := Bench(Progress()))
+    table = bench.tables["figure_1"]
+    assert len(table) == 22
+    ratios = table["mean_over_spread"].to_numpy()
+    assert 0.1893 / (ratios - 0.3411) == pytest.approx(table["published"].to_numpy(), abs=2e-4)
+    assert 0.18939 / (ratios - 0.3411) == pytest.approx(table["theory"].to_numpy(), abs=2e-5)
+
+
+def test_the_corrected_forms():
+    figures = solve(PAPER)
+    own, bare = figures["closed_form"], solve(PAPER, {"storage.energy_mwh": 0})["closed_form"]
+    assert [own["k1"], own["k2"]] == pytest.approx([0.60480, 0.77604], abs=1e-5)
+    found = [own["long_run"][key] for key in ("empty_share", "full_share", "mean_level_mwh")]
+    assert found == pytest.approx([0.18055, 0.39597, 22.955], rel=5e-5)
+    keys = "revenue_per_step", "revenue_per_step_by_28"
+    revenues = [each["long_run"][key] for key in keys for each in (own, bare)]
+    assert revenues == pytest.approx([4395.0, 3451.4, 4226.8, 3209.6], abs=0.06)
+    on_grid = figures["policies"]["closed_form"]["revenue_per_step_on_grid"]
+    assert on_grid == pytest.approx(4395.0, rel=2e-4)
+    assert all(figures["assumptions"].values())
+
+
+@pytest.mark.parametrize(
+    ("noise", "size", "gain"),
+    [
+        *zip([47.46] * 4, (0.5, 1, 2, 4), (2.2, 4.0, 12.5, 23.4), strict=True),
+        *zip([10] * 4, (0.5, 1, 2, 4), (0, 0, 1.5, 2.7), strict=True),
+    ],
+)
+def test_what_the_closed_form_gives_up(noise, size, gain):
+    figures = solve(PAPER, {"price.noise_std": noise, "storage.energy_mwh": 75 * size})
+    assert 100 * figures["closed_form_gives_up"] == pytest.approx(gain, abs=0.15)
+
+
+def test_the_dynamic_program_finds_the_closed_form_where_it_holds():
+    result = run_stages(PAPER, "solve", overrides={"price.noise_std": 10})
+    table = result.tables["policy"].query("20 < last_price < 80")
+    exact, found = (table[table["policy"] == name] for name in ("closed_form", "optimal"))
+    assert found["share"].tolist() == pytest.approx(exact["share"].tolist(), abs=1e-3)
+    worth = "marginal_value_per_mwh"
+    assert found[worth].tolist() == pytest.approx(exact[worth].tolist(), rel=1e-3)
+    levels = result.tables["level_distribution"].query("policy == 'closed_form'")[1:-1]
+    density = levels["probability"] / np.diff(levels["level_mwh"])[0]
+    assert density.tolist() == pytest.approx(levels["density_per_mwh"].tolist(), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"storage": {"charge_efficiency": 1}},
+        {"storage.energy_mwh": 0},
+        {"storage": {"energy_mwh": 300, "power_mw": 30, "initial_mwh": 200, "minimum_mwh": 50}},
+        {"commitment": {"penalty_slope": 0, "penalty_intercept": 0}},
+        {"commitment.cap_mw": 90, "generation.noise": "truncated_gaussian"},
+        {"price.seasonality.level": -30, "discount_factor": None},
+        {"generation.coefficients": [0.5, 0.2], "horizon.step": "30min"},
+        {"generation": {"coefficients": [1.2, -0.3], "mean_mw": 60}},
+        {"price.noise_std": 0, "storage.power_mw": 0},
+    ],
+)
+def test_simulation_agrees_with_the_solve(changes):
+    changes |= {"simulation.paths": 3000, "horizon.periods": 150}
+    changes["policies"] = ["closed_form", "optimal", "forecast"]
+    figures = run_stages(PAPER, "solve", "simulate", overrides=changes).figures
+    for name, own in figures["simulation"]["policies"].items():
+        value = figures["policies"][name]["value"]
+        assert abs(own["mean"] - value) < 4 * own["standard_error"] + 1e-3 * abs(value)
+        assert value <= figures["value"] + 2e-3 * abs(value)
+
+
+def test_failed_assumptions_are_named():
+    changes = {"storage.energy_mwh": 50, "commitment.penalty_intercept": 60}
+    result = run_stages(PAPER, "solve", overrides=changes)
+    failed = [key for key, holds in result.figures["assumptions"].items() if not holds]
+    assert failed == ["equation_3", "equation_9", "equation_10"]
+    assert "equation 3 fails: it needs slope 1.32 and intercept 65.87" in result.warnings[0]
+
+
+def fitted_to(path, **generation):
+    data = {role: {"file": path, "column": role} for role in ("price", "wind")}
+    return {
+        "model": "commitment",
+        "storage": {"energy_mwh": 10, "round_trip_efficiency": 0.8},
+        "price": {"process": "mean_reverting", "data": data["price"]},
+        "generation": {"process": "autoregressive", "data": data["wind"]} | generation,
+        "commitment": {"penalty_slope": 1.5, "penalty_intercept": 70},
+    }
+
+
+def series(seed=0, hours=8760):
+    random = np.random.default_rng(seed)
+    wind = 60 + lfilter([1], [1, -0.9, 0.3, -0.1], random.uniform(-9, 9, hours))
+    return {"price": 50 + autoregression(random, hours, 0.7, 60), "wind": wind}
+
+
+def test_a_fit_recovers_its_parameters_by_month_and_from_speed(tmp_path):
+    data = series()
+    data["wind"][744:1416] += 25
+    data["wind"][5000:5200] = np.nan
+    path = write_series(tmp_path / "a.csv", **data)
+    fitted = pipeline(fitted_to(path, order=3, by_month=True)).case.calibrated.fitted
+    price, wind = fitted["price"], fitted["generation"]
+    assert [price.persistence, price.noise_std] == pytest.approx([0.7, 42.8], rel=0.03)
+    assert wind.mean_mw == pytest.approx([60, 85] + [60] * 10, abs=2.5)
+    assert np.mean(wind.coefficients, axis=0) == pytest.approx([0.9, -0.3, 0.1], abs=0.04)
+    assert wind.noise_std == pytest.approx([5.2] * 12, rel=0.08)
+    write_series(path, price=data["price"], wind=np.cbrt(data["wind"] / 0.1))
+    cubed = pipeline(fitted_to(path, order=3, by_month=True, mw_per_cubed_speed=0.1))
+    assert cubed.case.calibrated.fitted["generation"].mean_mw == pytest.approx(wind.mean_mw)
+
+
+def test_a_stored_fit_solves_to_the_same_value(tmp_path):
+    spec = fitted_to(write_series(tmp_path / "a.csv", **series(hours=2000)), noise="empirical")
+    run = storagectl.solve(spec, runs_dir=tmp_path)
+    for role in "price", "generation":
+        spec[role] |= {"data": None, "fitted": run.path / f"{role}-model.yaml"}
+    assert solve(spec)["value"] == run.summary["value"]
+    assert solve(run.path / "spec.yaml")["value"] == run.summary["value"]
+
+
+@pytest.mark.parametrize("terms", [{}, {"penalty_slope": 0.5, "penalty_intercept": 5}])
+def test_a_backtest_balances_looks_no_further_and_never_beats_foresight(tmp_path, terms):
+    data, other, tables = series(hours=1500), series(1, 1500), []
+    data["price"][1100:1110] = np.nan
+    changed = {key: np.r_[data[key][:1200], other[key][1200:]] for key in data}
+    for name, columns in ("a", data), ("b", changed):
+        spec = fitted_to(write_series(tmp_path / f"{name}.csv", **columns))
+        spec["backtest"] = {"start": "2023-02-10", "end": "2023-03-01"}
+        spec["commitment"] |= terms
+        result = run_stages(spec, "backtest")
+        shares = [
+            own["share_of_foresight"] for own in result.figures["backtest"]["policies"].values()
+        ]
+        assert len(shares) == 3
+        assert max(shares) < 1
+        tables.append(result.tables["dispatch"])
+    first, second = (table[table["policy"] != "foresight"] for table in tables)
+    decided = first["time"] <= pd.Timestamp("2023-01-01", tz="UTC") + pd.Timedelta(hours=1200)
+    assert first["commitment_mw"][decided].equals(second["commitment_mw"][decided])
+    balance = "generation_mw - curtailed_mw - charge_mw + discharge_mw - export_mw"
+    assert tables[0].eval(balance).abs().max() < 1e-9
+    for _, own in tables[0].groupby("policy"):
+        stored = (own["charge_mw"] * 0.8**0.5 - own["discharge_mw"] / 0.8**0.5).cumsum()
+        assert own["level_mwh"].tolist() == pytest.approx(stored.tolist(), abs=1e-8)
+
+
+def test_the_sample_runs_sweeps_and_sizes(tmp_path):
+    short = {"horizon.periods": 500, "simulation": None, "solver.levels": 11}
+    earned = storagectl.run(SAMPLE, short, runs_dir=tmp_path).summary["backtest"]["policies"]
+    assert earned["optimal"]["value"] > earned["forecast"]["value"]
+    axes = {"sweep": {"axes": {"storage.energy_mwh": [0, 20, 40]}}}
+    table = storagectl.sweep(PAPER, axes, runs_dir=tmp_path).table("sweep")
+    assert table["storage_value_per_year"].is_monotonic_increasing
+    sizing = {"energy_mwh": {"max": 400}, "power_mw": {"max": 200}, "cost_per_kwh": 500}
+    sizing |= {"cost_per_kw": 100, "lifetime_years": 15, "cost_of_capital": 0.07}
+    changes = {
+        "sizing": sizing,
+        "horizon.periods": 500,
+        "policies": ["optimal"],
+        "solver.levels": 11,
+    }
+    best = storagectl.size(PAPER, changes, runs_dir=tmp_path).summary["sizing"]
+    assert 0 < best["energy_mwh"] < 400
+    assert best["net_value_per_year"] > 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "complaint"),
+    [
+        ({"generation.coefficients": [0.7, 0.4]}, "drift away from its mean"),
+        ({"generation.noise": "empirical"}, "needs a fit"),
+        ({"price.seasonality.waves": []}, "waves"),
+        ({"storage.wear_cost_per_mwh": 1}, "wear_cost_per_mwh"),
+    ],
+)
+def test_what_the_model_cannot_take_is_refused(changes, complaint):
+    with pytest.raises(InputError, match=complaint):
+        solve(PAPER, changes)
