@@ -169,6 +169,15 @@ def test_a_backtest_balances_looks_no_further_and_never_beats_foresight(tmp_path
         assert own["level_mwh"].tolist() == pytest.approx(stored.tolist(), abs=1e-8)
 
 
+def test_a_cap_binds_on_real_commitments_without_silencing_a_high_forecast():
+    result = run_stages(
+        SAMPLE, "backtest", overrides={"commitment.cap_mw": 40, "solver.levels": 11}
+    )
+    own = result.tables["dispatch"].query("policy == 'optimal'")
+    assert own["commitment_mw"].between(0, 40).all()
+    assert own.query("generation_mw > 80 and price > 50")["commitment_mw"].mean() > 39
+
+
 def test_the_sample_runs_sweeps_and_sizes(tmp_path):
     short = {"horizon.periods": 500, "simulation": None, "solver.levels": 11}
     earned = storagectl.run(SAMPLE, short, runs_dir=tmp_path).summary["backtest"]["policies"]

@@ -96,7 +96,11 @@ class Grid:
         """Offsets that commit nothing, and the cap or the most that could be delivered."""
         setting, capped = self.setting, self.setting.cap - self.forecasts
         most = setting.deliverable(self._level) + setting.noise.edges[-1]
-        return np.minimum(-setting.mean_wind, capped), np.minimum(most, capped)
+        return self.least(self.forecasts), np.minimum(most, capped)
+
+    def least(self, forecasts: Floats) -> Floats:
+        """The least offset. It follows a high forecast if that is part of the state."""
+        return -np.maximum(forecasts * (self.forecasts.size > 1), self.setting.mean_wind)
 
     def _worth(self, values: Floats) -> Floats:
         """Of ending the step at each level, from each price and forecast."""

@@ -43,11 +43,12 @@ def operate(
             for values, nodes in ((own.last_price, grid.prices), (own.forecast, grid.forecasts))
         )
         terms = setting.slope, setting.intercept, setting.cap, float(setting.noise.edges[-1])
-        least = np.full(own.forecast.shape, -setting.mean_wind)
-        # The optimal policy's least offset stands for committing nothing.
-        nothing = -0.999 * setting.mean_wind if real and policy.name == "optimal" else -math.inf
+        least, nothing = -own.forecast if real else grid.least(own.forecast), -math.inf
+        if real and policy.name == "optimal" and grid.forecasts.size == 1:
+            # A plan that ignores the forecast means by its least offset to commit nothing.
+            nothing = -0.999 * setting.mean_wind
         flows[:, span] = _operate(
-            setting.plant, terms, -own.forecast if real else least, nothing, policy.sells_store,
+            setting.plant, terms, least, nothing, policy.sells_store,
             policy.by_price(own.last_price), policy.table, price_at, forecast_at, own.price,
             own.forecast, own.wind, levels,
         )  # fmt: skip
