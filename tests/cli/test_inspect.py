@@ -87,7 +87,9 @@ def test_files_in_other_steps_zones_and_units_give_the_same_backtest(tmp_path):
         run_stages(CONFIGS / "first-run.yaml", "backtest", overrides=changes).figures["backtest"]
         for changes in (short, short | exports)
     )
-    assert raw["policies"]["optimal"] == pytest.approx(tidy["policies"]["optimal"], rel=1e-6)
+    for key, expected in tidy["policies"]["optimal"].items():
+        same = None if expected is None else pytest.approx(expected, rel=1e-6)
+        assert raw["policies"]["optimal"][key] == same
 
 
 def test_the_choices_come_before_the_need_for_a_zone(tmp_path):

@@ -71,6 +71,7 @@ def test_each_policy_on_a_path_worked_by_hand():
         {
             "optimal": 50 - 100 + 150 + 500,
             "rolling_horizon": 50 - 100 + 150 + 500,
+            "deterministic": 50 - 100 + 150 + 500,
             "daily_cycle": 50 - 100 + 150 + 500,
             # It stores its own 2 MWh rather than be paid for them too.
             "triple_threshold": 30 - 100 + 150 + 500,
