@@ -1,5 +1,7 @@
 """A fitted model as a file, as figures and as a panel."""
 
+import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,11 +22,12 @@ from storagectl.spec.fitted import (
     FittedWindPower,
     FittedWindSpeed,
 )
-from storagectl.spec.load import dump
 from storagectl.spec.processes import ProcessSpec
 from storagectl.spec.roles import PriceRole
+from storagectl.spec.tree import to_yaml
 from storagectl.timegrid import TimeGrid
 
+_ROW = "a_row_of_numbers_goes_here"
 _AUTOREGRESSION = "x[t] = persistence * x[t-1] + noise_std * N(0, 1)"
 _FORMULAS = {
     "markov": "value = level + weekend + within_hour + scale * residual.\n"
@@ -69,7 +72,7 @@ def describe_fitted(role: str, fitted: Fitted) -> Result:
     more = ", turbine: ..." * isinstance(fitted, FittedWindSpeed)
     process = fitted.process
     text = _HEADING.format(role=role, process=process, formula=_FORMULAS[process], more=more)
-    result = Result(documents={f"{role}-model.yaml": text + dump(fitted)})
+    result = Result(documents={f"{role}-model.yaml": text + _as_yaml(fitted)})
     if isinstance(fitted, FittedMarkov):
         # `advise` reads this copy, in a fifth of the time.
         result.documents[f"{role}-model.json"] = fitted.model_dump_json(exclude_none=True)
@@ -85,6 +88,26 @@ def describe_fitted(role: str, fitted: Fitted) -> Result:
     result.figures = {"calibration": {role: figures}}
     result.panels = [Panel(f"Fitted {role} ({process})", [], rows, list(fitted.notes), detail=True)]
     return result
+
+
+def _as_yaml(fitted: Fitted) -> str:
+    """PyYAML takes a second over a chain's numbers, so their rows are written as JSON."""
+    rows: list[str] = []
+
+    def set_aside(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: set_aside(item) for key, item in value.items()}
+        if not (isinstance(value, list) and value):
+            return value
+        if not isinstance(value[0], float):
+            return [set_aside(item) for item in value]
+        # YAML 1.1 wants a point before an exponent.
+        rows.append(re.sub(r"(?<![\d.])(\d)e", r"\1.0e", json.dumps(value)))
+        return _ROW
+
+    document = set_aside(fitted.model_dump(mode="json", exclude_none=True, warnings=False))
+    parts = to_yaml(document, block_style=True).split(_ROW)
+    return "".join(part + row for part, row in zip(parts, [*rows, ""], strict=True))
 
 
 def _describe_settings(role: str, fitted: FittedMarkov) -> Result:

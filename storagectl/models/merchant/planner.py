@@ -28,7 +28,7 @@ from storagectl.models.payoff import Plant
 from storagectl.models.replay import Replay
 from storagectl.spec.merchant import MerchantSpec
 
-_LONGEST_LOOKAHEAD = 14 * DAY
+_LOOKAHEAD = DAY / 2, 14 * DAY
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,8 @@ class Planner:
         rise = max(rise, self.plant.max_rise / 3) if self.spec.generation else rise
         moves = [move for move in (rise, fall) if move > 0]
         cycles = math.ceil(2 * sum(self.plant.capacity / move for move in moves))
-        # A short store forgets within hours what it held.
-        least = DAY / 2 if cycles * self.grid.step <= DAY / 2 else DAY
-        return min(max(-(-least // self.grid.step), cycles), _LONGEST_LOOKAHEAD // self.grid.step)
+        least, most = (-(-span // self.grid.step) for span in _LOOKAHEAD)
+        return min(max(least, cycles), most)
 
     def problem(self, stint: range, shadow_price: float = 0.0) -> Problem:
         """The problem as it looks when `stint` begins."""

@@ -130,7 +130,9 @@ def level_count(spec: MerchantSpec, plant: Plant, states: int, cells_a_step: int
         return spec.solver.levels
     moves = [move for move in (plant.max_rise, sure_moves(plant)[1]) if move > 0]
     steps = plant.capacity / min(moves, default=plant.capacity)
-    cells = min(max(6000 // states, 48, math.ceil(cells_a_step * steps - 1e-9)), _MOST_CELLS)
+    cells = min(
+        max(6000 // states, 12 * cells_a_step, math.ceil(cells_a_step * steps - 1e-9)), _MOST_CELLS
+    )
     shares = [move / plant.capacity for move in moves] + [initial_level(spec) / plant.capacity]
     unit = 1
     for share in reversed(shares):
