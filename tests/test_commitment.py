@@ -178,6 +178,20 @@ def test_a_cap_binds_on_real_commitments_without_silencing_a_high_forecast():
     assert own.query("generation_mw > 80 and price > 50")["commitment_mw"].mean() > 39
 
 
+def test_a_vanishing_store_is_worth_nothing():
+    figures = solve(PAPER, {"storage.energy_mwh": 1e-12})
+    assert figures["storage_value"] == pytest.approx(0, abs=1e-3)
+
+
+def test_a_cap_that_never_binds_adds_no_revenue():
+    changes = {"price.seasonality.level": 10, "solver.levels": 5, "horizon.periods": 10}
+    changes |= {"generation.coefficients": [0.97], "generation.noise_std": 8}
+    free, capped = (solve(PAPER, changes | {"commitment.cap_mw": cap}) for cap in (None, 1000))
+    for name, own in free["policies"].items():
+        expected = pytest.approx(own["revenue_per_step_on_grid"], rel=3e-3)
+        assert capped["policies"][name]["revenue_per_step_on_grid"] == expected
+
+
 def test_the_sample_runs_sweeps_and_sizes(tmp_path):
     short = {"horizon.periods": 500, "simulation": None, "solver.levels": 11}
     earned = storagectl.run(SAMPLE, short, runs_dir=tmp_path).summary["backtest"]["policies"]

@@ -99,8 +99,14 @@ class Grid:
         return self.least(self.forecasts), np.minimum(most, capped)
 
     def least(self, forecasts: Floats) -> Floats:
-        """The least offset. It follows a high forecast if that is part of the state."""
-        return -np.maximum(forecasts * (self.forecasts.size > 1), self.setting.mean_wind)
+        """The least offset. It follows the forecast if that is part of the state.
+
+        Only a calm then allows a negative commitment, which would earn at a negative price.
+        """
+        setting = self.setting
+        if self.forecasts.size == 1:
+            return np.full(forecasts.shape, -setting.mean_wind)
+        return -np.maximum(forecasts, min(setting.mean_wind, setting.spread / 2))
 
     def _worth(self, values: Floats) -> Floats:
         """Of ending the step at each level, from each price and forecast."""
