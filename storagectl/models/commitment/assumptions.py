@@ -69,7 +69,7 @@ def other_doubts(setting: Setting) -> list[str]:
             "its commitments be. Trust a backtest over the model's figure."
         )
     if min(setting.plant.max_rise, setting.plant.max_fall) < setting.capacity:
-        doubts.append("The closed form assumes no power limit. It commits only what one allows.")
+        doubts.append("The closed form assumes no power limit, and under a tight one loses money.")
     if setting.noise.edges.size > 2:
         doubts.append("The closed form takes the noise to be uniform, with the same variance.")
     return doubts

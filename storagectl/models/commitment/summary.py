@@ -52,7 +52,7 @@ def assumption_result(spec: CommitmentSpec, settings: Mapping[int, Setting]) -> 
                 f"{check.found}. {check.otherwise}"
             )
     notes = ["c is the wind that fills the store, over the width of its uniform noise."]
-    notes += other_doubts(next(iter(settings.values())))
+    notes += other_doubts(min(settings.values(), key=lambda own: own.mean_wind / own.spread))
     result.figures = {"assumptions": holds}
     result.panels = [Panel("The closed form's assumptions", ["", "Needs", "Has", ""], rows, notes)]
     return result
