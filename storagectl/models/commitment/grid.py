@@ -21,6 +21,8 @@ from storagectl.processes.walk import long_run, normalised
 
 PRICES, FORECASTS, OFFSETS = 41, 9, 121
 _SETTLED, _MOST_STEPS, _MOST_ROUNDS = 1e-9, 50_000, 200
+# In a store of a smaller relative size, rounding would swamp the chance of each level.
+_LEAST_SIZE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,8 @@ class Operation:
 class Grid:
     def __init__(self, setting: Setting, levels: int, forecast_nodes: int) -> None:
         self.setting = setting
-        self.levels = np.linspace(0.0, setting.capacity, levels if setting.capacity else 1)
+        resolved = setting.relative_size > _LEAST_SIZE
+        self.levels = np.linspace(0.0, setting.capacity, levels if resolved else 1)
         prices, self.price_moves = normal_grid(setting.persistence, setting.price_noise, PRICES)
         self.prices = setting.mean_price + prices
         persistence = setting.forecast_persistence
