@@ -1,0 +1,1 @@
+"""A wind farm that pays for every moment off its commitment (Johnson, Howell and Duck, 2017)."""

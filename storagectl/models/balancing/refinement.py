@@ -1,0 +1,151 @@
+"""Choosing a grid, and estimating its error.
+
+From a coarse grid, each axis in turn has its spacing halved while the others stay coarse. The error
+left on an axis is taken as half of its last change: a third would be right at second order, but
+kinks slow that down. The worst axis is halved again until the sum meets the tolerance. The answer
+comes from all the finer axes together. Whatever their separate changes fail to predict of it is
+added to the estimate, so errors of opposite sign never hide one another.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.models.balancing.law import PeriodicLaw
+from storagectl.models.balancing.prices import PriceNodes
+from storagectl.models.balancing.problem import HOURS_PER_YEAR, Problem
+from storagectl.models.balancing.scheme import Resolution, Scheme, step_times
+from storagectl.models.balancing.solution import Solution, solve_on
+from storagectl.models.balancing.wind import WindMesh
+from storagectl.progress import Advance, unwatched
+
+_FINEST = Resolution(wind=1024, price=17, level=129, time=4096, commitment=129)
+# Refinement stops short of this many updates of a value in a day, which take a few seconds.
+_MOST_WORK = 1.5e9
+# The store's value is a difference, so it is held to this many times the tolerance.
+_STORE_LENIENCE = 10
+
+
+class Pair(NamedTuple):
+    """The plant with its store and without, on the same grid."""
+
+    stored: Solution
+    bare: Solution
+
+    @property
+    def figures(self) -> Floats:
+        """The yearly value, that with no store, and their difference."""
+        stored, bare = self.stored.per_year, self.bare.per_year
+        return np.array([stored, bare, stored - bare])
+
+
+@dataclass(frozen=True)
+class Refined:
+    """`errors` are estimates for the three `figures` of the pair, in money a year."""
+
+    pair: Pair
+    errors: Floats
+    within_tolerance: bool
+
+
+class Solver:
+    """Solves one problem on any grid, and keeps what grids have in common."""
+
+    def __init__(self, problem: Problem, tolerance: float) -> None:
+        self.problem, self.tolerance = problem, tolerance
+        self.wind_law = PeriodicLaw.of(problem.wind, 24, 100)
+        self._price_law = cache(lambda nodes: PeriodicLaw.of(problem.price, problem.periods, nodes))
+        self._winds, self._prices = cache(self._wind), cache(self._price)
+        self._bare: dict[Resolution, Solution] = {}
+        mean_mw = (self.wind_law.masses * problem.curve(self.wind_law.values)).sum(axis=1).mean()
+        # Roughly the income with no penalty. A farm that hardly turns still needs a scale.
+        mean_mw = max(float(mean_mw), 1e-3 * problem.rated_mw)
+        self._income = HOURS_PER_YEAR * problem.price.mean * mean_mw
+
+    def on(self, resolution: Resolution, guess: Pair | None = None) -> Pair:
+        wind = self._winds(resolution.wind, resolution.time)
+        price = self._prices(resolution.price, resolution.time)
+        within, key = 0.05 * self.tolerance * self._income, resolution._replace(level=1)
+        if key not in self._bare:
+            scheme = Scheme(self.problem.without_store(), key, wind, price)
+            self._bare[key] = solve_on(scheme, within, guess.bare if guess else None)
+        if self.problem.store.capacity == 0:
+            return Pair(self._bare[key], self._bare[key])
+        scheme = Scheme(self.problem, resolution, wind, price)
+        scheme.visits = self._bare[key].scheme.visits
+        return Pair(solve_on(scheme, within, guess.stored if guess else None), self._bare[key])
+
+    def refined(self, advance: Advance = unwatched) -> Refined:
+        coarse = coarsest(self.problem)
+        base = self.on(coarse)
+        chosen, latest, changes = coarse, {}, {}
+        wanting = _axes(self.problem)
+        while wanting:
+            for axis in wanting:
+                chosen = _finer(chosen, axis)
+                before = latest.get(axis, base)
+                latest[axis] = self.on(coarse._replace(**{axis: getattr(chosen, axis)}), before)
+                changes[axis] = np.abs(latest[axis].figures - before.figures)
+            predicted = base.figures + sum(own.figures - base.figures for own in latest.values())
+            wanting = self._worst(chosen, changes, self._allowed(predicted))
+        advance(1)
+        pair = self.on(chosen, latest["wind"])
+        advance(1)
+        stored, bare = pair.stored.unsettled, pair.bare.unsettled
+        unsettled = np.array([stored, bare, (stored + bare) * (pair.stored is not pair.bare)])
+        errors = sum(changes.values()) / 2 + np.abs(pair.figures - predicted) + unsettled
+        return Refined(pair, errors, bool((errors <= self._allowed(pair.figures)).all()))
+
+    def _allowed(self, figures: Floats) -> Floats:
+        floors = self._income * np.array([0.25, 0.25, 0.025])
+        return self.tolerance * np.maximum(np.abs(figures), floors) * [1, 1, _STORE_LENIENCE]
+
+    def _worst(self, chosen: Resolution, changes: dict[str, Floats], allowed: Floats) -> list[str]:
+        """The axis to refine next, if any is both needed and affordable."""
+        # A fifth of the tolerance is kept for what only the last solve can show.
+        shares = {axis: change / 2 / (0.8 * allowed) for axis, change in changes.items()}
+        total = np.sum(list(shares.values()), axis=0)
+        figure = total.argmax()
+        if total[figure] > 1:
+            for axis in sorted(shares, key=lambda axis: -shares[axis][figure]):
+                finer = _finer(chosen, axis)
+                possible = getattr(finer, axis) <= getattr(_FINEST, axis)
+                matters = shares[axis][figure] > 0.15 * total[figure]
+                if possible and matters and work(self.problem, finer) <= _MOST_WORK:
+                    return [axis]
+        return []
+
+    def _wind(self, nodes: int, steps: int) -> WindMesh:
+        times = step_times(self.problem, steps)
+        return WindMesh.of(self.wind_law, self.problem.curve, nodes, times)
+
+    def _price(self, nodes: int, steps: int) -> PriceNodes:
+        # The fine mesh grows with the nodes, so that its error is in the estimate too.
+        law = self._price_law(min(24 * nodes, 300))
+        return PriceNodes.of(law, nodes, step_times(self.problem, steps))
+
+
+def coarsest(problem: Problem) -> Resolution:
+    hours = problem.period_hours
+    steps = math.ceil(3 * max(hours, math.sqrt(hours)))
+    choices = len(problem.commitments) if problem.commitments else 17
+    return Resolution(32, 3, 7 if problem.store.capacity else 1, steps, choices)
+
+
+def work(problem: Problem, resolution: Resolution) -> float:
+    """How many times a value is updated in a day."""
+    return problem.periods * math.prod(resolution) * resolution.commitment**problem.delayed
+
+
+def _axes(problem: Problem) -> list[str]:
+    fixed = {"level": problem.store.capacity == 0, "commitment": problem.commitments is not None}
+    return [axis for axis in Resolution._fields if not fixed.get(axis)]
+
+
+def _finer(resolution: Resolution, axis: str) -> Resolution:
+    count = getattr(resolution, axis)
+    return resolution._replace(**{axis: 2 * count - (axis not in ("wind", "time"))})

@@ -1,0 +1,82 @@
+"""The wind speed on a mesh that is finest where the wind often is and the power curve is steep."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.models.balancing.generator import generators
+from storagectl.models.balancing.law import PeriodicLaw
+from storagectl.processes.turbine import PowerCurve
+
+_TAIL = 1e-6
+_TRIAL_CELLS = 600
+
+
+@dataclass(frozen=True)
+class WindMesh:
+    speeds: Floats  # [period, node], at each period's start
+    powers: Floats  # [period, step, node], or [1, 1, node] if they never change
+    bands: Floats  # [period, interval, 3, node]: the generator between the times given
+
+    @classmethod
+    def of(cls, law: PeriodicLaw, curve: PowerCurve, count: int, times: Floats) -> Self:
+        """`times` [period, time] are a period's start, the middles of its steps, and its end."""
+        wind = law.process
+        # A fixed mesh fits the power curve better, but would smear a wind that keeps to its cycle.
+        moving = wind.relative_spread < abs(wind.relative_amplitude)
+        nodes, faces = _mesh(law, curve, count, moving)
+        starts = wind.cycle(times[:, 0]) if moving else np.full(len(times), wind.mean)
+        middles = wind.cycle(times[:, 1:-1]) if moving else np.full((1, 1), wind.mean)
+        return cls(
+            np.outer(starts, nodes),
+            mean_powers(curve, middles[..., None] * faces),
+            generators(wind, nodes, moving, times[:, :-1], times[:, 1:]),
+        )
+
+
+def mean_powers(curve: PowerCurve, faces: Floats) -> Floats:
+    """The mean power between speeds that rise along the last axis."""
+    speeds, powers = curve.speeds_ms, curve.powers_mw
+    areas = np.r_[0.0, np.cumsum(np.diff(speeds) * (powers[1:] + powers[:-1]) / 2)]
+    inside = np.clip(faces, speeds[0], speeds[-1])
+    knot = np.searchsorted(speeds, inside, side="right") - 1
+    area = areas[knot] + (inside - speeds[knot]) * (powers[knot] + curve(inside)) / 2
+    return np.clip(np.diff(area) / np.diff(faces), 0.0, powers.max())
+
+
+def _mesh(law: PeriodicLaw, curve: PowerCurve, count: int, moving: bool) -> tuple[Floats, Floats]:
+    """Nodes and the faces between them, as shares of the cycle or of the mean."""
+    wind, cumulative = law.process, law.cumulative
+    scales = wind.cycle(law.hours) if moving else np.full(law.hours.size, wind.mean)
+    shares = law.values / scales[:, None]
+    low = min(np.interp(_TAIL, *pair) for pair in zip(cumulative, shares, strict=True))
+    high = max(np.interp(1 - _TAIL, *pair) for pair in zip(cumulative, shares, strict=True))
+    floor = 0.3 / (1 + wind.relative_spread**2)
+    trial = np.geomspace(low + floor, high + floor, _TRIAL_CELLS + 1) - floor
+    below = np.mean([np.interp(trial, *pair) for pair in zip(shares, cumulative, strict=True)], 0)
+    rises = np.abs(np.diff(curve(np.outer(scales, trial)))).mean(axis=0)
+    cell = np.log((trial[1] + floor) / (trial[0] + floor))
+    # The error of a cell goes as its chance, times the bend in the value, times its width squared.
+    width = min(0.15 / cell, _TRIAL_CELLS / 20)
+    bend = 0.04 + _smoothed(rises, width) / (cell * curve.powers_mw.max())
+    density = _smoothed(np.cbrt(np.diff(below) * bend), width / 2)
+    place = np.r_[0.0, np.cumsum(density + 0.05 * density.mean())]
+    place *= (count - 0.5) / place[-1]
+    cells = np.r_[0.0, np.arange(count) + 0.5]
+    if not moving and rises.max() > 0.2 * curve.powers_mw.max():
+        # A cut-out inside a cell would pass for a steady middling power, so a face is put on it.
+        jump = (trial[rises.argmax()] + trial[rises.argmax() + 1]) / 2
+        at = np.interp(jump, trial, place)
+        if 1 < at < count - 1:
+            cells = np.interp(cells, [0, int(at) + 0.5, cells[-1]], [0, at, cells[-1]])
+    faces = np.interp(cells, place, trial)
+    # The first node is on the boundary, which is where a calm is reflected.
+    return np.r_[faces[0], (faces[1:-1] + faces[2:]) / 2], faces
+
+
+def _smoothed(values: Floats, width: float) -> Floats:
+    reach = int(3 * width) + 1
+    bell = np.exp(-((np.arange(-reach, reach + 1) / width) ** 2) / 2)
+    return np.convolve(np.pad(values, reach, mode="edge"), bell / bell.sum(), mode="valid")
