@@ -15,15 +15,18 @@ from storagectl.processes.autoregressive import (
     given_wind,
     steady_price,
 )
+from storagectl.processes.diffusion.observed import DiffusionProcess
 from storagectl.processes.gaussian import GaussianProcess
 from storagectl.processes.markov import MarkovProcess
 from storagectl.processes.monthly import MonthlyProcess, WindPowerProcess, root_moments
 from storagectl.processes.seasonal import SeasonalProcess
 from storagectl.processes.turbine import PowerCurve
 from storagectl.spec.autoregressive import Autoregressive, SteadyPrice
+from storagectl.spec.diffusion import DiffusionSpec
 from storagectl.spec.fitted import (
     Fitted,
     FittedAutoregressive,
+    FittedDiffusion,
     FittedIndependent,
     FittedMarkov,
     FittedMeanReverting,
@@ -38,14 +41,20 @@ from storagectl.spec.time import Horizon
 from storagectl.timegrid import hours_per_day
 
 ParametricSpec: TypeAlias = (
-    MeanReverting | WindSpeed | Independent | WindPower | SteadyPrice | Autoregressive
+    MeanReverting
+    | WindSpeed
+    | Independent
+    | WindPower
+    | SteadyPrice
+    | Autoregressive
+    | DiffusionSpec
 )
 FittableSpec: TypeAlias = ParametricSpec | MarkovPrice | MarkovGeneration
 
 
 def given_process(
     spec: ParametricSpec, horizon: Horizon
-) -> GaussianProcess | Autoregression | None:
+) -> GaussianProcess | Autoregression | DiffusionProcess | None:
     """The process whose parameters the spec gives, or None if it leaves them to a fit."""
     everywhere, zone = np.ones((12, hours_per_day(horizon.step))), horizon.zone
     match spec:
@@ -73,12 +82,14 @@ def given_process(
             return steady_price(spec, zone)
         case Autoregressive():
             return given_wind(spec, zone)
+        case DiffusionSpec(mean=float()):
+            return DiffusionProcess.of(spec, spec)
     return None
 
 
 def fitted_process(
     role: str, spec: FittableSpec, fitted: Fitted
-) -> GaussianProcess | MarkovProcess | Autoregression:
+) -> GaussianProcess | MarkovProcess | Autoregression | DiffusionProcess:
     """The fitted model, with the lattice, turbines and capacity that the spec asks for."""
     zone = parse_zone(fitted.timezone)
     process: GaussianProcess | None = None
@@ -93,6 +104,8 @@ def fitted_process(
             return cast(Autoregression, steady_price(price, zone))
         case Autoregressive() as wanted, FittedAutoregressive() as regressed:
             return fitted_wind(wanted, regressed, zone)
+        case DiffusionSpec() as cyclic, FittedDiffusion() as diffusion:
+            return DiffusionProcess.of(cyclic, diffusion)
         case _, FittedIndependent(mean=mean, std=std):
             return _independent(np.array(mean), np.array(std), zone)
         case WindPower() as farm, FittedWindPower() as wind:

@@ -14,6 +14,8 @@ from storagectl.processes.assemble import FittableSpec, fitted_process, given_pr
 from storagectl.processes.autoregressive import Autoregression
 from storagectl.processes.autoregressive_fit import fit_autoregressive, fit_steady_price
 from storagectl.processes.diagnostics import compare
+from storagectl.processes.diffusion.fit import fit_diffusion
+from storagectl.processes.diffusion.observed import DiffusionProcess
 from storagectl.processes.explicit import ChainProcess, KnownProcess
 from storagectl.processes.gaussian import GaussianProcess
 from storagectl.processes.inputs import Inputs, history_of, horizon_grid
@@ -26,6 +28,7 @@ from storagectl.result import Panel, Result
 from storagectl.series.regular import Series
 from storagectl.spec.autoregressive import Autoregressive, SteadyPrice
 from storagectl.spec.base import Spec
+from storagectl.spec.diffusion import DiffusionSpec
 from storagectl.spec.fitted import Fitted
 from storagectl.spec.monthly import Independent, WindPower
 from storagectl.spec.processes import ExplicitChain, KnownPath, Markov
@@ -33,7 +36,14 @@ from storagectl.spec.seasonal import MeanReverting, WindSpeed
 from storagectl.spec.time import MAX_PERIODS, Calibration, OpenHorizon
 from storagectl.timegrid import TimeGrid
 
-Process: TypeAlias = KnownProcess | ChainProcess | GaussianProcess | MarkovProcess | Autoregression
+Process: TypeAlias = (
+    KnownProcess
+    | ChainProcess
+    | GaussianProcess
+    | MarkovProcess
+    | Autoregression
+    | DiffusionProcess
+)
 
 LEAST_DAYS = 14
 _DIAGNOSTIC_VALUES = 250_000
@@ -91,7 +101,8 @@ def describe(spec: Spec, inputs: Inputs, calibrated: Calibrated) -> Result:
             grid, values = calibration_data(spec, series := inputs.series[role])
             if np.sum(~np.isnan(values)) > 1:
                 paths = max(_DIAGNOSTIC_VALUES // grid.periods, 1)
-                sample = process.sample(grid, paths, np.random.default_rng(spec.seed))
+                like = process.like(series) if isinstance(process, DiffusionProcess) else process
+                sample = like.sample(grid, paths, np.random.default_rng(spec.seed))
                 unit = series.unit.replace("per_mwh", f"{spec.money}/MWh")
                 result.add(compare(role, unit, grid, values, sample))
                 continue
@@ -155,6 +166,8 @@ def _fit(
             return fit_steady_price(values, header)
         case Autoregressive():
             return fit_autoregressive(given, grid, values, header)
+        case DiffusionSpec():
+            return fit_diffusion(given, inputs.series[role], grid, header)
         case Independent():
             return fit_independent(grid, values, header)
         case WindPower():
@@ -201,11 +214,16 @@ def _suitable(fitted: Fitted, spec: Spec, role: str) -> Fitted:
     elif hub and own_hub and hub.hub_m != own_hub.hub_m:
         heights = f"{own_hub.hub_m:g} m, but height.hub_m is {hub.hub_m:g}"
         message = f"The model is of the wind at {heights}. Calibrate again at that height."
-    elif fitted.step != spec.horizon.step:
+    elif isinstance(given, DiffusionSpec) and parse_zone(fitted.timezone) != spec.horizon.zone:
+        zones = f"{fitted.timezone}, but horizon.timezone is {spec.horizon.timezone}"
+        message = f"The model's daily cycle is on the clock of {zones}. Use one zone."
+    elif not isinstance(given, DiffusionSpec) and fitted.step != spec.horizon.step:
         steps = f"{format_step(fitted.step)}, but horizon.step is {format_step(spec.horizon.step)}"
         message = f"The model was fitted at a step of {steps}. Calibrate again at that step."
     elif fitted.currency and spec.currency and fitted.currency != spec.currency:
         message = f"The model is in {fitted.currency}, but currency is {spec.currency}. Use one."
+    elif isinstance(given, DiffusionSpec):
+        return fitted
     elif getattr(given, "capacity_mw", None) and not getattr(fitted, "capacity_mw", None):
         message = "The model has no capacity to scale from. Calibrate again with capacity_mw."
     elif getattr(fitted, "has_forecast", False) != bool(getattr(given, "forecast", None)):

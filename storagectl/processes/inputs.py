@@ -7,11 +7,13 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.errors import Fault, InputError, concerning
+from storagectl.processes.diffusion.observed import wind_series
 from storagectl.processes.history import Forecast, History
 from storagectl.series.regular import Series
 from storagectl.series.units import Quantity, standardised, stated_currency
 from storagectl.spec.base import Spec
 from storagectl.spec.data import Data
+from storagectl.spec.diffusion import DiffusingWind
 from storagectl.spec.fitted import Fitted
 from storagectl.spec.load import load_fitted
 from storagectl.spec.processes import KnownPath, Markov, ProcessSpec
@@ -88,6 +90,8 @@ def _read(spec: Spec, role: str, process: ProcessSpec, inputs: Inputs) -> None:
         if factor := getattr(process, "mw_per_cubed_speed", None):
             power = factor * standardised(series, "speed").values ** 3
             return replace(series, values=np.minimum(power, capacity_mw or np.inf), unit="MW")
+        if isinstance(process, DiffusingWind):
+            return wind_series(process, series)
         series = standardised(series, quantity_of(process), capacity_mw, not (data and data.unit))
         return replace(series, values=height.factor * series.values) if height else series
 

@@ -15,6 +15,7 @@ from storagectl.spec.fitted import (
     Fitted,
     FittedAutoregression,
     FittedAutoregressive,
+    FittedDiffusion,
     FittedMarkov,
     FittedMeanReverting,
     FittedMonthly,
@@ -36,6 +37,8 @@ _FORMULAS = {
     "wind_speed": f"speed at hub height = seasonality + x.\n# {_AUTOREGRESSION}",
     "independent": "price = mean + std * N(0, 1).\n# Tables are by month and hour of the day",
     "autoregressive": "MW = mean_mw + coefficients . (past MW - mean_mw) + noise_std * noise",
+    "cyclic_diffusion": "dZ = [reversion (cycle - Z) + cycle'] dt + volatility Z dW.\n"
+    "# cycle = mean (1 + relative_amplitude sin(pi (hour + shift_h) / 12)). Wind is a speed in m/s",
     "wind_power": f"sqrt(MW) = mean + std * x, by month and hour.\n# {_AUTOREGRESSION}",
 }
 _HEADING = """\
@@ -69,7 +72,8 @@ def written(numbers: ArrayLike) -> Any:
 
 
 def describe_fitted(role: str, fitted: Fitted) -> Result:
-    more = ", turbine: ..." * isinstance(fitted, FittedWindSpeed)
+    is_speed = isinstance(fitted, FittedWindSpeed | FittedDiffusion) and role == "generation"
+    more = ", turbine: ..." * is_speed
     process = fitted.process
     text = _HEADING.format(role=role, process=process, formula=_FORMULAS[process], more=more)
     result = Result(documents={f"{role}-model.yaml": text + _as_yaml(fitted)})
@@ -157,6 +161,12 @@ def _rows(fitted: FittedParametric) -> Iterator[tuple[str, str]]:
         lags = enumerate(zip(*fitted.coefficients, strict=True), 1)
         for label, own in (columns | {f"Coefficient {lag}": own for lag, own in lags}).items():
             yield label, " to ".join(dict.fromkeys(map(amount, (min(own), max(own)))))
+    if isinstance(fitted, FittedDiffusion):
+        yield "Mean" + " speed (m/s)" * (fitted.quantity == "generation"), amount(fitted.mean)
+        yield "Amplitude of the daily cycle", percent(fitted.relative_amplitude)
+        yield "Hour of its peak", f"{(6 - fitted.shift_h) % 24:.1f}"
+        yield "Reversion per hour", amount(fitted.reversion_per_hour)
+        yield "Volatility", amount(fitted.volatility)
     if isinstance(fitted, FittedMonthly):
         of = " of the square root" * isinstance(fitted, FittedWindPower)
         for name, table in ("Mean", fitted.mean), ("Spread", fitted.std):

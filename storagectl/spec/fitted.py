@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 from pydantic import Field
 
 from storagectl.spec.autoregressive import QUANTILES, stability_complaints
+from storagectl.spec.diffusion import MAX_AMPLITUDE, MAX_REVERSION, MAX_VOLATILITY, MIN_REVERSION
 from storagectl.spec.processes import MAX_FITTED_STATES, distribution_complaints, matrix_complaints
 from storagectl.spec.seasonal import Country, Jumps, Seasonality
 from storagectl.spec.section import Complaints, Section
@@ -285,6 +286,23 @@ class FittedAutoregressive(FittedParametric):
             yield from stability_complaints(row)
 
 
+class FittedDiffusion(FittedParametric):
+    """A fitted `cyclic_diffusion`. It is in continuous time, so it serves any step."""
+
+    process: Literal["cyclic_diffusion"] = Field(description="The kind of process.")
+    mean: Number = Field(ge=1e-6, description="The mean price, or wind speed in m/s.")
+    relative_amplitude: Number = Field(
+        ge=0, le=MAX_AMPLITUDE, description="The daily cycle's, as a share of the mean."
+    )
+    shift_h: Number = Field(ge=-24, le=24, description="The cycle peaks at 6 less this.")
+    reversion_per_hour: Number = Field(
+        ge=MIN_REVERSION, le=MAX_REVERSION, description="The rate at which a deviation decays."
+    )
+    volatility: Number = Field(
+        ge=0, le=MAX_VOLATILITY, description="The noise over an hour, as a share of the value."
+    )
+
+
 Fitted: TypeAlias = (
     FittedMarkov
     | FittedMeanReverting
@@ -292,6 +310,7 @@ Fitted: TypeAlias = (
     | FittedIndependent
     | FittedWindPower
     | FittedAutoregressive
+    | FittedDiffusion
 )
 
 

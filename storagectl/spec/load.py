@@ -10,6 +10,7 @@ from typing import Annotated, Any, TypeAlias, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from storagectl.errors import Fault, InputError, shown
+from storagectl.spec.balancing import BalancingSpec
 from storagectl.spec.base import Spec
 from storagectl.spec.commitment import CommitmentSpec
 from storagectl.spec.data import Data
@@ -24,7 +25,7 @@ SpecSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Loaded = TypeVar("Loaded")
 
 # A model is registered here, and lives in the folder of its name under `models`.
-MODEL_SPECS: tuple[type[Spec], ...] = (MerchantSpec, CommitmentSpec)
+MODEL_SPECS: tuple[type[Spec], ...] = (MerchantSpec, CommitmentSpec, BalancingSpec)
 MAX_FAULTS = 50
 
 _SPECS: TypeAdapter[Spec] = TypeAdapter(

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from storagectl.spec.autoregressive import Autoregressive, SteadyPrice
 from storagectl.spec.data import Data
+from storagectl.spec.diffusion import DiffusionSpec
 from storagectl.spec.lattices import MAX_STATES
 from storagectl.spec.monthly import Independent, WindPower
 from storagectl.spec.roles import AnyGeneration, AnyPrice
@@ -174,7 +175,7 @@ PriceSpec: TypeAlias = PathPrice | ChainPrice | MeanReverting | Independent | Ma
 GenerationSpec: TypeAlias = (
     PathGeneration | ChainGeneration | WindSpeed | WindPower | MarkovGeneration
 )
-ProcessSpec: TypeAlias = PriceSpec | GenerationSpec | SteadyPrice | Autoregressive
+ProcessSpec: TypeAlias = PriceSpec | GenerationSpec | SteadyPrice | Autoregressive | DiffusionSpec
 Price: TypeAlias = Annotated[PriceSpec, one_of("process", *PriceSpec.__args__)]
 Generation: TypeAlias = Annotated[GenerationSpec, one_of("process", *GenerationSpec.__args__)]
 

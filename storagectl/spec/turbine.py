@@ -9,7 +9,7 @@ from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
 from storagectl.spec.section import Complaints, Section
 from storagectl.spec.values import Amount, Number, Whole
 
-BuiltInCurve: TypeAlias = Literal["ge-1.5-77"]
+BuiltInCurve: TypeAlias = Literal["ge-1.5-77", "smooth-1mw"]
 
 
 class Height(Section):

@@ -27,7 +27,7 @@ def level_grid(problem: Problem, count: int) -> Floats:
     if store.capacity == 0:
         return np.zeros(1)
     rate = min(max(store.charge_rate, store.discharge_rate), problem.rated_mw)
-    layer = min(store.capacity / 6, rate * max(problem.period_hours, 1.0))
+    layer = min(store.capacity / 4, 2 * rate * max(problem.period_hours, 1.0))
     half = np.geomspace(layer, layer + store.capacity / 2, count // 2 + 1) - layer
     return np.r_[half, store.capacity - half[-2::-1]]
 

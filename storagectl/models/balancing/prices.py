@@ -13,8 +13,8 @@ from typing import Self
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.models.balancing.generator import generators, propagate, transposed
-from storagectl.models.balancing.law import PeriodicLaw
+from storagectl.processes.diffusion.generator import generators, propagate, transposed
+from storagectl.processes.diffusion.law import PeriodicLaw
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.models.balancing.store import NO_STORE, Store
-from storagectl.processes.diffusion import CyclicDiffusion
+from storagectl.processes.diffusion.process import CyclicDiffusion
 from storagectl.processes.turbine import PowerCurve
 
 HOURS_PER_YEAR = 8760
@@ -49,7 +49,7 @@ class Problem:
 
     @property
     def rated_mw(self) -> float:
-        return float(self.curve.powers_mw.max())
+        return self.curve.rated_mw
 
     @property
     def daily_discount(self) -> float:

@@ -1,26 +1,31 @@
 """Choosing a grid, and estimating its error.
 
 From a coarse grid, each axis in turn has its spacing halved while the others stay coarse. The error
-left on an axis is taken as half of its last change: a third would be right at second order, but
-kinks slow that down. The worst axis is halved again until the sum meets the tolerance. The answer
-comes from all the finer axes together. Whatever their separate changes fail to predict of it is
-added to the estimate, so errors of opposite sign never hide one another.
+in wind, time and commitment is close to second order, so a third of the last change is added to the
+answer (Richardson). As much again is the estimate of what is left, which covers any order from 1.3
+up. Level and price converge less evenly. They are not extrapolated, and half of the last change is
+their estimate.
+
+The worst axis is halved again until the estimates' sum meets the tolerance, and the answer comes
+from all the finer axes together. Half of what their separate changes fail to predict of it joins
+the estimate. Sizes are summed, so errors of opposite sign never hide one another.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.models.balancing.law import PeriodicLaw
 from storagectl.models.balancing.prices import PriceNodes
 from storagectl.models.balancing.problem import HOURS_PER_YEAR, Problem
 from storagectl.models.balancing.scheme import Resolution, Scheme, step_times
-from storagectl.models.balancing.solution import Solution, solve_on
+from storagectl.models.balancing.solution import Solution, carried_over, solve_on
 from storagectl.models.balancing.wind import WindMesh
+from storagectl.processes.diffusion.law import PeriodicLaw
 from storagectl.progress import Advance, unwatched
 
 _FINEST = Resolution(wind=1024, price=17, level=129, time=4096, commitment=129)
@@ -28,6 +33,7 @@ _FINEST = Resolution(wind=1024, price=17, level=129, time=4096, commitment=129)
 _MOST_WORK = 1.5e9
 # The store's value is a difference, so it is held to this many times the tolerance.
 _STORE_LENIENCE = 10
+_EXTRAPOLATED = ("wind", "time", "commitment")
 
 
 class Pair(NamedTuple):
@@ -45,9 +51,10 @@ class Pair(NamedTuple):
 
 @dataclass(frozen=True)
 class Refined:
-    """`errors` are estimates for the three `figures` of the pair, in money a year."""
+    """The pair's `figures` extrapolated, and estimates of their `errors`, in money a year."""
 
     pair: Pair
+    figures: Floats
     errors: Floats
     within_tolerance: bool
 
@@ -61,53 +68,59 @@ class Solver:
         self._price_law = cache(lambda nodes: PeriodicLaw.of(problem.price, problem.periods, nodes))
         self._winds, self._prices = cache(self._wind), cache(self._price)
         self._bare: dict[Resolution, Solution] = {}
-        mean_mw = (self.wind_law.masses * problem.curve(self.wind_law.values)).sum(axis=1).mean()
+        mean_mw = self.wind_law.mean_powers(problem.curve).mean()
         # Roughly the income with no penalty. A farm that hardly turns still needs a scale.
         mean_mw = max(float(mean_mw), 1e-3 * problem.rated_mw)
         self._income = HOURS_PER_YEAR * problem.price.mean * mean_mw
 
-    def on(self, resolution: Resolution, guess: Pair | None = None) -> Pair:
+    def on(self, resolution: Resolution, guess: Sequence[tuple[float, Pair]] = ()) -> Pair:
+        """Starting from a weighted sum of the solutions on other grids."""
         wind = self._winds(resolution.wind, resolution.time)
         price = self._prices(resolution.price, resolution.time)
-        within, key = 0.05 * self.tolerance * self._income, resolution._replace(level=1)
-        if key not in self._bare:
-            scheme = Scheme(self.problem.without_store(), key, wind, price)
-            self._bare[key] = solve_on(scheme, within, guess.bare if guess else None)
+
+        def solved(problem: Problem, grid: Resolution, side: int) -> Solution:
+            scheme = Scheme(problem, grid, wind, price)
+            parts = (weight * carried_over(pair[side], scheme) for weight, pair in guess)
+            start = sum(parts, np.zeros(scheme.shape))
+            return solve_on(scheme, 0.15 * self.tolerance * self._income, start)
+
+        if (flat := resolution._replace(level=1)) not in self._bare:
+            self._bare[flat] = solved(self.problem.without_store(), flat, 1)
         if self.problem.store.capacity == 0:
-            return Pair(self._bare[key], self._bare[key])
-        scheme = Scheme(self.problem, resolution, wind, price)
-        scheme.visits = self._bare[key].scheme.visits
-        return Pair(solve_on(scheme, within, guess.stored if guess else None), self._bare[key])
+            return Pair(self._bare[flat], self._bare[flat])
+        return Pair(solved(self.problem, resolution, 0), self._bare[flat])
 
     def refined(self, advance: Advance = unwatched) -> Refined:
-        coarse = coarsest(self.problem)
-        base = self.on(coarse)
-        chosen, latest, changes = coarse, {}, {}
-        wanting = _axes(self.problem)
+        coarse = chosen = coarsest(self.problem)
+        base, wanting = self.on(coarse), _axes(self.problem)
+        latest: dict[str, Pair] = {}
+        changes: dict[str, Floats] = {}
         while wanting:
             for axis in wanting:
-                chosen = _finer(chosen, axis)
-                before = latest.get(axis, base)
-                latest[axis] = self.on(coarse._replace(**{axis: getattr(chosen, axis)}), before)
-                changes[axis] = np.abs(latest[axis].figures - before.figures)
+                chosen, before = _finer(chosen, axis), latest.get(axis, base)
+                probe = coarse._replace(**{axis: getattr(chosen, axis)})
+                latest[axis] = self.on(probe, [(1, before)])
+                changes[axis] = latest[axis].figures - before.figures
             predicted = base.figures + sum(own.figures - base.figures for own in latest.values())
-            wanting = self._worst(chosen, changes, self._allowed(predicted))
+            left = {a: np.abs(own) / (3 if a in _EXTRAPOLATED else 2) for a, own in changes.items()}
+            wanting = self._worst(chosen, left, self._allowed(predicted))
         advance(1)
-        pair = self.on(chosen, latest["wind"])
+        pair = self.on(chosen, [(1 - len(latest), base), *((1, own) for own in latest.values())])
         advance(1)
+        figures = pair.figures + sum(changes.get(axis, 0.0) for axis in _EXTRAPOLATED) / 3
         stored, bare = pair.stored.unsettled, pair.bare.unsettled
         unsettled = np.array([stored, bare, (stored + bare) * (pair.stored is not pair.bare)])
-        errors = sum(changes.values()) / 2 + np.abs(pair.figures - predicted) + unsettled
-        return Refined(pair, errors, bool((errors <= self._allowed(pair.figures)).all()))
+        errors = sum(left.values()) + np.abs(pair.figures - predicted) / 2 + unsettled
+        return Refined(pair, figures, errors, bool((errors <= self._allowed(figures)).all()))
 
     def _allowed(self, figures: Floats) -> Floats:
         floors = self._income * np.array([0.25, 0.25, 0.025])
         return self.tolerance * np.maximum(np.abs(figures), floors) * [1, 1, _STORE_LENIENCE]
 
-    def _worst(self, chosen: Resolution, changes: dict[str, Floats], allowed: Floats) -> list[str]:
+    def _worst(self, chosen: Resolution, left: dict[str, Floats], allowed: Floats) -> list[str]:
         """The axis to refine next, if any is both needed and affordable."""
         # A fifth of the tolerance is kept for what only the last solve can show.
-        shares = {axis: change / 2 / (0.8 * allowed) for axis, change in changes.items()}
+        shares = {axis: error / (0.8 * allowed) for axis, error in left.items()}
         total = np.sum(list(shares.values()), axis=0)
         figure = total.argmax()
         if total[figure] > 1:
@@ -133,7 +146,12 @@ def coarsest(problem: Problem) -> Resolution:
     hours = problem.period_hours
     steps = math.ceil(3 * max(hours, math.sqrt(hours)))
     choices = len(problem.commitments) if problem.commitments else 17
-    return Resolution(32, 3, 7 if problem.store.capacity else 1, steps, choices)
+    return Resolution(32, 3, 9 if problem.store.capacity else 1, steps, choices)
+
+
+def first_answer(problem: Problem) -> Resolution:
+    """The coarsest grid that an answer comes from."""
+    return reduce(_finer, _axes(problem), coarsest(problem))
 
 
 def work(problem: Problem, resolution: Resolution) -> float:

@@ -14,11 +14,11 @@ import numpy as np
 
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import inner_kernel, kernel
-from storagectl.models.balancing.generator import diffuse, propagate
 from storagectl.models.balancing.levels import Flows, flows, level_grid
 from storagectl.models.balancing.prices import PriceNodes
 from storagectl.models.balancing.problem import Problem
 from storagectl.models.balancing.wind import WindMesh
+from storagectl.processes.diffusion.generator import diffuse
 
 # So many values go through a period together, and stay in the processor's cache.
 _BLOCK_VALUES = 25_000
@@ -76,24 +76,28 @@ class Scheme:
         )
         return worth.reshape(-1, *self.shape)
 
+    def values(self, period: int, following: Floats) -> Floats:
+        """The value at the start of a period, from that at the start of the next."""
+        worth = self.action_values(period, following)
+        return _best_next(worth) if self.problem.delayed else worth.max(axis=0)
+
     def by_choice(self, action_values: Floats) -> Floats:
         """A view [choice, wind, level, commitment in force, price]."""
         return action_values.swapaxes(0, 3) if self.problem.delayed else action_values
 
-    @cached_property
-    def visits(self) -> Floats:
-        """The discounted share of midnights [wind, price] spent at each node, from the cycles."""
+    def visits(self, discount: float) -> Floats:
+        """The share of midnights [wind, price] spent at each node, from a start on the cycles.
+
+        Each midnight counts `discount` times as much as the one before.
+        """
         problem, midnight = self.problem, np.zeros(1)
-        bands = self.wind.bands.reshape(-1, *self.wind.bands.shape[2:])
-        wind = propagate(np.ascontiguousarray(bands[::-1]), np.eye(self.shape[0]))
-        price = np.eye(self.shape[3])
+        wind, price = self.wind.whole_day, np.eye(self.shape[3])
         for transition in self.price.transitions:
             price = price @ transition
         visits = np.outer(
             interpolation(self.wind.speeds[0], problem.wind.cycle(midnight)),
             interpolation(self.price.nodes[0], problem.price.cycle(midnight)),
         )
-        discount = problem.daily_discount
         # Each pass doubles the days counted, up to ten thousand years.
         for _ in range(22):
             visits = visits + discount * wind.T @ visits @ price
@@ -125,6 +129,21 @@ def interpolation(nodes: Floats, points: Floats) -> Floats:
     rows = np.arange(points.size)
     weights[rows, below], weights[rows, below + 1] = 1 - share, share
     return weights
+
+
+@kernel
+def _best_next(worth: Floats) -> Floats:
+    held, winds, levels, choices, prices = worth.shape
+    best = np.empty((winds, levels, held, prices))
+    for own in range(held):
+        for wind in range(winds):
+            for level in range(levels):
+                for price in range(prices):
+                    most = worth[own, wind, level, 0, price]
+                    for choice in range(1, choices):
+                        most = max(most, worth[own, wind, level, choice, price])
+                    best[wind, level, own, price] = most
+    return best
 
 
 @kernel

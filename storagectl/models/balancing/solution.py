@@ -15,7 +15,7 @@ from storagectl.arrays import Floats
 from storagectl.models.balancing.fixed_point import Accelerator
 from storagectl.models.balancing.scheme import Scheme, interpolation
 
-_MOST_DAYS = 150
+MOST_DAYS = 150
 
 
 @dataclass(frozen=True)
@@ -37,23 +37,23 @@ class Solution:
             yield period, worth
 
 
-def solve_on(scheme: Scheme, within: float, guess: Solution | None = None) -> Solution:
-    """Iterate until the yearly value is settled to `within`, from the solution on another grid."""
+def solve_on(scheme: Scheme, within: float, relative: Floats) -> Solution:
+    """Iterate until the yearly value is settled to `within`, from a guess at W."""
     problem, (_, levels, held, _) = scheme.problem, scheme.shape
-    relative = _carried_over(guess, scheme) if guess else np.zeros(scheme.shape)
-    chances = np.abs(scheme.visits)
+    visits = scheme.visits(problem.daily_discount)
+    chances = np.abs(visits)
     accelerator = Accelerator(np.sqrt(chances)[:, None, None, :])
     best = None
-    for day in range(1, _MOST_DAYS + 1):
+    for day in range(1, MOST_DAYS + 1):
         values = relative
         for period in reversed(range(problem.periods)):
-            values = scheme.by_choice(scheme.action_values(period, values)).max(axis=0)
+            values = scheme.values(period, values)
         earned = values[:, levels // 2, held // 2]
         image = values - earned[:, None, None]
         change = np.abs(image - relative).max(axis=(1, 2))
         unsettled = problem.per_year(float((chances * change).sum()))
         if best is None or unsettled < best.unsettled:
-            per_year = problem.per_year(float((scheme.visits * earned).sum()))
+            per_year = problem.per_year(float((visits * earned).sum()))
             best = Solution(scheme, image, per_year, unsettled, day)
         if unsettled <= within:
             break
@@ -62,7 +62,9 @@ def solve_on(scheme: Scheme, within: float, guess: Solution | None = None) -> So
     return best
 
 
-def _carried_over(solution: Solution, scheme: Scheme) -> Floats:
+def carried_over(solution: Solution, scheme: Scheme) -> Floats:
+    """W on another grid."""
+
     def axes(own: Scheme) -> list[Floats]:
         held = own.commitments[: own.shape[2]]
         return [own.wind.speeds[0], own.levels, held, own.price.nodes[0]]

@@ -1,13 +1,14 @@
 """The wind speed on a mesh that is finest where the wind often is and the power curve is steep."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.models.balancing.generator import generators
-from storagectl.models.balancing.law import PeriodicLaw
+from storagectl.processes.diffusion.generator import generators, propagate
+from storagectl.processes.diffusion.law import PeriodicLaw
 from storagectl.processes.turbine import PowerCurve
 
 _TAIL = 1e-6
@@ -31,19 +32,18 @@ class WindMesh:
         middles = wind.cycle(times[:, 1:-1]) if moving else np.full((1, 1), wind.mean)
         return cls(
             np.outer(starts, nodes),
-            mean_powers(curve, middles[..., None] * faces),
+            curve.mean_between(middles[..., None] * faces),
             generators(wind, nodes, moving, times[:, :-1], times[:, 1:]),
         )
 
+    @cached_property
+    def whole_day(self) -> Floats:
+        """The chances [node, node a day later]."""
+        backwards = self.bands.reshape(-1, *self.bands.shape[2:])[::-1].copy()
+        return propagate(backwards, np.eye(self.speeds.shape[1]))
 
-def mean_powers(curve: PowerCurve, faces: Floats) -> Floats:
-    """The mean power between speeds that rise along the last axis."""
-    speeds, powers = curve.speeds_ms, curve.powers_mw
-    areas = np.r_[0.0, np.cumsum(np.diff(speeds) * (powers[1:] + powers[:-1]) / 2)]
-    inside = np.clip(faces, speeds[0], speeds[-1])
-    knot = np.searchsorted(speeds, inside, side="right") - 1
-    area = areas[knot] + (inside - speeds[knot]) * (powers[knot] + curve(inside)) / 2
-    return np.clip(np.diff(area) / np.diff(faces), 0.0, powers.max())
+    def powers_in(self, period: int) -> Floats:
+        return self.powers[period % len(self.powers)]
 
 
 def _mesh(law: PeriodicLaw, curve: PowerCurve, count: int, moving: bool) -> tuple[Floats, Floats]:
@@ -60,18 +60,18 @@ def _mesh(law: PeriodicLaw, curve: PowerCurve, count: int, moving: bool) -> tupl
     cell = np.log((trial[1] + floor) / (trial[0] + floor))
     # The error of a cell goes as its chance, times the bend in the value, times its width squared.
     width = min(0.15 / cell, _TRIAL_CELLS / 20)
-    bend = 0.04 + _smoothed(rises, width) / (cell * curve.powers_mw.max())
+    bend = 0.04 + _smoothed(rises, width) / (cell * curve.rated_mw)
     density = _smoothed(np.cbrt(np.diff(below) * bend), width / 2)
     place = np.r_[0.0, np.cumsum(density + 0.05 * density.mean())]
     place *= (count - 0.5) / place[-1]
     cells = np.r_[0.0, np.arange(count) + 0.5]
-    if not moving and rises.max() > 0.2 * curve.powers_mw.max():
+    if not moving and rises.max() > 0.2 * curve.rated_mw:
         # A cut-out inside a cell would pass for a steady middling power, so a face is put on it.
         jump = (trial[rises.argmax()] + trial[rises.argmax() + 1]) / 2
         at = np.interp(jump, trial, place)
         if 1 < at < count - 1:
             cells = np.interp(cells, [0, int(at) + 0.5, cells[-1]], [0, at, cells[-1]])
-    faces = np.interp(cells, place, trial)
+    faces = np.asarray(np.interp(cells, place, trial))
     # The first node is on the boundary, which is where a calm is reflected.
     return np.r_[faces[0], (faces[1:-1] + faces[2:]) / 2], faces
 

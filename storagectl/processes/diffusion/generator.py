@@ -13,7 +13,7 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.jit import allocating_kernel, inner_kernel, kernel
-from storagectl.processes.diffusion import CyclicDiffusion
+from storagectl.processes.diffusion.process import CyclicDiffusion
 
 _POLE = 0.43586652150845899942
 # exp(z) is about the sum of these times s, s^2 and s^3, where s = 1 / (1 - _POLE z).

@@ -7,8 +7,9 @@ from typing import Self
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.models.balancing.generator import generators, propagate, transposed
-from storagectl.processes.diffusion import CyclicDiffusion
+from storagectl.processes.diffusion.generator import generators, propagate, transposed
+from storagectl.processes.diffusion.process import CyclicDiffusion
+from storagectl.processes.turbine import PowerCurve
 
 # A process with no noise is given this much, so that its mesh has a width.
 _LEAST_SPREAD = 1e-5
@@ -32,7 +33,7 @@ class PeriodicLaw:
         edges = np.linspace(0, 24, times * steps + 1)
         forward = transposed(generators(process, shares, True, edges[:-1], edges[1:]))
         balance = propagate(forward, np.eye(nodes)) - np.eye(nodes)
-        mass = np.linalg.solve(balance + 1.0, np.ones((nodes, 1)))
+        mass = np.linalg.solve(balance + 1.0, np.ones((nodes, 1))).astype(np.float64)
         masses = np.empty((times, nodes))
         for time, bands in enumerate(np.split(forward, times)):
             masses[time] = np.maximum(mass[:, 0], 0.0)
@@ -52,6 +53,14 @@ class PeriodicLaw:
     def cumulative(self) -> Floats:
         """The chance [time, node] of lying below each node."""
         return np.cumsum(self.masses, axis=1) - self.masses / 2
+
+    def powers(self, curve: PowerCurve, hours: Floats) -> Floats:
+        """A farm's mean power [time, node] around each node, if this is its wind."""
+        faces = np.r_[self.shares[0], (self.shares[1:] + self.shares[:-1]) / 2, self.shares[-1]]
+        return curve.mean_between(np.outer(self.process.cycle(hours), faces))
+
+    def mean_powers(self, curve: PowerCurve) -> Floats:
+        return (self.masses * self.powers(curve, self.hours)).sum(axis=1)
 
 
 def _mesh(process: CyclicDiffusion, nodes: int) -> Floats:

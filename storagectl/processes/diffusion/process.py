@@ -39,7 +39,7 @@ class CyclicDiffusion:
 
     @property
     def longest_step_hours(self) -> float:
-        """A step that `paths` takes with a negligible error."""
+        """A step that `path` takes with a negligible error."""
         return 0.1 / max(self.reversion_per_hour, self.volatility**2)
 
     def expected(self, value: Floats, hours: Floats, later_by: Floats | float) -> Floats:
@@ -47,19 +47,23 @@ class CyclicDiffusion:
         left = np.exp(-self.reversion_per_hour * later_by)
         return self.cycle(hours + later_by) + left * (value - self.cycle(hours))
 
-    def paths(self, hours: Floats, shocks: Floats) -> Floats:
-        """Values [path, time] at `hours`, from a start on the cycle and normal `shocks`."""
-        steps = np.diff(hours)
-        spreads = self.volatility * np.sqrt(steps)
-        values = np.empty((shocks.shape[0], hours.size))
-        _walk(
-            self.cycle(hours),
-            self.cycle(hours[:-1] + steps / 2),
-            np.exp(-self.reversion_per_hour * steps / 2),
-            np.exp(spreads * shocks - spreads**2 / 2),
-            values,
+    def path(self, hours: Floats, random: np.random.Generator, repeats: int = 0) -> Floats:
+        """Random values at `hours`, from a start on the cycle.
+
+        If the times of day repeat after every `repeats` of them, saying so saves work.
+        """
+        times = np.r_[hours, hours[0] + 24][: repeats + 1] if repeats else hours
+        steps = np.diff(times)
+        terms = np.column_stack(
+            [
+                self.cycle(times[:-1]),
+                self.cycle(times[:-1] + steps / 2),
+                self.cycle(times[1:]),
+                np.exp(-self.reversion_per_hour * steps / 2),
+                self.volatility * np.sqrt(steps),
+            ]
         )
-        return values
+        return _walk(terms, random.standard_normal(hours.size - 1))
 
 
 def clock_hours(grid: TimeGrid) -> Floats:
@@ -68,11 +72,16 @@ def clock_hours(grid: TimeGrid) -> Floats:
 
 
 @kernel
-def _walk(cycle: Floats, midway: Floats, left: Floats, factors: Floats, values: Floats) -> None:
+def _walk(terms: Floats, shocks: Floats) -> Floats:
     """Half a step of exact drift on either side of a step of exact noise."""
-    for path in range(values.shape[0]):
-        value = values[path, 0] = cycle[0]
-        for t in range(left.size):
-            value = max(midway[t] + left[t] * (value - cycle[t]), 0.0) * factors[path, t]
-            value = max(cycle[t + 1] + left[t] * (value - midway[t]), 0.0)
-            values[path, t + 1] = value
+    values = np.empty(shocks.size + 1)
+    value, row = terms[0, 0], 0
+    values[0] = value
+    for t in range(shocks.size):
+        before, midway, after = terms[row, 0], terms[row, 1], terms[row, 2]
+        left, spread = terms[row, 3], terms[row, 4]
+        value = max(midway + left * (value - before), 0.0)
+        value *= math.exp(spread * (shocks[t] - spread / 2))
+        values[t + 1] = value = max(after + left * (value - midway), 0.0)
+        row = row + 1 if row + 1 < terms.shape[0] else 0
+    return values

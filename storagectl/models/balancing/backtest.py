@@ -1,0 +1,116 @@
+"""Observed wind and price as a path, and what the plant did along it.
+
+Imbalance is settled at the data's own step where that divides the commitment's. A commitment is
+made from the last interval that has ended, since the one then starting is still to come.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from storagectl.arrays import Floats
+from storagectl.clock import MINUTE
+from storagectl.models.balancing.operate import Path, Run
+from storagectl.models.balancing.problem import Problem
+from storagectl.models.base import Case
+from storagectl.models.foresight import foresight_moves
+from storagectl.models.payoff import Plant
+from storagectl.models.replay import Replay
+from storagectl.models.store import Ending, levels_after
+from storagectl.processes.diffusion.observed import DiffusionProcess, is_power
+from storagectl.timegrid import TimeGrid
+
+
+def settlement_replay(case: Case) -> Replay:
+    """The backtest's window, at the step that imbalance is settled at."""
+    grid = Replay(case).grid
+    steps = [own.grid.step for own in case.inputs.series.values()]
+    finer = [step for step in steps if not grid.step % step and not step % MINUTE]
+    step = MINUTE * math.gcd(*(own // MINUTE for own in (grid.step, *finer)))
+    return Replay(case, replace(grid, step=step, periods=grid.periods * (grid.step // step)))
+
+
+def observed_path(replay: Replay, problem: Problem, processes: dict[str, DiffusionProcess]) -> Path:
+    fine, series = replay.grid, replay.case.inputs.series
+    periods = TimeGrid.between(fine.start, fine.end, replay.case.spec.horizon.step, fine.zone)
+    farm = series["generation"]
+    if not is_power(farm):
+        farm = replace(farm, values=problem.curve(farm.values))
+    return Path(
+        periods.calendar.slot,
+        *(processes[role].estimates(series[role], periods) for role in ("generation", "price")),
+        *(own.on(fine).reshape(periods.periods, -1) for own in (farm, series["price"])),
+    )
+
+
+def foresight(problem: Problem, path: Path, level: float) -> Run:
+    """A bound on every policy: the best trading of the farm's own energy, with no imbalance.
+
+    It keeps the store's size, rates and losses, and delivers no more than any policy could. It is
+    let off the taper and the commitments' levels and length, and may curtail at a negative price.
+    """
+    store, hours = problem.store, problem.period_hours / path.price.shape[1]
+    missing = np.isnan(path.power_mw + path.price).ravel()
+    price = np.where(missing, np.nan, path.price.ravel())
+    wind = np.where(missing, 0.0, hours * path.power_mw.ravel())
+    most = max(hours * max(problem.rated_mw, *problem.choices(2)), wind.max())
+    plant = Plant(
+        capacity=store.capacity or 1.0,
+        max_rise=min(store.charge_rate * hours, store.capacity),
+        max_fall=min(store.discharge_rate * hours, store.capacity),
+        charge_efficiency=store.charge_efficiency,
+        discharge_efficiency=store.discharge_efficiency,
+        retention=1.0,
+        wear_cost=0.0,
+        export_limit=float(most),
+        import_limit=0.0,
+        line_efficiency=1.0,
+        import_fee=0.0,
+    )
+    level = min(level, store.capacity)
+    moves = foresight_moves(plant, price, wind, level, Ending.worthless(plant))
+    draw = _draw(problem, moves)
+    sold = np.where(price >= 0, np.minimum(wind - draw, most), np.maximum(-draw, 0.0))
+    cash = np.nan_to_num(price) * sold
+    columns = sold / hours, moves, np.zeros(moves.size), levels_after(plant, level, moves), cash
+    return Run(*(own.reshape(path.price.shape) for own in columns))
+
+
+def dispatch(
+    replay: Replay, problem: Problem, path: Path, run: Run, bare: Run, minimum_mwh: float
+) -> pd.DataFrame:
+    hours, missing = replay.grid.step_hours, replay.missing
+    power, draw = path.power_mw.ravel(), _draw(problem, run.move.ravel()) / hours
+    export = np.where(missing, 0.0, (run.commitment_mw + run.imbalance / hours).ravel())
+    unused = np.nan_to_num(power) - draw - export
+    columns = {
+        "time": replay.grid.times,
+        "price": path.price.ravel(),
+        "generation_mw": power,
+        "curtailed_mw": np.where(unused > 1e-12 * problem.rated_mw, unused, 0.0),
+        "charge_mw": np.maximum(draw, 0.0),
+        "discharge_mw": np.maximum(-draw, 0.0),
+        "export_mw": export,
+        "commitment_mw": run.commitment_mw.ravel(),
+        "level_mwh": run.level.ravel() + minimum_mwh,
+        "cash": run.cash.ravel(),
+        "no_storage_cash": bare.cash.ravel(),
+        "missing": missing,
+    }
+    return pd.DataFrame(columns)
+
+
+def totals(problem: Problem, path: Path, run: Run) -> dict[str, float]:
+    return {
+        "value": float(run.cash.sum()),
+        "penalties": problem.penalty * float(np.nansum(np.abs(path.price * run.imbalance))),
+        "over_delivery_mwh": float(np.maximum(run.imbalance, 0.0).sum()),
+        "under_delivery_mwh": float(np.maximum(-run.imbalance, 0.0).sum()),
+    }
+
+
+def _draw(problem: Problem, moves: Floats) -> Floats:
+    store = problem.store
+    return moves * np.where(moves > 0, 1 / store.charge_efficiency, store.discharge_efficiency)

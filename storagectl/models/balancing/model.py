@@ -1,0 +1,232 @@
+"""The balancing model's stages."""
+
+import math
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from storagectl.clock import DAY, format_step
+from storagectl.jit import thread_count
+from storagectl.memory import Need, require
+from storagectl.models.balancing import backtest, charts, simulation, summary
+from storagectl.models.balancing.averages import daily_averages
+from storagectl.models.balancing.fixed_point import MEMORY
+from storagectl.models.balancing.operate import operate
+from storagectl.models.balancing.policy import Policy, forecast_policy, optimal_policy, policy_table
+from storagectl.models.balancing.problem import HOURS_PER_YEAR, Problem
+from storagectl.models.balancing.refinement import Refined, Solver, first_answer
+from storagectl.models.balancing.scheme import Resolution
+from storagectl.models.balancing.store import NO_STORE, Store
+from storagectl.models.base import Case, Model
+from storagectl.models.foresight import FORESIGHT_BYTES
+from storagectl.models.outcomes import backtest_result, simulation_result
+from storagectl.models.replay import Replay
+from storagectl.models.summary import store_line
+from storagectl.processes.diffusion.law import PeriodicLaw
+from storagectl.processes.diffusion.observed import DiffusionProcess, farm_curve
+from storagectl.progress import Progress
+from storagectl.result import Panel, Result, amount, percent
+from storagectl.spec.balancing import BalancingSpec, TaperedStore
+
+
+class Balancing(Model):
+    def __init__(self, case: Case) -> None:
+        super().__init__(case)
+        self.spec = spec = cast(BalancingSpec, case.spec)
+        self.processes = cast(dict[str, DiffusionProcess], case.calibrated.processes)
+        curve, levels = farm_curve(spec.generation), spec.balancing.commitment_levels
+        if isinstance(levels, int):
+            levels = tuple((curve.rated_mw * np.arange(levels) / (levels - 1)).tolist())
+        self.problem = Problem(
+            wind=self.processes["generation"].diffusion,
+            price=self.processes["price"].diffusion,
+            curve=curve,
+            store=_store(spec.storage),
+            penalty=spec.balancing.penalty,
+            delayed=bool(spec.balancing.delay_periods),
+            commitments=levels if isinstance(levels, tuple) else None,
+            periods=DAY // spec.horizon.step,
+            discount_per_hour=-math.log(spec.step_discount) / case.grid.step_hours,
+        )
+        self.days = math.ceil(365 * case.grid.years - 1e-9)
+        self._refined: Refined | None = None
+
+    def refined(self, progress: Progress) -> Refined:
+        if self._refined is None:
+            with progress.task("Solving", 2) as advance:
+                self._refined = Solver(self.problem, self.spec.solver.tolerance).refined(advance)
+        return self._refined
+
+    @cached_property
+    def policies(self) -> tuple[Policy, Policy]:
+        """The best commitments with the store and without."""
+        stored, bare = self.refined(Progress()).pair
+        require([self._grid_need(stored.scheme.resolution)])
+        return optimal_policy(stored), optimal_policy(bare)
+
+    @cached_property
+    def replay(self) -> Replay:
+        return backtest.settlement_replay(self.case)
+
+    @property
+    def years(self) -> float:
+        """The horizon's worth, in years of steady income."""
+        years = self.case.grid.years
+        exponent = self.problem.discount_per_hour * HOURS_PER_YEAR * years
+        return years * (-math.expm1(-exponent) / exponent if exponent else 1.0)
+
+    def describe(self) -> str:
+        farm = f"a farm of {amount(self.problem.rated_mw)} MW"
+        terms = f"for {format_step(self.spec.horizon.step)} at a time"
+        terms += ", a period ahead" * self.problem.delayed
+        return f"{store_line(self.spec.storage)}, beside {farm} that commits {terms}."
+
+    def lattice_needs(self) -> list[Need]:
+        return []
+
+    def prepare(self, stages: tuple[str, ...]) -> list[Need]:
+        problem, size = self.problem, 0.0
+        if "simulate" in stages:
+            periods = (self.days + simulation.warm_up_days(problem)) * problem.periods
+            size += 200.0 * thread_count() * periods * simulation.steps_for(problem, 1)
+        if "backtest" in stages:
+            size += FORESIGHT_BYTES + 1000.0 * self.replay.grid.periods
+        paths = Need(size, "the paths", "Shorten the horizon or the backtest.", "horizon")
+        return [paths, self._grid_need(first_answer(problem))] if stages != ("calibrate",) else []
+
+    def lattice(self, progress: Progress) -> Result:
+        scheme = self.refined(progress).pair.stored.scheme
+        axes = {
+            "wind": scheme.wind.speeds[0],
+            "price": scheme.price.nodes[0],
+            "level": scheme.levels + self.spec.storage.minimum_mwh,
+            "commitment": scheme.commitments,
+        }
+        rows = [[key, str(own.size), amount(own[0]), amount(own[-1])] for key, own in axes.items()]
+        steps = scheme.resolution.time
+        notes = [f"The nodes are those at midnight. A period has {steps} steps."]
+        panel = Panel("The grid", ["", "Nodes", "From", "To"], rows, notes, detail=True)
+        figures = {
+            key: {"nodes": own.size} for key, own in (axes | {"time": np.empty(steps)}).items()
+        }
+        return Result({"lattice": figures}, panels=[panel])
+
+    def solve(self, progress: Progress) -> Result:
+        spec, refined = self.spec, self.refined(progress)
+        result = summary.value_result(spec, self.case.grid, refined, self.years)
+        result.warnings += self._reflections()
+        if not (self.case.wants_tables or spec.sweep):
+            return result
+        least = spec.storage.minimum_mwh
+        stored, bare = (daily_averages(solution) for solution in refined.pair)
+        stored["level_mwh"] += least
+        result.add(summary.long_run_result(spec, stored, bare))
+        if self.case.wants_tables:
+            policy = self.policies[0]
+            result.tables["policy"] = policy_table(policy, self.problem.delayed, least)
+            result.tables["daily_cycle"] = stored.reset_index()
+            result.charts = [
+                charts.daily_chart(spec.money, stored),
+                charts.policy_chart(self.problem, policy),
+            ]
+        return result
+
+    def simulate(self, progress: Progress) -> Result:
+        spec, problem = self.spec, self.problem
+        steps = simulation.steps_for(
+            problem, self.refined(progress).pair.stored.scheme.resolution.time
+        )
+        with progress.task("Simulating", spec.paths) as advance:
+            table = simulation.simulate(
+                problem, self.policies, spec.paths, self.days, steps, spec.seed, advance
+            )
+        table["storage_value_per_year"] = (
+            table["value_per_year"] - table["no_storage_value_per_year"]
+        )
+        totals = {key: self.years * table[f"{key}_per_year"] for key in summary.VALUES}
+        result = simulation_result(
+            spec, {"optimal": table.assign(**totals).reset_index(names="path")}
+        )
+        if self.case.wants_tables:
+            day = simulation.sample_day(
+                problem, self.policies[0], spec.seed, spec.storage.minimum_mwh
+            )
+            result.tables["sample_day"] = day
+            result.charts.append(charts.sample_day_chart(spec.money, day))
+        return result
+
+    def backtest(self, progress: Progress) -> Result:
+        problem, replay, storage = self.problem, self.replay, self.spec.storage
+        forecast = forecast_policy(self.refined(progress).pair.bare.scheme)
+        path = backtest.observed_path(replay, problem, self.processes)
+        level = storage.initial_mwh - storage.minimum_mwh
+        bare = operate(problem.without_store(), self.policies[1], path, 0.0)
+        runs = {
+            "optimal": operate(problem, self.policies[0], path, level),
+            "forecast": operate(problem, forecast, path, level),
+            "foresight": backtest.foresight(problem, path, level),
+        }
+        result = backtest_result(
+            replay,
+            {
+                name: backtest.dispatch(replay, problem, path, run, bare, storage.minimum_mwh)
+                for name, run in runs.items()
+            },
+            {name: backtest.totals(problem, path, run) for name, run in runs.items()},
+        )
+        figures = result.figures["backtest"]
+        figures["no_storage"] = backtest.totals(problem, path, bare)
+        result.panels.append(summary.backtest_panel(self.spec, figures))
+        if self.case.inputs.series["generation"].grid.step >= self.spec.horizon.step:
+            result.warnings.append(
+                "The generation data have no more than one value a period, so the backtest cannot "
+                "see imbalance within a period, which the model charges for."
+            )
+        return result
+
+    def foresight_per_year(self, on_data: bool) -> float:
+        problem, storage = self.problem, self.spec.storage
+        if on_data:
+            path = backtest.observed_path(self.replay, problem, self.processes)
+        else:
+            steps, random = math.ceil(problem.period_hours), np.random.default_rng(self.spec.seed)
+            path = simulation.sample_path(problem, self.days, steps, random)
+        value, bare = (
+            backtest.foresight(own, path, storage.initial_mwh - storage.minimum_mwh).cash.sum()
+            for own in (problem, problem.without_store())
+        )
+        return float(value - bare) / (self.replay.years if on_data else self.days / 365)
+
+    def _grid_need(self, grid: Resolution) -> Need:
+        states = grid.wind * grid.price * grid.level * grid.commitment**self.problem.delayed
+        periods = self.problem.periods
+        size = states * (grid.commitment * (4.0 * periods + 64) + 8 * periods + 32 * MEMORY)
+        remedy = "Give fewer commitment levels, a longer step or a higher solver.tolerance."
+        return Need(size, "the policy", remedy, "balancing.commitment_levels")
+
+    def _reflections(self) -> list[str]:
+        """Where reflection at zero makes a process other than its parameters suggest."""
+        warnings = []
+        for role, process in self.processes.items():
+            law = PeriodicLaw.of(process.diffusion, 12, 80)
+            lift = (law.masses * law.values).sum(axis=1).mean() / process.diffusion.mean - 1
+            if lift > 0.01:
+                warnings.append(
+                    f"The {role} cycle falls faster than the process reverts, so it often reaches "
+                    f"zero and is reflected. That lifts its mean by {percent(lift)}."
+                )
+        return warnings
+
+
+def _store(storage: TaperedStore) -> Store:
+    """A store that cannot both charge and discharge adds nothing in the long run."""
+    usable, rates = storage.energy_mwh - storage.minimum_mwh, storage.level_rates()
+    if min(usable, *rates) <= 0:
+        return NO_STORE
+    taper = storage.taper_per_hour or math.inf
+    numbers = usable, *rates, *storage.efficiencies, storage.charge_taper_per_hour or taper, taper
+    return Store(*map(float, numbers))
+
+
+MODEL = Balancing

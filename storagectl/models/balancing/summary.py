@@ -1,0 +1,85 @@
+"""The balancing model's figures, and its tables for people."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from storagectl.models.balancing.averages import NEAR_BOUND
+from storagectl.models.balancing.problem import HOURS_PER_YEAR
+from storagectl.models.balancing.refinement import Refined
+from storagectl.models.summary import backtest_runs, worth_panel, worth_row
+from storagectl.result import Panel, Result, amount, percent
+from storagectl.spec.balancing import BalancingSpec
+from storagectl.timegrid import TimeGrid
+
+VALUES = ("value", "no_storage_value", "storage_value")
+_YEARLY = {
+    "generation_mwh_per_year": ("generation_mw", "Generated (MWh)"),
+    "over_delivery_mwh_per_year": ("over_delivery_mw", "Over-delivered (MWh)"),
+    "under_delivery_mwh_per_year": ("under_delivery_mw", "Under-delivered (MWh)"),
+    "penalties_per_year": ("penalties", "Penalties paid"),
+    "income_per_year": ("income", "Income, after penalties"),
+}
+
+
+def value_result(spec: BalancingSpec, grid: TimeGrid, refined: Refined, years: float) -> Result:
+    """`years` is what the horizon is worth, in years of steady income."""
+    keys = [f"{key}_per_year" for key in VALUES]
+    values = dict(zip(VALUES, (years * refined.figures).tolist(), strict=True))
+    values |= zip(keys, refined.figures.tolist(), strict=True)
+    errors = dict(zip(keys, refined.errors.tolist(), strict=True))
+    solver = {"grid_error": errors, "within_tolerance": refined.within_tolerance}
+    figures = values | {"policies": {"optimal": values}, "solver": solver}
+    labels = "With the store", "Without", "Store adds"
+    rows = [
+        [
+            label,
+            amount(values[key]),
+            f"{errors[key]:,.0f}" if errors[key] >= 10 else f"{errors[key]:.2g}",
+        ]
+        for label, key in zip(labels, keys, strict=True)
+    ]
+    notes = ["Totals in the model are discounted, and yearly figures are not."]
+    panels = [
+        worth_panel(
+            spec, [worth_row("Model expects", grid, values)], notes * (spec.step_discount < 1)
+        ),
+        Panel(f"The plant's income ({spec.money})", ["", "A year", "Grid error, about"], rows),
+    ]
+    warning = (
+        f"The grid's error is about {rows[0][2]} a year in the value and {rows[2][2]} in what the "
+        "store adds, which is more than solver.tolerance asks for. A lower tolerance, or fewer "
+        "commitment levels, may get a finer grid."
+    )
+    return Result(figures, panels=panels, warnings=[warning] * (not refined.within_tolerance))
+
+
+def long_run_result(spec: BalancingSpec, stored: pd.DataFrame, bare: pd.DataFrame) -> Result:
+    """From the averages through the day, with the store and without."""
+    own, without = (
+        {key: HOURS_PER_YEAR * float(table[column].mean()) for key, (column, _) in _YEARLY.items()}
+        for table in (stored, bare)
+    )
+    rows = [[label, amount(own[key]), amount(without[key])] for key, (_, label) in _YEARLY.items()]
+    own |= {key: float(stored[key].mean()) for key in ("full_share", "empty_share", "level_mwh")}
+    note = (
+        f"The store is within {NEAR_BOUND:.0%} of full for {percent(own['full_share'])} of the "
+        f"time, and of empty for {percent(own['empty_share'])}."
+    )
+    notes = [note] * bool(own["full_share"] or own["empty_share"])
+    panel = Panel(
+        f"A year in the long run ({spec.money})", ["", "With the store", "Without"], rows, notes
+    )
+    return Result({"long_run": own | {"no_storage": without}}, panels=[panel])
+
+
+def backtest_panel(spec: BalancingSpec, figures: Mapping[str, Any]) -> Panel:
+    runs = {"No store: optimal": figures["no_storage"]} | backtest_runs(figures)
+    keys = "value", "penalties", "over_delivery_mwh", "under_delivery_mwh"
+    rows = [[label, *(amount(run[key]) for key in keys)] for label, run in runs.items()]
+    columns = ["", "Income", "After penalties of", "Over (MWh)", "Under (MWh)"]
+    note = (
+        "What the store adds is counted from the first row, so foresight's includes its knowledge."
+    )
+    return Panel(f"How the plant ran ({spec.money})", columns, rows, [note])
