@@ -89,11 +89,14 @@ def _near_empty(levels: Floats) -> Floats:
 def _carry(sources: Ints, weights: Floats, mass: Floats) -> Floats:
     """`mass` [case, level, column] after the store's step."""
     cases, levels, columns = mass.shape
-    moved = np.zeros_like(mass)
+    moved, width = np.zeros_like(mass), np.uint64(columns)
+    given, target = mass.ravel(), moved.ravel()
     for case in range(cases):
         for level in range(levels):
+            start = np.uint64((case * levels + level) * columns)
             for tap in range(min(TAPS, levels)):
-                weight, to = weights[case, level, tap], max(sources[case, level] + tap, 0)
-                for column in range(columns):
-                    moved[case, to, column] += weight * mass[case, level, column]
+                to = np.uint64((case * levels + sources[case, level] + tap) * columns)
+                weight = weights[case, level, tap]
+                for column in range(width):
+                    target[to + column] += weight * given[start + column]
     return moved

@@ -148,6 +148,11 @@ class Balancing(Model):
         result = simulation_result(
             spec, {"optimal": table.assign(**totals).reset_index(names="path")}
         )
+        if problem.price.relative_spread >= 1:
+            result.warnings.append(
+                "The price's volatility squared is at least twice its reversion, so its variance is "
+                "infinite. Simulated means then tend to fall short, by more than their standard error."
+            )
         if self.case.wants_tables:
             day = simulation.sample_day(
                 problem, self.policies[0], spec.seed, spec.storage.minimum_mwh

@@ -8,7 +8,8 @@ their estimate.
 
 The worst axis is halved again until the estimates' sum meets the tolerance, and the answer comes
 from all the finer axes together. Half of what their separate changes fail to predict of it joins
-the estimate. Sizes are summed, so errors of opposite sign never hide one another.
+the estimate. Sizes are summed, so errors of opposite sign never hide one another. If that last part
+breaks the tolerance, the search is made once more, from a start nearer to the answer's grid.
 """
 
 import math
@@ -91,12 +92,24 @@ class Solver:
         return Pair(solved(self.problem, resolution, 0), self._bare[flat])
 
     def refined(self, advance: Advance = unwatched) -> Refined:
-        coarse = chosen = coarsest(self.problem)
-        base, wanting = self.on(coarse), _axes(self.problem)
+        refined, coarse = self._refined_from(coarsest(self.problem), [])
+        advance(1)
+        if not refined.within_tolerance and coarse is not None:
+            refined, _ = self._refined_from(coarse, [(1, refined.pair)])
+        advance(1)
+        return refined
+
+    def _refined_from(
+        self, coarse: Resolution, guess: Sequence[tuple[float, Pair]]
+    ) -> tuple[Refined, Resolution | None]:
+        """The answer, and a finer grid to start again from if one is affordable."""
+        chosen, halved = coarse, coarse
+        base, wanting = self.on(coarse, guess), _axes(self.problem)
         latest: dict[str, Pair] = {}
         changes: dict[str, Floats] = {}
         while wanting:
             for axis in wanting:
+                halved = halved._replace(**{axis: getattr(chosen, axis)})
                 chosen, before = _finer(chosen, axis), latest.get(axis, base)
                 probe = coarse._replace(**{axis: getattr(chosen, axis)})
                 latest[axis] = self.on(probe, [(1, before)])
@@ -104,14 +117,18 @@ class Solver:
             predicted = base.figures + sum(own.figures - base.figures for own in latest.values())
             left = {a: np.abs(own) / (3 if a in _EXTRAPOLATED else 2) for a, own in changes.items()}
             wanting = self._worst(chosen, left, self._allowed(predicted))
-        advance(1)
         pair = self.on(chosen, [(1 - len(latest), base), *((1, own) for own in latest.values())])
-        advance(1)
         figures = pair.figures + sum(changes.get(axis, 0.0) for axis in _EXTRAPOLATED) / 3
         stored, bare = pair.stored.unsettled, pair.bare.unsettled
         unsettled = np.array([stored, bare, (stored + bare) * (pair.stored is not pair.bare)])
         errors = sum(left.values()) + np.abs(pair.figures - predicted) / 2 + unsettled
-        return Refined(pair, figures, errors, bool((errors <= self._allowed(figures)).all()))
+        allowed = self._allowed(figures)
+        refined = Refined(pair, figures, errors, bool((errors <= allowed).all()))
+        if work(self.problem, chosen) * pair.stored.days > _MOST_WORK / 2:
+            return refined, None
+        if halved == coarse:
+            halved = _finer(coarse, max(left, key=lambda axis: (left[axis] / allowed).max()))
+        return refined, halved
 
     def _allowed(self, figures: Floats) -> Floats:
         floors = self._income * np.array([0.25, 0.25, 0.025])

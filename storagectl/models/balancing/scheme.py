@@ -204,13 +204,13 @@ def _shift(
     columns = np.uint64(prices.size)
     gap = np.uint64(prices.size * (levels > 1))
     for wind in range(winds):
+        firsts, shares, energy = sources[wind, choice], weights[wind, choice], paid[wind, choice]
+        given, row = values[wind, read_from:], out[wind, write_from:]
         for level in range(levels):
-            a = np.uint64(read_from + sources[wind, choice, level] * prices.size)
+            a, to = np.uint64(firsts[level] * prices.size), np.uint64(level * prices.size)
             b, c, d = a + gap, a + gap + gap, a + gap + gap + gap
-            wa, wb = weights[wind, choice, level, 0], weights[wind, choice, level, 1]
-            wc, wd = weights[wind, choice, level, 2], weights[wind, choice, level, 3]
-            energy, to = paid[wind, choice, level], np.uint64(write_from + level * prices.size)
+            wa, wb, wc, wd = shares[level, 0], shares[level, 1], shares[level, 2], shares[level, 3]
+            sold = energy[level]
             for k in range(columns):
-                near = wb * values[wind, b + k] + wc * values[wind, c + k]
-                far = wa * values[wind, a + k] + wd * values[wind, d + k]
-                out[wind, to + k] = energy * prices[k] + near + far
+                near = sold * prices[k] + wb * given[b + k] + wc * given[c + k]
+                row[to + k] = near + wa * given[a + k] + wd * given[d + k]

@@ -13,6 +13,7 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.models.balancing.fixed_point import Accelerator
+from storagectl.models.balancing.problem import Problem
 from storagectl.models.balancing.scheme import Scheme, interpolation
 
 MOST_DAYS = 150
@@ -23,7 +24,8 @@ class Solution:
     """`unsettled` bounds how far more days of iteration could move `per_year`."""
 
     scheme: Scheme
-    relative: Floats
+    relative: Floats  # W
+    morning: Floats  # the like, at the start of `morning_period`
     per_year: float
     unsettled: float
     days: int
@@ -37,24 +39,35 @@ class Solution:
             yield period, worth
 
 
-def solve_on(scheme: Scheme, within: float, relative: Floats) -> Solution:
-    """Iterate until the yearly value is settled to `within`, from a guess at W."""
-    problem, (_, levels, held, _) = scheme.problem, scheme.shape
+def morning_period(problem: Problem) -> int:
+    return problem.periods // 3
+
+
+def solve_on(scheme: Scheme, within: float, guess: Floats) -> Solution:
+    """Iterate until the yearly value is settled to `within`, from a `guess` for the morning.
+
+    The hours back to midnight wear off much of a guess's error, and often save a whole day.
+    """
+    problem, dawn = scheme.problem, morning_period(scheme.problem)
+
+    def back(values: Floats, start: int, stop: int) -> Floats:
+        for period in reversed(range(start, stop)):
+            values = scheme.values(period, values)
+        return values
+
+    relative, _ = _split(back(guess, 0, dawn))
     visits = scheme.visits(problem.daily_discount)
     chances = np.abs(visits)
     accelerator = Accelerator(np.sqrt(chances)[:, None, None, :])
     best = None
     for day in range(1, MOST_DAYS + 1):
-        values = relative
-        for period in reversed(range(problem.periods)):
-            values = scheme.values(period, values)
-        earned = values[:, levels // 2, held // 2]
-        image = values - earned[:, None, None]
+        morning = back(relative, dawn, problem.periods)
+        image, earned = _split(back(morning, 0, dawn))
         change = np.abs(image - relative).max(axis=(1, 2))
         unsettled = problem.per_year(float((chances * change).sum()))
         if best is None or unsettled < best.unsettled:
             per_year = problem.per_year(float((visits * earned).sum()))
-            best = Solution(scheme, image, per_year, unsettled, day)
+            best = Solution(scheme, image, _split(morning)[0], per_year, unsettled, day)
         if unsettled <= within:
             break
         relative = accelerator.next(relative, image)
@@ -62,14 +75,21 @@ def solve_on(scheme: Scheme, within: float, relative: Floats) -> Solution:
     return best
 
 
+def _split(values: Floats) -> tuple[Floats, Floats]:
+    """Values relative to a half-full store and the middle commitment, and the values there."""
+    middle = values[:, values.shape[1] // 2, values.shape[2] // 2]
+    return values - middle[:, None, None], middle
+
+
 def carried_over(solution: Solution, scheme: Scheme) -> Floats:
-    """W on another grid."""
+    """The morning's relative values, on another grid."""
+    dawn = morning_period(scheme.problem)
 
     def axes(own: Scheme) -> list[Floats]:
         held = own.commitments[: own.shape[2]]
-        return [own.wind.speeds[0], own.levels, held, own.price.nodes[0]]
+        return [own.wind.speeds[dawn], own.levels, held, own.price.nodes[dawn]]
 
-    values = solution.relative
+    values = solution.morning
     for old, new in zip(axes(solution.scheme), axes(scheme), strict=True):
         values = np.tensordot(values, interpolation(old, new), axes=(0, 1))
-    return values - values[:, scheme.shape[1] // 2, scheme.shape[2] // 2][:, None, None]
+    return values
