@@ -23,6 +23,7 @@ NAMES = (
     "designs",
     "sweep",
     "markets",
+    "balancing",
 )
 _PEERS = ("highspy", "pypsa", "quantecon")
 

@@ -150,8 +150,9 @@ class Balancing(Model):
         )
         if problem.price.relative_spread >= 1:
             result.warnings.append(
-                "The price's volatility squared is at least twice its reversion, so its variance is "
-                "infinite. Simulated means then tend to fall short, by more than their standard error."
+                "The price's volatility squared is at least twice its reversion, so its variance "
+                "is infinite. Simulated means then tend to fall short, by more than their "
+                "standard error."
             )
         if self.case.wants_tables:
             day = simulation.sample_day(

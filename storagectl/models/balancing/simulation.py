@@ -38,13 +38,21 @@ def warm_up_days(problem: Problem) -> int:
 
 def sample_path(problem: Problem, days: int, steps: int, random: np.random.Generator) -> Path:
     """From midnight, with wind and price on their cycles."""
+    return _path(problem, *_sample(problem, days, steps, random))
+
+
+def _sample(problem: Problem, days: int, steps: int, random: np.random.Generator) -> list[Floats]:
+    """Speed and price [period, time], at the period's start and in the middle of each step."""
     day = step_times(problem, steps)[:, :-1]
     hours = (24 * np.arange(days)[:, None, None] + day).ravel()
-    speed, price = (
+    return [
         own.path(hours, random, repeats=day.size).reshape(-1, steps + 1)
         for own in (problem.wind, problem.price)
-    )
-    slots = np.tile(np.arange(problem.periods), days)
+    ]
+
+
+def _path(problem: Problem, speed: Floats, price: Floats) -> Path:
+    slots = np.arange(len(speed)) % problem.periods
     power = problem.curve(speed[:, 1:])
     return Path(slots, speed[:, 0].copy(), price[:, 0].copy(), power, price[:, 1:].copy())
 
@@ -92,10 +100,12 @@ def simulate(
 def sample_day(problem: Problem, policy: Policy, seed: int, minimum_mwh: float) -> pd.DataFrame:
     """The third day of a path, every minute or two. The path does not depend on the store."""
     steps = math.ceil(30 * problem.period_hours)
-    path = sample_path(problem, 3, steps, np.random.default_rng(seed))
+    speed, price = _sample(problem, 3, steps, np.random.default_rng(seed))
+    path = _path(problem, speed, price)
     run = operate(problem, policy, path, problem.store.capacity / 2)
     columns = {
         "price": path.price,
+        "wind_speed_ms": speed[:, 1:],
         "generation_mw": path.power_mw,
         "commitment_mw": run.commitment_mw,
         "delivered_mw": run.commitment_mw + run.imbalance * steps / problem.period_hours,

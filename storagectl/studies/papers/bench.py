@@ -8,10 +8,12 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from storagectl.bundle import bundled_folder
+from storagectl.models.base import Case
 from storagectl.progress import Progress
 from storagectl.result import Result
 from storagectl.spec.load import load_spec
-from storagectl.stages import Pipeline
+from storagectl.stages import Pipeline, build_case
+from storagectl.studies.cases import figures_pipeline
 
 Item = TypeVar("Item")
 
@@ -42,6 +44,18 @@ class Bench:
         """What `storagectl solve` gives for a spec in configs/papers."""
         loaded = load_spec(spec_folder() / f"{spec}.yaml", overrides or {})
         return Pipeline(loaded.spec, ("solve",)).run("solve", Progress())
+
+    def case(self, spec: str, overrides: Mapping[str, Any] | None = None) -> Case:
+        return build_case(load_spec(spec_folder() / f"{spec}.yaml", overrides or {}).spec)
+
+    def figures(self, spec: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        """The figures of `solve`, without the work of its tables."""
+        case = self.case(spec, overrides)
+        return figures_pipeline(case, case.spec, ("solve",)).run("solve", Progress()).figures
+
+    def simulate(self, spec: str, overrides: Mapping[str, Any]) -> Result:
+        case = self.case(spec, overrides)
+        return Pipeline(case.spec, ("simulate",), case).run("simulate", Progress())
 
     def each(self, label: str, items: Sequence[Item]) -> Iterator[Item]:
         with self.progress.task(label, len(items)) as advance:

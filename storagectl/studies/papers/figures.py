@@ -11,6 +11,9 @@ from storagectl.chart import Chart, Kind, Plot
 _LABELS = {
     "by_equation_29": "Relative value by equation 29",
     "relative_size": "The store, in spreads of the wind (c)",
+    "wind_speed_ms": "Wind speed (m/s)",
+    "hour": "Hour of the day",
+    "penalty": "Penalty, as a share of the price",
     "line_mw": "Line (MW)",
     "energy_mwh": "Store (MWh)",
     "power_mw": "Store (MW)",
@@ -86,6 +89,22 @@ FIGURES = {
                ("theory", "our_gaussian_wind"), "Relative value"),
         Figure("section_3_2", "what the closed form gives up", "relative_size", ("gain",),
                "Gain from the optimal policy", ("price_noise",)),
+    ),
+    "johnson": (
+        Figure("figure_1a", "the wind's distribution", "wind_speed_ms", ("diffusion", "weibull"),
+               "Density"),
+        Figure("figure_1b", "the wind's percentiles", "hour",
+               ("p99", "p95", "p75", "p50", "p25", "p5", "p1"), "Wind speed (m/s)"),
+        Figure("figure_2a", "the power curve", "wind_speed_ms", ("generation_mw",), "Power (MW)"),
+        Figure("figure_2b", "the mean day", "hour", ("capacity_factor",), "Capacity factor"),
+        *(Figure(f"figure_3{part}", f"a day with the {size} store", "hour",
+                 ("delivered_mw", "commitment_mw", "level_share"), "MW, or share of the store")
+          for part, size in (("a", "large"), ("b", "small"))),
+        Figure("figure_3c", "that day's wind", "hour", ("wind_speed_ms",), "Wind speed (m/s)"),
+        Figure("figure_3d", "that day's price", "hour", ("price",), "Price (GBP/MWh)"),
+        Figure("figure_4", "what a store adds", "energy_mwh", _YEARLY, "GBP a year", ("power_mw",)),
+        Figure("figure_5", "the penalty and the delay", "penalty", ("value_per_year",),
+               "GBP a year", ("case",)),
     ),
 }
 # fmt: on

@@ -13,6 +13,7 @@ from storagectl.result import Panel, Result, amount
 from storagectl.studies.papers import (
     choi,
     choi_sizing,
+    johnson,
     kim,
     zhou_disposal,
     zhou_examples,
@@ -32,6 +33,7 @@ PAPERS = {
     "zhou": Paper("Zhou (2012)", (zhou_examples.run, zhou_wind.run, zhou_disposal.run)),
     "choi": Paper("Choi, Min and Ryu (2018), on the Danish sample", (choi.run, choi_sizing.run)),
     "kim": Paper("Kim and Powell (2011)", (kim.run,)),
+    "johnson": Paper("Johnson, Howell and Duck (2017)", (johnson.run,)),
 }
 
 
