@@ -1,12 +1,14 @@
 """Monte Carlo of the continuous processes, under the PDE's policy, against the PDE."""
 
-import numpy as np
 import pytest
 
 from storagectl.jit import threads
-from storagectl.models.balancing.operate import operate
-from storagectl.models.balancing.simulation import sample_path
-from storagectl.progress import Progress
+from storagectl.models.balancing.averages import daily_averages
+from storagectl.models.balancing.policy import optimal_policy
+from storagectl.models.balancing.refinement import Solver
+from storagectl.models.balancing.scheme import Resolution
+from storagectl.models.balancing.simulation import simulate
+from storagectl.progress import unwatched
 from tests.balancing.cases import PAPER, QUICK, SAMPLE, process
 from tests.support import pipeline, run_stages
 
@@ -49,17 +51,20 @@ def test_parameters_fitted_to_a_real_turbine(outside_data, column):
     assert_agreement(PAPER, changes | {"generation.data": data, "generation.capacity_mw": 3.6})
 
 
-def test_time_full_and_empty():
+def test_time_full_and_empty_on_a_fine_grid():
     model = pipeline(PAPER, "solve").model
-    averages = model.solve(Progress()).figures["long_run"]
-    path = sample_path(model.problem, 3000, 12, np.random.default_rng(0))
-    level = operate(model.problem, model.policies[0], path, 0.5).level
-    assert np.mean(level > 0.95) == pytest.approx(averages["full_share"], abs=0.01)
-    assert np.mean(level < 0.05) == pytest.approx(averages["empty_share"], abs=0.01)
+    solution = Solver(model.problem, 1e-3).on(Resolution(64, 3, 65, 6, 11)).stored
+    averages, policy = daily_averages(solution).mean(), optimal_policy(solution)
+    paths = simulate(model.problem, (policy, policy), 10, 365, 12, 0, unwatched).mean()
+    for key in "full_share", "empty_share":
+        assert paths[key] == pytest.approx(averages[key], abs=0.005)
 
 
 def test_threads_do_not_change_the_paths():
-    changes, tables = QUICK | {"simulation.paths": 8, "horizon.periods": 48}, []
+    changes, tables = (
+        QUICK | {"balancing.delay_periods": 1, "simulation.paths": 8, "horizon.periods": 48},
+        [],
+    )
     for count in 1, 2:
         with threads(count):
             tables.append(run_stages(PAPER, "simulate", overrides=changes).tables["simulation"])

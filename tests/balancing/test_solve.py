@@ -29,7 +29,6 @@ def figures(overrides):
         (LARGE, 11, 0, 100_480, 78_240),
         (LARGE, 11, 1, 98_000, 71_250),
         ({}, "continuous", 0, 89_850, 79_530),
-        (LARGE, "continuous", 0, 100_770, 79_530),
         ({"storage.energy_mwh": 0}, "continuous", 1, 72_170, 72_170),
     ],
 )

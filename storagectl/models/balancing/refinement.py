@@ -34,6 +34,7 @@ _FINEST = Resolution(wind=1024, price=17, level=129, time=4096, commitment=129)
 _MOST_WORK = 1.5e9
 # The store's value is a difference, so it is held to this many times the tolerance.
 _STORE_LENIENCE = 10
+_LEAST_ERROR = 2.5e-4
 _EXTRAPOLATED = ("wind", "time", "commitment")
 
 
@@ -123,6 +124,9 @@ class Solver:
         unsettled = np.array([stored, bare, (stored + bare) * (pair.stored is not pair.bare)])
         errors = sum(left.values()) + np.abs(pair.figures - predicted) / 2 + unsettled
         allowed = self._allowed(figures)
+        # A change can be small by chance, so no estimate is far below what such grids achieve.
+        least = min(_LEAST_ERROR / self.tolerance, 0.25) * allowed
+        errors = np.maximum(errors, least * [1, 1, pair.stored is not pair.bare])
         refined = Refined(pair, figures, errors, bool((errors <= allowed).all()))
         if work(self.problem, chosen) * pair.stored.days > _MOST_WORK / 2:
             return refined, None

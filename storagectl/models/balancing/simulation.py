@@ -12,6 +12,7 @@ import pandas as pd
 
 from storagectl.arrays import Floats
 from storagectl.jit import share_out
+from storagectl.models.balancing.averages import NEAR_BOUND
 from storagectl.models.balancing.operate import Path, operate
 from storagectl.models.balancing.policy import Policy
 from storagectl.models.balancing.problem import Problem
@@ -75,7 +76,7 @@ def simulate(
     middles = 24 * (np.arange(problem.periods * steps) + 0.5) / (problem.periods * steps)
     within_day = np.exp(-problem.discount_per_hour * middles)
     settled = slice(warm_up * problem.periods, None)
-    rows = np.empty((paths, 5))
+    rows = np.empty((paths, 7))
 
     def annuity(cash: Floats) -> float:
         return problem.per_year(float(weights @ cash.reshape(weights.size, -1) @ within_day))
@@ -89,12 +90,16 @@ def simulate(
             size, net = np.abs(imbalance), imbalance.sum()
             penalties = problem.penalty * np.vdot(size, path.price[settled])
             sums = np.array([penalties, (size.sum() + net) / 2, (size.sum() - net) / 2])
-            rows[index] = annuity(run.cash), annuity(bare.cash), *(sums * 365 / days)
+            level, band = run.level[settled], NEAR_BOUND * problem.store.capacity
+            near = np.mean(level > problem.store.capacity - band), np.mean(level < band)
+            rows[index] = annuity(run.cash), annuity(bare.cash), *(sums * 365 / days), *near
             advance(1)
 
     share_out(work, paths, 2)
     names = "value", "no_storage_value", "penalties", "over_delivery_mwh", "under_delivery_mwh"
-    return pd.DataFrame(rows, columns=[f"{name}_per_year" for name in names])
+    return pd.DataFrame(
+        rows, columns=[*(f"{name}_per_year" for name in names), "full_share", "empty_share"]
+    )
 
 
 def sample_day(problem: Problem, policy: Policy, seed: int, minimum_mwh: float) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from storagectl.models.balancing.averages import NEAR_BOUND
 from storagectl.models.balancing.problem import HOURS_PER_YEAR
 from storagectl.models.balancing.refinement import Refined
 from storagectl.models.summary import backtest_runs, worth_panel, worth_row
-from storagectl.result import Panel, Result, amount, percent
+from storagectl.result import Panel, Result, amount
 from storagectl.spec.balancing import BalancingSpec
 from storagectl.timegrid import TimeGrid
 
@@ -64,8 +64,8 @@ def long_run_result(spec: BalancingSpec, stored: pd.DataFrame, bare: pd.DataFram
     rows = [[label, amount(own[key]), amount(without[key])] for key, (_, label) in _YEARLY.items()]
     own |= {key: float(stored[key].mean()) for key in ("full_share", "empty_share", "level_mwh")}
     note = (
-        f"The store is within {NEAR_BOUND:.0%} of full for {percent(own['full_share'])} of the "
-        f"time, and of empty for {percent(own['empty_share'])}."
+        f"The store is within {NEAR_BOUND:.0%} of full for about {own['full_share']:.0%} of the "
+        f"time, and of empty for about {own['empty_share']:.0%}."
     )
     notes = [note] * bool(own["full_share"] or own["empty_share"])
     panel = Panel(

@@ -20,12 +20,12 @@ from storagectl.processes.turbine import PowerCurve
 from storagectl.studies.papers.bench import Bench
 
 _POWERS, _ENERGIES = (0.25, 0.5, 0.75, 1.0), (0.0, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0)
-_PENALTIES = (0.0, 0.03, 0.06, 0.12, 0.25, 0.5, 0.75, 1.0)
+_PENALTIES = (0.0, 0.04, 0.12, 0.25, 0.5, 1.0)
 _QUANTILES = (1, 5, 25, 50, 75, 95, 99)
 _LARGE = {"storage.energy_mwh": 4, "storage.power_mw": 1, "storage.taper_per_hour": 1.2}
 # Curves need no more than this, and the quoted values get the default.
 _DRAWN = {"solver.tolerance": 0.005}
-_COARSE = "The paper's value is from its coarse grid; ours has an estimated grid error of {:,.0f}."
+_COARSE = "Most of the paper's results are from a coarse grid. Our grid error is about {:,.0f}."
 
 
 def run(bench: Bench) -> None:
