@@ -13,7 +13,7 @@ from storagectl.bundle import bundled_folder
 from storagectl.jit import kernel, threads
 from storagectl.models.balancing.model import Balancing
 from storagectl.models.balancing.problem import Problem
-from storagectl.models.balancing.refinement import Solver, first_answer
+from storagectl.models.balancing.refinement import Solver
 from storagectl.spec.load import load_spec
 from storagectl.stages import build_case
 
@@ -42,15 +42,11 @@ def _rows(delay: int) -> Iterator[Row]:
     def whole() -> float:
         return float(Solver(problem, _TOLERANCE).refined().figures[0])
 
-    def one_grid() -> float:
-        return Solver(problem, _TOLERANCE).on(first_answer(problem)).stored.per_year
-
     whole()
-    ours, alone = race(whole, one_grid, rounds=5)
+    [ours] = race(whole, rounds=5)
     note = (
         f"Against the reference value, {agreement(ours.value, reference, _TOLERANCE)}. The time "
-        "covers the plant with and without its store, and the estimate of grid error. One grid "
-        f"with no estimate takes {seconds(alone.seconds)}."
+        "covers the plant with and without its store, and the estimate of grid error."
     )
     yield Row(name, seconds(ours.seconds), "", None, f"under {limit} s", ours.seconds < limit, note)
 

@@ -57,7 +57,7 @@ def test_a_run_holds_every_figures_data_and_a_reason_for_every_difference(tmp_pa
     assert {*figures, "choi_figure_11", "choi_figure_12", "choi_figure_13"} <= set(run.tables)
     assert len(run.table("zhou_figure_2_8").query("wind == 'January'")) == 36
     assert set(run.table("choi_figure_12")["data"]) == {"Danish sample"}
-    assert len(list(run.path.glob("charts/*.svg"))) == len(run.charts) == 22
+    assert len(list(run.path.glob("charts/*.svg"))) == len(run.charts) == 34
     rows = run.table("comparison")
     assert (rows["difference"] == rows["ours"] - rows["published"]).all()
     assert rows.loc[rows["difference"].abs() > 0.5, "reason"].str.len().all()

@@ -84,8 +84,13 @@ def fit_diffusion(
     if curve:
         power = values if is_power(series) else curve(values)
         model = PeriodicLaw.of(found, 24, _NODES).mean_powers(curve)
-        statistics["capacity_factor_of_data"] = np.nanmean(power) / curve.rated_mw
-        statistics["capacity_factor_of_model"] = model.mean() / curve.rated_mw
+        seen, own = np.nanmean(power) / curve.rated_mw, model.mean() / curve.rated_mw
+        statistics = {"capacity_factor_of_data": seen, "capacity_factor_of_model": own}
+        if abs(own - seen) > 0.1 * seen and not is_power(series):
+            notes.append(
+                f"Its capacity factor is {own:.1%}, but the measured speeds give {seen:.1%}, as "
+                "their distribution has another shape. A fit to the farm's power keeps its energy."
+            )
     elif (negative := np.sum(values < 0) / np.sum(~np.isnan(values))) > 0.01:
         notes.append(f"{negative:.1%} of the prices are negative, but the model's never are.")
     if found.relative_amplitude >= MAX_AMPLITUDE - 1e-6:
