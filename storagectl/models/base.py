@@ -27,6 +27,7 @@ class Case:
     inputs: Inputs
     calibrated: Calibrated
     wants_tables: bool = True  # a study keeps only the figures
+    wants_averages: bool = True  # and a search keeps only the values
     _chains: dict[str, Chain] = field(default_factory=dict)
 
     @cached_property

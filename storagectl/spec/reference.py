@@ -40,8 +40,12 @@ def reference() -> str:
     """The page. A section that several keys share is described once, and linked from each."""
     titles: dict[type[BaseModel], str] = {}
     for spec in MODEL_SPECS:
-        titles[spec] = f"The {spec.model_fields['model'].default} model"
+        model = spec.model_fields["model"].default
+        titles[spec] = f"The {model} model"
+        earlier = dict(titles)
         _name_sections(spec, "", titles)
+        for section in titles.keys() - earlier.keys():
+            titles[section] += f" in the {model} model" * (titles[section] in earlier.values())
     titles[Data] = "`data`"
     for fitted in get_args(Fitted):
         titles[fitted] = f"A fitted model's file with `{_kind(fitted)}`"

@@ -19,6 +19,10 @@ def case_key(spec: Spec) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def figures_pipeline(case: Case, spec: Spec, stages: tuple[str, ...]) -> Pipeline:
+def figures_pipeline(
+    case: Case, spec: Spec, stages: tuple[str, ...], averages: bool = True
+) -> Pipeline:
     """A pipeline for `spec` on another's case, which skips the tables that nobody will store."""
-    return Pipeline(spec, stages, replace(case, spec=spec, wants_tables=False))
+    return Pipeline(
+        spec, stages, replace(case, spec=spec, wants_tables=False, wants_averages=averages)
+    )

@@ -116,7 +116,7 @@ class Balancing(Model):
         spec, refined = self.spec, self.refined(progress)
         result = summary.value_result(spec, self.case.grid, refined, self.years)
         result.warnings += self._reflections()
-        if not (self.case.wants_tables or spec.sweep):
+        if not self.case.wants_averages:
             return result
         least = spec.storage.minimum_mwh
         stored, bare = (daily_averages(solution) for solution in refined.pair)

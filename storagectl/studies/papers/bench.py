@@ -49,9 +49,13 @@ class Bench:
         return build_case(load_spec(spec_folder() / f"{spec}.yaml", overrides or {}).spec)
 
     def figures(self, spec: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
-        """The figures of `solve`, without the work of its tables."""
+        """The values from `solve`, without the work of its tables and averages."""
         case = self.case(spec, overrides)
-        return figures_pipeline(case, case.spec, ("solve",)).run("solve", Progress()).figures
+        return (
+            figures_pipeline(case, case.spec, ("solve",), averages=False)
+            .run("solve", Progress())
+            .figures
+        )
 
     def simulate(self, spec: str, overrides: Mapping[str, Any]) -> Result:
         case = self.case(spec, overrides)

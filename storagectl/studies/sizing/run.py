@@ -96,7 +96,10 @@ class Sizer:
     def _pipeline(self, design: Design) -> Pipeline:
         spec = self.spec.resized(*design)
         return figures_pipeline(
-            self.case, spec, stages_for("backtest" if self.on_data else "solve", spec)
+            self.case,
+            spec,
+            stages_for("backtest" if self.on_data else "solve", spec),
+            averages=False,
         )
 
     def _value(self, design: Design) -> float:
