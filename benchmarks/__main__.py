@@ -23,6 +23,7 @@ NAMES = (
     "designs",
     "sweep",
     "markets",
+    "ageing",
     "balancing",
 )
 _PEERS = ("highspy", "pypsa", "quantecon")

@@ -3,9 +3,10 @@
 import hashlib
 import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -16,6 +17,7 @@ from platformdirs import user_cache_path
 from threadpoolctl import ThreadpoolController
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
 
 # Threads meet twice a period. With OpenMP's default wait, a thread spins for a whole time slice
 # whenever another job holds its partner's core.
@@ -83,6 +85,18 @@ def share_out(work: Callable[[int, int], None], items: int, least: int) -> None:
         others = pool.map(work, edges[1:-1], edges[2:])
         work(edges[0], edges[1])
         list(others)
+
+
+def one_ahead(items: Iterator[Item]) -> Iterator[Item]:
+    """The items, each made on another thread while the caller works on the one before."""
+    if thread_count() == 1:
+        yield from items
+        return
+    with ThreadPoolExecutor(1) as pool:
+        coming: Future[list[Item]] = pool.submit(list, islice(items, 1))
+        while made := coming.result():
+            coming = pool.submit(list, islice(items, 1))
+            yield made[0]
 
 
 @cache

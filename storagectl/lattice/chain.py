@@ -74,6 +74,12 @@ class Chain:
             return np.zeros(generation_mw.shape)
         return self.link.slope[:, None] * (generation_mw - self.link.reference_mw[:, None])
 
+    def as_known(self, observed: str) -> Self:
+        """The chain of the price that an operator expects, under `price.observed`."""
+        if observed == "all":
+            return self
+        return (self if observed == "jump" else self.without_jumps()).lagged()
+
     def lagged(self) -> Self:
         """The chain of one who knows only the last period's node, with values as then expected.
 

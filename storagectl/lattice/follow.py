@@ -28,6 +28,14 @@ class Place:
     weights: Floats
     jump: Floats
 
+    def sight(self, known: Chain, observed: str, prices: Floats) -> tuple[Floats, Floats]:
+        """For each period but the first: weights on the known chain, and the price acted on."""
+        if observed == "all":
+            return self.weights[1:], prices
+        expected = np.sum(self.weights[:-1] * known.values[: prices.size], axis=1)
+        expected += self.jump[1:] if observed == "jump" else known.mean_jump
+        return self.weights[:-1], np.where(np.isnan(prices), np.nan, expected)
+
 
 class Follower(Protocol):
     """`values` are the observations as the model takes them: prices, or MW.

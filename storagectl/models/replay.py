@@ -1,6 +1,6 @@
 """The observed data that a backtest replays."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import pairwise
 
@@ -22,6 +22,12 @@ from storagectl.timegrid import TimeGrid, slots_per_day
 
 # Data before the window tell a process where the market stands as the replay begins.
 _HISTORY = 180 * DAY
+
+
+def lookahead(step: timedelta, wanted: int) -> int:
+    """The periods that a plan covers beyond those it is used for: from half a day to two weeks."""
+    least, most = (-(-span // step) for span in (DAY / 2, 14 * DAY))
+    return min(max(least, wanted), most)
 
 
 def backtest_grid(case: Case) -> TimeGrid:

@@ -10,6 +10,7 @@ from typing import Annotated, Any, TypeAlias, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from storagectl.errors import Fault, InputError, shown
+from storagectl.spec.ageing import AgeingSpec
 from storagectl.spec.balancing import BalancingSpec
 from storagectl.spec.base import Spec
 from storagectl.spec.commitment import CommitmentSpec
@@ -25,7 +26,7 @@ SpecSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Loaded = TypeVar("Loaded")
 
 # A model is registered here, and lives in the folder of its name under `models`.
-MODEL_SPECS: tuple[type[Spec], ...] = (MerchantSpec, CommitmentSpec, BalancingSpec)
+MODEL_SPECS: tuple[type[Spec], ...] = (MerchantSpec, CommitmentSpec, BalancingSpec, AgeingSpec)
 MAX_FAULTS = 50
 
 _SPECS: TypeAdapter[Spec] = TypeAdapter(

@@ -101,11 +101,11 @@ class MerchantSpec(Spec):
 
     @staticmethod
     def check_price_path(horizon: Horizon, price: PriceSpec) -> Complaints:
-        yield from _path_complaints("price", price, horizon)
+        yield from path_complaints("price", price, horizon)
 
     @staticmethod
     def check_generation_path(horizon: Horizon, generation: GenerationSpec | None) -> Complaints:
-        yield from _path_complaints("generation", generation, horizon)
+        yield from path_complaints("generation", generation, horizon)
 
     @staticmethod
     def check_ending(horizon: Horizon, storage: Storage, grid: Grid) -> Complaints:
@@ -120,7 +120,7 @@ class MerchantSpec(Spec):
             yield "storage.final", f"is initial, {problem}. Give a salvage price instead."
 
 
-def _path_complaints(key: str, process: object, horizon: Horizon) -> Complaints:
+def path_complaints(key: str, process: object, horizon: Horizon) -> Complaints:
     if isinstance(process, KnownPath) and process.values is not None:
         start, end = horizon.bounds
         if (given := len(process.values)) != (periods := (end - start) // horizon.step):

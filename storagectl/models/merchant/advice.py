@@ -84,7 +84,8 @@ class Adviser:
         if planner.spec.price.observed != "all":
             last = planner.place("price", self.stint).weights[self.row]
             weights = np.tile(last, (prices.size, 1))
-            prices = last @ chain.values[self.row] + planner.known_jump(self.problem, jump) + shift
+            seen = jump if planner.spec.price.observed == "jump" else chain.mean_jump + 0 * jump
+            prices = last @ chain.values[self.row] + seen + shift
         return Sight(weights, np.ones((prices.size, 1)), prices)
 
     def _decide(self, prices: Floats) -> tuple[Floats, Observations, Floats]:

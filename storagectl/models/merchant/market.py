@@ -8,13 +8,6 @@ from storagectl.models.merchant.bellman import Market
 from storagectl.models.payoff import Plant
 
 
-def as_known(price: Chain, observed: str) -> Chain:
-    """The chain of the price that the operator expects, under `price.observed`."""
-    if observed == "all":
-        return price
-    return (price if observed == "jump" else price.without_jumps()).lagged()
-
-
 def build_market(known_price: Chain, generation: Chain, step_hours: float) -> Market:
     return Market(
         known_price.values,

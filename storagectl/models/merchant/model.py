@@ -14,7 +14,7 @@ from storagectl.models.foresight import FORESIGHT_BYTES
 from storagectl.models.merchant import summary
 from storagectl.models.merchant.advice import Adviser, check_situation
 from storagectl.models.merchant.backtest import Backtest, Run, foresight_run
-from storagectl.models.merchant.market import as_known, extreme_price, no_generation
+from storagectl.models.merchant.market import extreme_price, no_generation
 from storagectl.models.merchant.operate import Observations
 from storagectl.models.merchant.pacing import gap_warnings
 from storagectl.models.merchant.plan import plan_bytes
@@ -59,7 +59,7 @@ class Merchant(Model):
     @cached_property
     def problem(self) -> Problem:
         spec, plant, case, grid = self.spec, self.plant, self.case, self.case.grid
-        price = as_known(case.chain("price"), spec.price.observed)
+        price = case.chain("price").as_known(spec.price.observed)
         farm = case.chain("generation") if spec.generation else no_generation(grid.periods)
         extreme = extreme_price(price)
         ending = horizon_ending(spec, plant, extreme, self.levels, grid.periods)

@@ -8,10 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.clock import DAY
 from storagectl.lattice.chain import Chain
 from storagectl.lattice.follow import Place
-from storagectl.models.merchant.market import as_known, extreme_price, no_generation
+from storagectl.models.merchant.market import extreme_price, no_generation
 from storagectl.models.merchant.plan import Block
 from storagectl.models.merchant.plant import (
     build_ending,
@@ -25,10 +24,8 @@ from storagectl.models.merchant.policies import POLICIES
 from storagectl.models.merchant.policy import Policy
 from storagectl.models.merchant.problem import Problem
 from storagectl.models.payoff import Plant
-from storagectl.models.replay import Replay
+from storagectl.models.replay import Replay, lookahead
 from storagectl.spec.merchant import MerchantSpec
-
-_LOOKAHEAD = DAY / 2, 14 * DAY
 
 
 @dataclass(frozen=True)
@@ -64,15 +61,14 @@ class Planner:
         rise = max(rise, self.plant.max_rise / 3) if self.spec.generation else rise
         moves = [move for move in (rise, fall) if move > 0]
         cycles = math.ceil(2 * sum(self.plant.capacity / move for move in moves))
-        least, most = (-(-span // self.grid.step) for span in _LOOKAHEAD)
-        return min(max(least, cycles), most)
+        return lookahead(self.grid.step, cycles)
 
     def problem(self, stint: range, shadow_price: float = 0.0) -> Problem:
         """The problem as it looks when `stint` begins."""
         stop = min(stint.stop + self.lookahead, self.grid.periods)
         price, farm = (self._outlook(role, stint.start, stop) for role in ("price", "generation"))
         periods, steps_left = stop - stint.start, self.grid.periods - stop
-        known = as_known(price, self.spec.price.observed).part(1, periods + 1)
+        known = price.as_known(self.spec.price.observed).part(1, periods + 1)
         plant = priced(self.plant, shadow_price)
         salvage = _typical_worth(plant, known.values) if steps_left else salvage_price(self.spec)
         steepness = penalty_steepness(self.spec, self.plant, self.level_count)
@@ -89,18 +85,13 @@ class Planner:
 
     def sight(self, problem: Problem, stint: range) -> Sight:
         price, farm = (self.place(role, stint) for role in ("price", "generation"))
-        now, rows = slice(stint.start, stint.stop), slice(len(stint))
-        if self.spec.price.observed == "all":
-            return Sight(price.weights[1:], farm.weights[1:], self.replay.observed("price")[now])
-        output = np.zeros((problem.grid.periods, 1))
-        if self.spec.generation:
-            output[rows, 0] = self.replay.observed("generation")[now]
-        expected = np.sum(price.weights[:-1] * problem.price.values[rows], axis=1)
-        expected += self.known_jump(problem, price.jump[1:]) + problem.price.shifts(output)[rows, 0]
-        return Sight(price.weights[:-1], farm.weights[1:], expected)
-
-    def known_jump(self, problem: Problem, jump: Floats) -> Floats:
-        return jump if self.spec.price.observed == "jump" else problem.price.mean_jump + 0 * jump
+        now = slice(stint.start, stint.stop)
+        observed, prices = self.spec.price.observed, self.replay.observed("price")[now]
+        weights, known = price.sight(problem.price, observed, prices)
+        if observed != "all" and self.spec.generation:
+            output = self.replay.observed("generation")[now, None]
+            known += problem.price.part(0, len(stint)).shifts(output)[:, 0]
+        return Sight(weights, farm.weights[1:], known)
 
     def place(self, role: str, stint: range) -> Place:
         """Where the data were in the period before the stint, and then in each of its own."""

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from storagectl.arrays import Floats, Ints
+from storagectl.arrays import Floats
 from storagectl.lattice.chain import Chain
+from storagectl.lattice.sampling import PriceSampler, Walker
 from storagectl.models.merchant.operate import Observations, choose_moves
 from storagectl.models.merchant.plan import Block
 from storagectl.models.merchant.policy import Policy
 from storagectl.models.merchant.problem import Problem
 from storagectl.models.merchant.tally import add_salvage, tally
-from storagectl.processes.walk import cumulative, draw, walk
 from storagectl.progress import Advance
 
 # Periods times paths that are held at once.
@@ -69,35 +69,15 @@ class _Sampler:
     def __init__(
         self, problem: Problem, price: Chain, observed: str, paths: int, seed: int
     ) -> None:
-        self.problem, self.true_price, self.observed = problem, price, observed
-        self.random = np.random.default_rng(seed)
-        self.price = _Walker(price, self.random.random(paths))
-        self.generation = _Walker(problem.generation, self.random.random(paths))
-        self.last_node = np.zeros((1, paths), np.int64)
+        self.market, self.paths, self.random = problem.market, paths, np.random.default_rng(seed)
+        self.price = PriceSampler(price, problem.price, observed, self.random.random(paths))
+        self.generation = Walker(problem.generation, self.random.random(paths))
 
     def next(self, periods: range) -> Observations:
-        true, market, t = self.true_price, self.problem.market, np.array(periods)[:, None]
-        uniforms = self.random.random((len(periods), 3, self.last_node.size))
-        node = self.price.next(periods, uniforms[:, 0])
+        t, uniforms = np.array(periods)[:, None], self.random.random((len(periods), 3, self.paths))
+        node, known, price = self.price.next(periods, uniforms[:, 0], uniforms[:, 2])
         wind = self.generation.next(periods, uniforms[:, 1])
-        jump = true.jump_sizes[draw(true.jump_chances, uniforms[:, 2])]
-        price = known = true.values[t, node] + jump
-        if self.observed != "all":
-            node, self.last_node = np.r_[self.last_node, node[:-1]], node[-1:]
-            known = market.prices[t, node] + (jump if self.observed == "jump" else true.mean_jump)
-        offered, shift = market.generation[t, wind], market.shifts[t, wind]
+        offered, shift = self.market.generation[t, wind], self.market.shifts[t, wind]
         return Observations(
             known + shift, price + shift, offered, node.astype(float), wind.astype(float)
         )
-
-
-class _Walker:
-    def __init__(self, chain: Chain, uniforms: Floats) -> None:
-        self.cumulatives, self.phase = cumulative(chain.matrices), chain.phase
-        self.nodes = draw(chain.initial, uniforms)
-
-    def next(self, periods: range, uniforms: Floats) -> Ints:
-        phase = self.phase[periods.start : periods.stop]
-        nodes = walk(self.cumulatives, phase, self.nodes, np.ascontiguousarray(uniforms))
-        self.nodes = nodes[-1]
-        return nodes[:-1]

@@ -13,7 +13,7 @@ from storagectl.clock import DAY, to_utc
 from storagectl.lattice.build import build_chain
 from storagectl.models.base import Case
 from storagectl.models.merchant.bellman import values_at
-from storagectl.models.merchant.market import as_known, build_market, farm_income, no_generation
+from storagectl.models.merchant.market import build_market, farm_income, no_generation
 from storagectl.models.merchant.plan import Plan
 from storagectl.models.payoff import Plant
 from storagectl.models.store import Ending
@@ -39,7 +39,7 @@ def _day_value(case: Case, grid: TimeGrid, plant: Plant, observed: str, level_co
     chains = {
         role: build_chain(process, grid) for role, process in case.calibrated.processes.items()
     }
-    price = as_known(chains["price"], observed)
+    price = chains["price"].as_known(observed)
     generation = chains.get("generation") or no_generation(grid.periods)
     market, day = build_market(price, generation, grid.step_hours), grid.periods // 2
     nothing = Ending.worthless(plant)

@@ -9,6 +9,8 @@ import pandas as pd
 from storagectl.chart import Chart, Kind, Plot
 
 _LABELS = {
+    "battery": "Battery",
+    "year": "Year",
     "by_equation_29": "Relative value by equation 29",
     "relative_size": "The store, in spreads of the wind (c)",
     "wind_speed_ms": "Wind speed (m/s)",
@@ -26,6 +28,9 @@ _LABELS = {
 _OF_OPTIMAL, _ADDED, _USD = "Share of the optimum", "Share of the plant without", "Value (USD)"
 _YEARLY, _EUR, _JANUARY = ("storage_value_per_year",), "EUR a year", "wind == 'January'"
 _PARTS, _COSTS = ("curtailment", "time_shifting", "arbitrage"), ("lowest_cost", "highest_cost")
+
+_CASES = "run_knowingly", "run_as_if_ideal", "ideal"
+_BY_YEAR = ("energy sold", "sold_mwh", "Sold (MWh)"), ("cash", "cash", "Cash (USD)")
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,20 @@ FIGURES = {
                ("policy",), scale="log"),
         Figure("figure_3_12", "cash by price, efficiency 0.01", "price_from", ("cash",),
                "Cash (USD)", ("policy",), kind="bars"),
+        Figure("figure_4_3", "value and profit", "battery", ("value", "profit"), _USD, kind="bars"),
+        *(Figure(f"figure_4_{number}", f"ignoring {what}", "battery", _CASES, _USD, kind="bars")
+          for number, what in ((5, "wear"), (8, "efficiency"), (9, "both"))),
+        Figure("figure_4_6", "energy sold", "battery", ("sold_mwh",), "Sold (MWh)", ("policy",),
+               kind="bars"),
+        *(Figure("figure_4_7", f"{words}, {battery}", "year", (key,), label, ("policy",),
+                 f"battery == '{battery}'")
+          for battery in ("lead acid", "lithium ion", "aqueous hybrid ion")
+          for words, key, label in _BY_YEAR),
+        *(Figure(f"figure_4_{number}", f"{words}, aqueous hybrid ion", "year", (key,), label,
+                 ("policy",))
+          for number, (words, key, label) in zip((10, 11), _BY_YEAR, strict=True)),
+        Figure("figure_4_12", "disposal and salvage", "battery", ("neither", "disposal", "salvage"),
+               _USD, kind="bars"),
     ),
     "choi": (
         Figure("figure_8", "value by size", "power_mw", _YEARLY, _EUR, ("energy_mwh",)),

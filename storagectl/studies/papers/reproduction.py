@@ -15,6 +15,7 @@ from storagectl.studies.papers import (
     choi_sizing,
     johnson,
     kim,
+    zhou_ageing,
     zhou_disposal,
     zhou_examples,
     zhou_wind,
@@ -30,7 +31,9 @@ class Paper:
 
 
 PAPERS = {
-    "zhou": Paper("Zhou (2012)", (zhou_examples.run, zhou_wind.run, zhou_disposal.run)),
+    "zhou": Paper(
+        "Zhou (2012)", (zhou_examples.run, zhou_wind.run, zhou_disposal.run, zhou_ageing.run)
+    ),
     "choi": Paper("Choi, Min and Ryu (2018), on the Danish sample", (choi.run, choi_sizing.run)),
     "kim": Paper("Kim and Powell (2011)", (kim.run,)),
     "johnson": Paper("Johnson, Howell and Duck (2017)", (johnson.run,)),

@@ -1,0 +1,103 @@
+"""Replaying a new battery on observed prices.
+
+The plan for its whole life says what each age is worth. Each day's plan follows the market, as a
+merchant backtest's does, and ends on that worth. Cash is after wear: what the life used would have
+been worth at the window's end.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from storagectl.arrays import Floats
+from storagectl.lattice.chain import Chain
+from storagectl.models.ageing.grid import Grid
+from storagectl.models.ageing.operate import operate, physics
+from storagectl.models.ageing.plan import Life, Plan
+from storagectl.models.replay import Replay, lookahead
+from storagectl.progress import Advance
+
+_NO_LOTS = np.zeros((0, 0, 2))
+
+
+class Backtest:
+    """`optimal` is the plan by which wear is priced."""
+
+    def __init__(self, replay: Replay, real: Life, optimal: Plan, observed: str) -> None:
+        self.replay, self.real, self.observed = replay, real, observed
+        self.life_worth = optimal.empty_value(replay.grid.periods / real.periods)
+        self.prices = replay.observed("price")
+
+    def policy(self, name: str, whole_life: Plan, advance: Advance) -> pd.DataFrame:
+        replay, battery = self.replay, self.real.grid.battery
+        believed = replace(self.real.grid, battery=battery.as_believed(name))
+        moves = [move for move in (battery.max_rise, battery.max_fall) if move]
+        beyond = lookahead(replay.grid.step, math.ceil(2 * sum(battery.energy / m for m in moves)))
+        follower, states, parts = replay.followers["price"], self._new(), []
+        for stint in replay.stints():
+            stop = min(stint.stop + beyond, replay.grid.periods)
+            first, last = replay.history + stint.start, replay.history + stint.stop
+            chain = follower.outlook(first, replay.history + stop).as_known(self.observed)
+            chain = chain.part(1, stop - stint.start + 1)
+            # Energy left when a plan runs out would fetch an ordinary price, until the window ends.
+            ordinary = max(float(np.median(chain.values)), 0.0) * (stop < replay.grid.periods)
+            ending = self._ending(
+                believed, whole_life.empty_value(stop / self.real.periods), ordinary
+            )
+            seen = self.prices[stint.start : stint.stop]
+            weights, known = follower.place(first, last).sight(chain, self.observed, seen)
+            worth = Plan(Life(believed, chain, 1.0, ending, 0.0)).opening(len(stint))
+            parts.append(
+                self._run(believed, np.einsum("tn,tnla->tla", weights, worth), known, states)
+            )
+            advance(len(stint))
+        return self._dispatch(parts)
+
+    def foresight(self, advance: Advance) -> pd.DataFrame:
+        """Planned on the grid, and run as the policies are."""
+        grid, states = self.real.grid, self._new()
+        chain = Chain.certain(self.prices)
+        plan = Plan(Life(grid, chain, 1.0, self.life_worth[None], 0.0), advance)
+        return self._dispatch(
+            self._run(grid, worth[:, 0], self.prices[periods.start : periods.stop], states)
+            for periods, worth in plan.blocks()
+        )
+
+    def _new(self) -> Floats:
+        return np.array([[self.real.start_level, 0.0]])
+
+    def _ending(self, believed: Grid, by_age: Floats, price: float) -> Floats:
+        tables, held = believed.tables, np.arange(believed.level_count)[:, None]
+        wear = tables.wear[: believed.width] * np.diff(by_age, append=by_age[-1])
+        gain = np.maximum(price * tables.sold[0] + wear, 0.0) / (-tables.moves[0] or 1.0)
+        return by_age + gain * believed.cell * np.minimum(held, tables.tops)
+
+    def _run(self, believed: Grid, worth: Floats, known: Floats, states: Floats) -> Floats:
+        own, real = (physics(grid, on_grid=False) for grid in (believed, self.real.grid))
+        nodes, worth = np.zeros((known.size, 1), np.int64), np.ascontiguousarray(worth[:, None])
+        return operate(own, real, worth, nodes, known[:, None].copy(), _NO_LOTS, states)[:, 0]
+
+    def _dispatch(self, parts: Iterable[Floats]) -> pd.DataFrame:
+        sold, level, age = np.concatenate(list(parts)).T
+        grid, power = self.real.grid, sold / self.replay.grid.step_hours
+        ages = np.arange(grid.capacities.size)
+        wear = -np.diff(np.interp(np.r_[0.0, age], ages, self.life_worth[ages]))
+        columns = {
+            "time": self.replay.grid.times,
+            "price": self.prices,
+            "generation_mw": 0.0,
+            "curtailed_mw": 0.0,
+            "charge_mw": np.maximum(-power, 0.0),
+            "discharge_mw": np.maximum(power, 0.0),
+            "export_mw": power,
+            "level_mwh": level,
+            "cash": np.nan_to_num(self.prices) * sold - wear,
+            "no_storage_cash": 0.0,
+            "missing": self.replay.missing,
+            "wear_cost": wear,
+            "capacity": np.interp(age, ages, grid.capacities),
+        }
+        return pd.DataFrame(columns)

@@ -1,0 +1,81 @@
+"""Time compression: a life from a sample of its days.
+
+Days are taken evenly through the horizon, which keeps the trend, the seasons and the week. Each
+stands for K days, so its cash, wear and discounting count K times. The error is nearly in
+proportion to K, and solving at two values of K cancels it.
+"""
+
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.errors import Fault, InputError
+from storagectl.models.ageing.plan import Life
+
+_MOST_SPEED, _LEAST_DAYS = 50, 70
+_DOUBTFUL, _UNFIT = 0.002, 0.02
+
+
+class Compression:
+    """Two samples of a life, the finer first, and the weights that extrapolate from them."""
+
+    def __init__(self, life: Life, day: int) -> None:
+        days, wear = life.periods // day, life.grid.fastest_wear
+        speed = int(min(_MOST_SPEED, days / (2 * _LEAST_DAYS), (1 + 1e-9) / (2 * wear + 1e-12)))
+        # Every seventh day would be the same day of the week.
+        speed -= speed % 7 == 0
+        if life.price.nodes == 1 and life.price.jump_sizes.size == 1:
+            _refuse("takes a sample of the days, but these prices are certain, and each day counts")
+        if speed < 2:
+            _refuse(f"needs {4 * _LEAST_DAYS} days or more, and a battery that wears slowly")
+        counts = round(days / speed), round(days / speed / 2)
+        self.days = [((np.arange(n) + 0.5) * days / n).astype(np.int64) for n in counts]
+        self.periods = [(own[:, None] * day + np.arange(day)).ravel() for own in self.days]
+        fine, coarse = (life.periods / own.size for own in self.periods)
+        self.weights = np.array([coarse, -fine]) / (coarse - fine)
+        swings = _daily_swings(life.price.values[: days * day], day)
+        sampled = self.weights @ [swings[own].mean() for own in self.days]
+        self.bias = abs(sampled / swings.mean() - 1) if swings.any() else 0.0
+        if self.bias > _UNFIT:
+            _refuse(f"samples days whose prices swing {self.bias:.0%} more or less than all do")
+
+    def lives(self, life: Life) -> list[Life]:
+        chain = life.price
+        return [
+            replace(
+                life,
+                grid=replace(life.grid, speed=life.periods / own.size),
+                price=replace(chain, values=chain.values[own], phase=chain.phase[own]),
+            )
+            for own in self.periods
+        ]
+
+    def doubts(self, life: Life, values: Floats) -> list[str]:
+        """Why the result may be off by more than 0.2%, given the two samples' values."""
+        battery, reasons = life.grid.battery, []
+        if self.bias > _DOUBTFUL:
+            reasons.append(
+                f"the sampled days' prices swing {self.bias:.1%} more or less than all do"
+            )
+        if (gap := abs(values[1] - values[0])) > 0.03 * abs(values[0]):
+            reasons.append(f"its two samples differ by {gap / abs(values).max():.0%}")
+        if 0 < min(battery.max_rise, battery.max_fall) * 12 < battery.energy * battery.hours:
+            reasons.append(
+                "a cycle of this battery takes over a day, and the days are not in a row"
+            )
+        return [
+            f"solver.fast may be off by more than {_DOUBTFUL:.1%}: {' and '.join(reasons)}. Check "
+            "it against one exact solve."
+        ] * bool(reasons)
+
+
+def _daily_swings(values: Floats, day: int) -> Floats:
+    """How far each day's prices lie from their mean, over its periods and nodes."""
+    by_day = values.reshape(len(values) // day, -1)
+    return np.abs(by_day - by_day.mean(axis=1, keepdims=True)).mean(axis=1)
+
+
+def _refuse(problem: str) -> NoReturn:
+    raise InputError(Fault(f"solver.fast {problem}. Remove it, to solve exactly.", "solver.fast"))
