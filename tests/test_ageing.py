@@ -148,7 +148,7 @@ def test_efficiency_stays_below_one_and_a_finer_grid_gains_little(chemistry):
             load_spec(THESIS, changes | {"battery.conventions": conventions}).spec
         )
         assert (battery.sold(moves) <= -moves).all()
-    assert (battery.sold(moves) <= -moves * (battery.rated[1] + 1e-3)).all()
+    assert np.ptp((battery.sold(moves) / moves)[moves > -0.05]) < 1e-12
     coarse, fine = (value(changes | PHYSICAL | {"solver.levels": levels}) for levels in (21, 81))
     assert fine == pytest.approx(coarse, rel=0.01)
 
@@ -190,11 +190,18 @@ def test_it_sweeps_and_sizes_on_the_fast_setting(tmp_path):
     values = storagectl.sweep(THESIS, changes | axes, runs_dir=tmp_path).table("sweep")["value"]
     assert values.tolist() == pytest.approx([0, values[1], 5 * values[1]])
     changes["battery.chemistry"] = "lithium_ion"
-    changes["sizing"] = {"energy_mwh": {"max": 10}, "power_mw": {"max": 2}, "cost_per_kwh": 20}
+    changes["sizing"] = {"energy_mwh": {"max": 10}, "power_mw": {"max": 2}, "cost_per_kwh": 60}
     changes["sizing"] |= {"cost_per_kw": 5, "lifetime_years": 3, "cost_of_capital": 0.01}
     best = storagectl.size(THESIS, changes, runs_dir=tmp_path).summary["sizing"]
     assert best["power_mw"] == pytest.approx(2)
     assert 2 <= best["energy_mwh"] < 10
+
+
+def test_the_fast_setting_warns_of_prices_with_strong_seasons():
+    changes = {"horizon.end": "2025-01-01", "price.states": 6, "solver.levels": 11}
+    result = run_stages(SAMPLE, "solve", overrides=changes | {"solver.fast": True})
+    assert "solver.fast may be off by more than 0.2%" in result.warnings[-1]
+    assert not run_stages(THESIS, "solve", overrides={"solver.fast": True}).warnings
 
 
 TABLE = {"c_rates": [0.1, 0.5], "values": [0.95, 0.9]}

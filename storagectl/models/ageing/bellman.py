@@ -118,6 +118,7 @@ def prepare(
     """Fill in `stage` for eight ages, and count its batches. `worth` needs lanes to spare."""
     levels, width, zero = len(tables.rows), tables.tops.size, spread(0.0)
     tops, most_wear = load(tables.tops, age), load(tables.wear_bounds, age)
+    alone = prices.jump_sizes.size == 1  # One price has none to merge with.
     least_slope = least_cost = spread(math.inf)
     most_slope = most_cost = spread(-math.inf)
     for first in range(0, tables.row_level.size, levels):
@@ -130,6 +131,8 @@ def prepare(
             cost = if_above(tops, zero, now - load(worth, low + 1) - share * older_slope, zero)
             store(stage.kept, first * width + low, now + load(tables.barred, first * width + low))
             store(stage.aged, first * width + low, zero - cost)
+            if alone:
+                continue
             # Only rows below the capacity are left for a higher one.
             below = tops - spread(level)
             for each in (slope, _between(slope, older_slope, most_wear)):
@@ -147,7 +150,7 @@ def _price_range(
 ) -> tuple[float, float]:
     """Bounds on the prices at which one move gives way to the next."""
     if slopes[0] > slopes[1]:
-        return 0.0, 0.0
+        return -math.inf, math.inf
     low = high = 0.0
     for term, (least, most) in enumerate((slopes, costs)):
         small, large = rates[term, 0], rates[term, 1]
@@ -199,7 +202,10 @@ def _maximise(tables: Tables, stage: Stage, age: int, batches: int, values: Floa
     )
     for level in range(len(tables.rows)):
         total = spread(0.0)
-        for batch in range(batches * (level <= tables.tops[age])):
+        if weights[1] == 0.0 and level <= tables.tops[age]:
+            # The compiler drops the work for the three prices that are not asked for.
+            total = best_moves(tables, stage, level, age, 0, tables.sold)[0][0]
+        for batch in range(batches * (level <= tables.tops[age] and weights[1] > 0.0)):
             best, _ = best_moves(tables, stage, level, age, batch, tables.sold)
             for k in range(BATCH):
                 total = total + spread(weights[BATCH * batch + k]) * best[k]

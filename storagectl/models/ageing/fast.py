@@ -1,21 +1,23 @@
 """Time compression: a life from a sample of its days.
 
-Days are taken evenly through the horizon, which keeps the trend, the seasons and the week. Each
-stands for K days, so its cash, wear and discounting count K times. The error is nearly in
-proportion to K, and solving at two values of K cancels it.
+A day is taken from each spell of K, which keeps the trend and the seasons. It
+stands for them all, so its cash, wear and discounting count K times. The error is nearly in
+proportion to K, and solving at two values of K cancels it. The days' mean prices are put on
+their straight trend, or the store would trade on the jumps from one sampled day to the next.
 """
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import NoReturn
 
 import numpy as np
 
-from storagectl.arrays import Floats
+from storagectl.arrays import Floats, Ints
 from storagectl.errors import Fault, InputError
 from storagectl.models.ageing.plan import Life
 
 _MOST_SPEED, _LEAST_DAYS = 50, 70
-_DOUBTFUL, _UNFIT = 0.002, 0.02
+_DOUBTFUL, _UNFIT, _SEASONAL = 0.002, 0.05, 0.15
 
 
 class Compression:
@@ -31,25 +33,33 @@ class Compression:
         if speed < 2:
             _refuse(f"needs {4 * _LEAST_DAYS} days or more, and a battery that wears slowly")
         counts = round(days / speed), round(days / speed / 2)
-        self.days = [((np.arange(n) + 0.5) * days / n).astype(np.int64) for n in counts]
+        swings = _daily_swings(life.price.values[: days * day], day)
+        self.days = [_typical_days(swings, count) for count in counts]
         self.periods = [(own[:, None] * day + np.arange(day)).ravel() for own in self.days]
         fine, coarse = (life.periods / own.size for own in self.periods)
         self.weights = np.array([coarse, -fine]) / (coarse - fine)
-        swings = _daily_swings(life.price.values[: days * day], day)
-        sampled = self.weights @ [swings[own].mean() for own in self.days]
-        self.bias = abs(sampled / swings.mean() - 1) if swings.any() else 0.0
+        # The samples match the mean swing by design, so they are tested on its root mean square.
+        sampled = self.weights @ [np.sqrt(np.mean(swings[own] ** 2)) for own in self.days]
+        self.bias = abs(sampled / np.sqrt(np.mean(swings**2)) - 1) if swings.any() else 0.0
         if self.bias > _UNFIT:
             _refuse(f"samples days whose prices swing {self.bias:.0%} more or less than all do")
+        means, index = (
+            life.price.values[: days * day].reshape(days, -1).mean(axis=1),
+            np.arange(days),
+        )
+        self.seasons = means - np.polyval(np.polyfit(index, means, 1), index)
+        self.seasonal_share = float(self.seasons.std() / (swings.mean() or 1.0))
 
     def lives(self, life: Life) -> list[Life]:
-        chain = life.price
+        chain, day = life.price, self.periods[0].size // self.days[0].size
+        values = [chain.values[own] - self.seasons[own // day, None] for own in self.periods]
         return [
             replace(
                 life,
                 grid=replace(life.grid, speed=life.periods / own.size),
-                price=replace(chain, values=chain.values[own], phase=chain.phase[own]),
+                price=replace(chain, values=steady, phase=chain.phase[own]),
             )
-            for own in self.periods
+            for own, steady in zip(self.periods, values, strict=True)
         ]
 
     def doubts(self, life: Life, values: Floats) -> list[str]:
@@ -58,6 +68,10 @@ class Compression:
         if self.bias > _DOUBTFUL:
             reasons.append(
                 f"the sampled days' prices swing {self.bias:.1%} more or less than all do"
+            )
+        if self.seasonal_share > _SEASONAL:
+            reasons.append(
+                "it leaves out changes of the price level by season, which are large here"
             )
         if (gap := abs(values[1] - values[0])) > 0.03 * abs(values[0]):
             reasons.append(f"its two samples differ by {gap / abs(values).max():.0%}")
@@ -69,6 +83,18 @@ class Compression:
             f"solver.fast may be off by more than {_DOUBTFUL:.1%}: {' and '.join(reasons)}. Check "
             "it against one exact solve."
         ] * bool(reasons)
+
+
+def _typical_days(swings: Floats, count: int) -> Ints:
+    """A day from each of `count` spells: its middle, or one that keeps the swings in step."""
+    edges, days, owed = np.linspace(0, swings.size, count + 1).astype(np.int64), [], 0.0
+    for first, stop in pairwise(edges.tolist()):
+        own = swings[first:stop]
+        owed += own.mean()
+        off_centre = np.abs(np.arange(own.size) + 0.25 - own.size / 2) / own.size
+        days.append(first + int(np.argmin(np.abs(own - owed) + 0.02 * own.mean() * off_centre)))
+        owed -= swings[days[-1]]
+    return np.array(days)
 
 
 def _daily_swings(values: Floats, day: int) -> Floats:

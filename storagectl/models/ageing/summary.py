@@ -38,7 +38,8 @@ def solve_panels(spec: AgeingSpec, grid: TimeGrid, figures: Mapping[str, Any]) -
         notes.append(
             f"Wear costs {amount(wear)} {spec.money} a MWh sold over the battery's life, and "
             f"{amount(figures['first_year_wear_cost_per_mwh'])} in its first year. "
-            f"{percent(policies['optimal']['final_capacity'])} of its capacity is left at the end."
+            f"In expectation, {percent(figures['policies']['optimal']['final_capacity'])} of its "
+            "capacity is in service at the end."
         )
     notes += ["Totals are discounted, and yearly figures are not."] * (spec.step_discount < 1)
     rows = [

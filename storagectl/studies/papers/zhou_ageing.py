@@ -24,8 +24,8 @@ _FIGURES = {"ignore_wear": "5", "ignore_efficiency": "8", "ignore_both": "9"}
 _DISPOSAL_USD_PER_KG, _COST_KEPT = 1.5, 0.96**20
 _UNPRINTED = (
     "Chapter 4's values do not follow from what it prints. The voltage curves are missing, so ours "
-    "is nominal; its efficiencies exceed 1 at small rates, and ours are capped; and it does not say "
-    "how wear meets its grid. Its ideal lithium-ion battery earns more than a lossless one can here."
+    "is nominal; its efficiencies exceed 1 at small rates, and ours are capped; and it does not "
+    "say how wear meets its grid. Its ideal lithium-ion battery beats a lossless one here."
 )
 
 
