@@ -24,6 +24,7 @@ NAMES = (
     "sweep",
     "markets",
     "ageing",
+    "reserve",
     "balancing",
 )
 _PEERS = ("highspy", "pypsa", "quantecon")

@@ -64,5 +64,6 @@ def _week(spec: Spec, grid: TimeGrid, runs: Mapping[str, pd.DataFrame], added: n
         Plot.of("steps", "Power (MW)", times, powers),
         Plot.of("lines", "Level (MWh)", times, levels),
     ]
+    plots = plots[bool(own["price"].isna().all()) :]
     caption = "The week whose earnings were the median. Output below zero is charging."
     return Chart("week", "One week's dispatch", caption, f"Date ({grid.zone})", plots, "time")

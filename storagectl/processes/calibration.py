@@ -17,6 +17,7 @@ from storagectl.processes.diagnostics import compare
 from storagectl.processes.diffusion.fit import fit_diffusion
 from storagectl.processes.diffusion.observed import DiffusionProcess
 from storagectl.processes.explicit import ChainProcess, KnownProcess
+from storagectl.processes.forecast_errors import Laplace, WindRecord
 from storagectl.processes.gaussian import GaussianProcess
 from storagectl.processes.inputs import Inputs, history_of, horizon_grid
 from storagectl.processes.markov import MarkovProcess
@@ -30,6 +31,7 @@ from storagectl.spec.autoregressive import Autoregressive, SteadyPrice
 from storagectl.spec.base import Spec
 from storagectl.spec.diffusion import DiffusionSpec
 from storagectl.spec.fitted import Fitted
+from storagectl.spec.forecast_errors import LaplaceErrors, ObservedErrors
 from storagectl.spec.monthly import Independent, WindPower
 from storagectl.spec.processes import ExplicitChain, KnownPath, Markov
 from storagectl.spec.seasonal import MeanReverting, WindSpeed
@@ -41,6 +43,8 @@ Process: TypeAlias = (
     | ChainProcess
     | GaussianProcess
     | MarkovProcess
+    | Laplace
+    | WindRecord
     | Autoregression
     | DiffusionProcess
 )
@@ -67,6 +71,13 @@ def calibrate(spec: Spec, inputs: Inputs) -> Calibrated:
             done.processes[role] = KnownProcess(inputs.series[role])
         elif isinstance(given, ExplicitChain):
             done.processes[role] = ChainProcess.from_spec(given)
+        elif isinstance(given, LaplaceErrors):
+            done.processes[role] = Laplace(given.scale_mw, given.mean_wind_mw or np.nan)
+        elif isinstance(given, ObservedErrors):
+            grid, _ = _enough(role, *calibration_data(spec, inputs.series[role]))
+            others = {key.partition(".")[2]: own for key, own in inputs.others.items()}
+            done.processes[role] = WindRecord(given, inputs.series[role], others, grid)
+            done.windows[role] = grid.start, grid.end
         elif not isinstance(given, Markov) and (process := given_process(given, spec.horizon)):
             done.processes[role] = process
         else:
@@ -97,7 +108,11 @@ def describe(spec: Spec, inputs: Inputs, calibrated: Calibrated) -> Result:
     for role, process in calibrated.processes.items():
         if role in calibrated.fitted:
             result.add(describe_fitted(role, calibrated.fitted[role]))
-        if not isinstance(process, KnownProcess | ChainProcess) and role in inputs.series:
+        if isinstance(process, WindRecord):
+            lead = dict(spec)["reserve"].lead // spec.horizon.step
+            result.add(process.describe("Calibration", process.calibration, lead))
+            continue
+        if not isinstance(process, KnownProcess | ChainProcess | Laplace) and role in inputs.series:
             grid, values = calibration_data(spec, series := inputs.series[role])
             if np.sum(~np.isnan(values)) > 1:
                 paths = max(_DIAGNOSTIC_VALUES // grid.periods, 1)

@@ -15,6 +15,7 @@ from storagectl.spec.base import Spec
 from storagectl.spec.data import Data
 from storagectl.spec.diffusion import DiffusingWind
 from storagectl.spec.fitted import Fitted
+from storagectl.spec.forecast_errors import ObservedErrors
 from storagectl.spec.load import load_fitted
 from storagectl.spec.processes import KnownPath, Markov, ProcessSpec
 from storagectl.spec.roles import Fittable, PriceRole
@@ -28,6 +29,7 @@ class Inputs:
 
     series: dict[str, Series] = field(default_factory=dict)
     forecasts: dict[str, Series] = field(default_factory=dict)
+    others: dict[str, Series] = field(default_factory=dict)  # by their dotted keys
     fitted: dict[str, Fitted] = field(default_factory=dict)
     files: set[Path] = field(default_factory=set)
 
@@ -36,7 +38,8 @@ class Inputs:
         return self.series[role].on(grid) if role in self.series else np.full(grid.periods, np.nan)
 
     def every_series(self) -> dict[str, Series]:
-        return self.series | {f"{role}.forecast": own for role, own in self.forecasts.items()}
+        forecasts = {f"{role}.forecast": own for role, own in self.forecasts.items()}
+        return self.series | forecasts | self.others
 
 
 def horizon_grid(spec: Spec) -> TimeGrid:
@@ -74,7 +77,10 @@ def _read(spec: Spec, role: str, process: ProcessSpec, inputs: Inputs) -> None:
         capacity_mw = capacity_mw or getattr(inputs.fitted[role], "capacity_mw", None)
         height = height or getattr(inputs.fitted[role], "height", None)
 
-    def read(data: Data | None, name: str) -> Series:
+    if isinstance(process, ObservedErrors) and (process.installed or process.installed_mw):
+        capacity_mw = process.installed_mw
+
+    def read(data: Data | None, name: str, most: float | None = capacity_mw) -> Series:
         if data:
             # The reader takes a third of a second to import, which `advise` is often spared.
             from storagectl.series.read import read_series
@@ -92,7 +98,7 @@ def _read(spec: Spec, role: str, process: ProcessSpec, inputs: Inputs) -> None:
             return replace(series, values=np.minimum(power, capacity_mw or np.inf), unit="MW")
         if isinstance(process, DiffusingWind):
             return wind_series(process, series)
-        series = standardised(series, quantity_of(process), capacity_mw, not (data and data.unit))
+        series = standardised(series, quantity_of(process), most, not (data and data.unit))
         return replace(series, values=height.factor * series.values) if height else series
 
     if process.data or isinstance(process, KnownPath):
@@ -100,6 +106,14 @@ def _read(spec: Spec, role: str, process: ProcessSpec, inputs: Inputs) -> None:
     if isinstance(process, Markov) and process.forecast:
         with concerning("forecast"):
             inputs.forecasts[role] = read(process.forecast.data, f"{role} forecast")
+    if isinstance(process, ObservedErrors):
+        for key, most in ("forecast", capacity_mw), ("demand", None), ("installed", None):
+            if data := getattr(process, key):
+                try:
+                    inputs.others[f"{role}.{key}"] = read(data, key, most)
+                except InputError as error:
+                    faults = (replace(f, key=f.key.replace("data", key, 1)) for f in error.faults)
+                    raise InputError(*faults) from None
 
 
 def history_of(

@@ -18,6 +18,7 @@ from storagectl.spec.data import Data
 from storagectl.spec.fitted import Fitted
 from storagectl.spec.merchant import MerchantSpec
 from storagectl.spec.overlay import Overrides, with_bases, with_overrides, with_settings
+from storagectl.spec.reserve import ReserveSpec
 from storagectl.spec.section import Section, one_of
 from storagectl.spec.tree import Node, Source, read_tree, to_yaml, tree_of
 from storagectl.text import encodable
@@ -26,7 +27,13 @@ SpecSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Loaded = TypeVar("Loaded")
 
 # A model is registered here, and lives in the folder of its name under `models`.
-MODEL_SPECS: tuple[type[Spec], ...] = (MerchantSpec, CommitmentSpec, BalancingSpec, AgeingSpec)
+MODEL_SPECS: tuple[type[Spec], ...] = (
+    MerchantSpec,
+    CommitmentSpec,
+    BalancingSpec,
+    AgeingSpec,
+    ReserveSpec,
+)
 MAX_FAULTS = 50
 
 _SPECS: TypeAdapter[Spec] = TypeAdapter(

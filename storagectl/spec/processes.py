@@ -10,6 +10,7 @@ from pydantic import Field
 from storagectl.spec.autoregressive import Autoregressive, SteadyPrice
 from storagectl.spec.data import Data
 from storagectl.spec.diffusion import DiffusionSpec
+from storagectl.spec.forecast_errors import LaplaceErrors, ObservedErrors
 from storagectl.spec.lattices import MAX_STATES
 from storagectl.spec.monthly import Independent, WindPower
 from storagectl.spec.roles import AnyGeneration, AnyPrice
@@ -175,7 +176,15 @@ PriceSpec: TypeAlias = PathPrice | ChainPrice | MeanReverting | Independent | Ma
 GenerationSpec: TypeAlias = (
     PathGeneration | ChainGeneration | WindSpeed | WindPower | MarkovGeneration
 )
-ProcessSpec: TypeAlias = PriceSpec | GenerationSpec | SteadyPrice | Autoregressive | DiffusionSpec
+ProcessSpec: TypeAlias = (
+    PriceSpec
+    | GenerationSpec
+    | SteadyPrice
+    | Autoregressive
+    | DiffusionSpec
+    | LaplaceErrors
+    | ObservedErrors
+)
 Price: TypeAlias = Annotated[PriceSpec, one_of("process", *PriceSpec.__args__)]
 Generation: TypeAlias = Annotated[GenerationSpec, one_of("process", *GenerationSpec.__args__)]
 

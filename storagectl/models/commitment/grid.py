@@ -16,6 +16,7 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.lattice.autoregression import normal_grid, rouwenhorst
+from storagectl.models.absorption import next_levels
 from storagectl.models.commitment.setting import Setting
 from storagectl.processes.walk import long_run, normalised
 
@@ -157,17 +158,5 @@ class Grid:
         return self.setting.noise.excess(uncovered) + uncovered
 
     def _moves(self, offsets: Floats) -> Floats:
-        """The chance of each next level: the bends in the expected excess over each."""
-        if self.levels.size == 1:
-            return np.ones((*offsets.shape, 1))
-        plant, excess, levels = self.setting.plant, self.setting.noise.excess, self.levels
-        into, out_of = plant.charge_efficiency, plant.discharge_efficiency
-        level, offsets = self._level[..., None], offsets[..., None]
-        change = np.clip(levels - level, -plant.max_fall, plant.max_rise)
-        at = excess(offsets + np.where(change > 0, change / into, change * out_of))
-        idle = excess(offsets)
-        # Up to a constant for each state, which the differences remove.
-        above = (at - idle) * np.where(change > 0, into, 1 / out_of)
-        above += np.maximum(level - plant.max_fall - levels, 0.0)
-        beyond = -np.diff(above) / (levels[1] - levels[0])
-        return -np.diff(beyond, prepend=1.0, append=0.0)
+        setting = self.setting
+        return next_levels(setting.plant, self.levels, self._level, offsets, setting.noise.excess)

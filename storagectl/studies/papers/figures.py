@@ -9,6 +9,7 @@ import pandas as pd
 from storagectl.chart import Chart, Kind, Plot
 
 _LABELS = {
+    "loss_percent": "Loss (% of wind)",
     "battery": "Battery",
     "year": "Year",
     "by_equation_29": "Relative value by equation 29",
@@ -29,6 +30,7 @@ _OF_OPTIMAL, _ADDED, _USD = "Share of the optimum", "Share of the plant without"
 _YEARLY, _EUR, _JANUARY = ("storage_value_per_year",), "EUR a year", "wind == 'January'"
 _PARTS, _COSTS = ("curtailment", "time_shifting", "arbitrage"), ("lowest_cost", "highest_cost")
 
+_TRADE_OFF = "loss_percent", ("fast_generation_percent",), "Fast generation (%)", ("policy",)
 _CASES = "run_knowingly", "run_as_if_ideal", "ideal"
 _BY_YEAR = ("energy sold", "sold_mwh", "Sold (MWh)"), ("cash", "cash", "Cash (USD)")
 
@@ -125,6 +127,14 @@ FIGURES = {
         Figure("figure_5", "the penalty and the delay", "penalty", ("value_per_year",),
                "GBP a year", ("case",)),
     ),
+    "gast": (
+        *(Figure("figure_2a", f"white noise, efficiency {efficiency:g}", *_TRADE_OFF,
+                 f"efficiency == {efficiency}") for efficiency in (0.8, 1.0)),
+        Figure("figure_2b", "three forecasts", *_TRADE_OFF),
+        *(Figure("figure_3", f"{gwh} GWh, efficiency {efficiency:g}", *_TRADE_OFF,
+                 f"efficiency == {efficiency} and energy_mwh == {1000 * gwh}")
+          for efficiency in (0.8, 1.0) for gwh in (5, 10, 50)),
+    ),
 }
 # fmt: on
 _LEGENDS = {"energy_mwh": "{:g} MWh", "power_mw": "{:g} MW", "std_mw": "wind ±{:g}"}
@@ -139,6 +149,9 @@ def redraw(paper: str, title: str, tables: Mapping[str, pd.DataFrame]) -> list[C
         if figure.by:
             curves = table.pivot_table(figure.values[0], figure.x, list(figure.by))
             curves.columns = [_legend(figure.by, key) for key in curves.columns]
+            if figure.kind == "lines":
+                # Curves with points of their own share one axis.
+                curves = curves.interpolate("index", limit_area="inside")
         kind, _, number = figure.table.removesuffix("_value").partition("_")
         heading = f"{kind.capitalize()} {number.replace('_', '.')}: {figure.title}"
         caption = f"Our results for {title}{', in January' * (_JANUARY in figure.rows)}."

@@ -13,6 +13,7 @@ from storagectl.result import Panel, Result, amount
 from storagectl.studies.papers import (
     choi,
     choi_sizing,
+    gast,
     johnson,
     kim,
     zhou_ageing,
@@ -37,6 +38,7 @@ PAPERS = {
     "choi": Paper("Choi, Min and Ryu (2018), on the Danish sample", (choi.run, choi_sizing.run)),
     "kim": Paper("Kim and Powell (2011)", (kim.run,)),
     "johnson": Paper("Johnson, Howell and Duck (2017)", (johnson.run,)),
+    "gast": Paper("Gast, Tomozei and Le Boudec (2012), with Danish wind for British", (gast.run,)),
 }
 
 

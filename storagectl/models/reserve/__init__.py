@@ -1,0 +1,1 @@
+"""Storage against wind forecast errors (Gast, Tomozei and Le Boudec 2012)."""

@@ -1,0 +1,276 @@
+"""The reserve model's stages."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from storagectl.arrays import Floats
+from storagectl.clock import DAY, format_step
+from storagectl.errors import Fault, InputError
+from storagectl.memory import Need
+from storagectl.models.base import Case, Model
+from storagectl.models.outcomes import backtest_result, simulation_result
+from storagectl.models.replay import Replay
+from storagectl.models.reserve import summary
+from storagectl.models.reserve.curves import trade_off, trade_off_chart
+from storagectl.models.reserve.operate import Course, Flows, Policy
+from storagectl.models.reserve.policies import Fitter
+from storagectl.models.reserve.system import System
+from storagectl.models.store import plain_plant
+from storagectl.models.summary import labelled, store_line, worth_panel, worth_row
+from storagectl.processes.calibration import LEAST_DAYS
+from storagectl.processes.forecast_errors import Laplace, Sample, WindRecord
+from storagectl.progress import Progress
+from storagectl.result import Panel, Result
+from storagectl.spec.reserve import ReserveSpec
+from storagectl.timegrid import YEAR
+
+# Synthetic errors: the periods that a policy is tuned on, and those of a trade-off curve.
+_TUNING_PERIODS, _CURVE_TUNING_PERIODS, _CURVE_PERIODS = 200_000, 20_000, 200_000
+_SOLVE, _TUNE, _SIMULATE = range(3)
+
+
+class Reserves(Model):
+    def __init__(self, case: Case) -> None:
+        super().__init__(case)
+        self.spec = spec = cast(ReserveSpec, case.spec)
+        self.source = cast(Laplace | WindRecord, case.calibrated.processes["forecast_error"])
+        self.lead, self.weight = spec.reserve.lead // spec.horizon.step, spec.reserve.weight
+        self.start = spec.storage.initial_mwh - spec.storage.minimum_mwh
+        # What a MW of cost comes to in a step.
+        self.rate = case.grid.step_hours * (spec.reserve.loss_price_per_mwh or 1.0)
+        self._policies: dict[tuple[str, bool], Policy] = {}
+
+    @cached_property
+    def fitter(self) -> Fitter:
+        course, source = self._course(_TUNING_PERIODS, _TUNE), self.source
+        errors = source if isinstance(source, Laplace) else Sample(course.trace.errors)
+        hours = self.case.grid.step_hours
+        return Fitter(
+            System(plain_plant(self.spec.storage, hours), hours, errors), course, self.start
+        )
+
+    @cached_property
+    def bare(self) -> Fitter:
+        return replace(self.fitter, system=self.fitter.system.without_store())
+
+    @cached_property
+    def replay(self) -> Replay:
+        return Replay(self.case)
+
+    @cached_property
+    def observed(self) -> Course:
+        course = Course(cast(WindRecord, self.source).trace(self.replay.grid, self.lead))
+        if not course.counted.any():
+            message = (
+                "No step of the backtest has wind, forecast and demand, and a schedule before."
+            )
+            raise InputError(Fault(f"{message} Move the window.", "backtest"))
+        return course
+
+    def describe(self) -> str:
+        ahead = f"scheduled {format_step(self.spec.reserve.lead)} ahead"
+        return f"{store_line(self.spec.storage)}, in a system {ahead}."
+
+    def lattice_needs(self) -> list[Need]:
+        return []
+
+    def prepare(self, stages: tuple[str, ...]) -> list[Need]:
+        periods = self.case.grid.periods
+        if isinstance(self.source, WindRecord):
+            if "simulate" in stages:
+                message = "Observed errors have no model to draw paths from. Use backtest instead."
+                raise InputError(Fault(message, "simulation"))
+            counted = self._course(0, _TUNE).counted
+            if (days := counted.sum() * (self.case.grid.step / DAY)) < LEAST_DAYS:
+                message = (
+                    f"Wind, forecast and demand overlap on {days:.3g} days of the calibration, but "
+                    f"a fit needs {LEAST_DAYS}. Move calibration.start and calibration.end."
+                )
+                raise InputError(Fault(message, "forecast_error"))
+            periods = counted.size
+        if "backtest" in stages:
+            periods += 3 * len(self.spec.policies) * self.replay.grid.periods
+            self.observed  # noqa: B018  Refuses a window without data.
+        return [Need(2e8 + 250.0 * periods, "the paths", "Shorten the horizon.", "horizon")]
+
+    def lattice(self, progress: Progress) -> Result:
+        note = "The errors are integrated exactly, on 101 levels. There is no chain."
+        return Result(panels=[Panel("Lattice", notes=[note], detail=True)])
+
+    def policy(self, name: str, with_store: bool = True) -> Policy:
+        if (name, with_store) not in self._policies:
+            fitter, terms = self.fitter if with_store else self.bare, self.spec.reserve
+            setting = terms.target_fill if name == "fixed_level" else self.weight
+            if name == "fixed_reserve":
+                given = terms.offset_mw
+                setting = fitter.best_offset(self.weight) if given is None else given
+            self._policies[name, with_store] = getattr(fitter, name)(setting)
+        return self._policies[name, with_store]
+
+    def solve(self, progress: Progress) -> Result:
+        spec, grid, system = self.spec, self.case.grid, self.fitter.system
+        course, policies = self._course(grid.periods, _SOLVE), {}
+        steps = float(grid.discounts(spec.step_discount).sum())
+        with progress.task("Solving", len(spec.policies)) as advance:
+            for name in spec.policies:
+                own = self._figures(self._flows(name, course), course)
+                loss, fast = course.means(self.bare.system, self.policy(name, False), 0.0)
+                cost, without = self.rate * own["cost_mw"], self.rate * (loss + self.weight * fast)
+                policies[str(name)] = own | {
+                    "value": -cost * steps,
+                    "no_storage_value": -without * steps,
+                    "storage_value": (without - cost) * steps,
+                    "storage_value_per_year": (without - cost) * (YEAR / grid.step),
+                }
+                advance(1)
+        if "dynamic_reserve" in policies:
+            policies["dynamic_reserve"]["planned_cost_mw"] = system.dynamic_reserve(self.weight)[1]
+        keys = "value", "no_storage_value", "storage_value", "storage_value_per_year"
+        figures = {key: policies[spec.lead_policy][key] for key in keys}
+        figures |= {"policies": policies, "bound": self._bound(course)}
+        rows = [worth_row(k, grid, own) for k, own in labelled("Model expects", policies).items()]
+        synthetic, result = isinstance(self.source, Laplace), self._opening()
+        where = "on synthetic errors" if synthetic else "on the data that they were fitted to"
+        notes = ["Each policy is set against itself without the store."]
+        panels = [
+            summary.policy_panel(where, self.weight, figures, self._notes()),
+            worth_panel(spec, rows, notes),
+        ]
+        result.add(Result(figures, panels=panels))
+        if synthetic:
+            course = self._course(min(grid.periods, _CURVE_PERIODS), _SOLVE)
+        result.add(self._curves("trade_off", course, where, progress))
+        return result
+
+    def simulate(self, progress: Progress) -> Result:
+        """One long path, cut into spells. Each is scaled up to the horizon."""
+        spec, grid = self.spec, self.case.grid
+        course, tables = self._course(max(grid.periods, 100 * spec.paths), _SIMULATE), {}
+        edges = np.linspace(0, course.counted.sum(), spec.paths + 1).astype(np.int64)
+        scale = -self.rate * grid.discounts(spec.step_discount).sum()
+        for name in spec.policies:
+            flows, bare = (self._flows(name, course, has) for has in (True, False))
+            columns = {
+                "value": scale * self._cost(flows),
+                "no_storage_value": scale * self._cost(bare),
+                "storage_value": scale * (self._cost(flows) - self._cost(bare)),
+                "loss_mw": flows.loss,
+                "fast_generation_mw": flows.fast,
+            }
+            means = {k: np.add.reduceat(v, edges[:-1]) / np.diff(edges) for k, v in columns.items()}
+            tables[str(name)] = pd.DataFrame(means).reset_index(names="path")
+        result = simulation_result(spec, tables)
+        note = "The paths are spells of one long run, each scaled up to the horizon."
+        result.add(Result(panels=[worth_panel(spec, [], [note])]))
+        return result
+
+    def backtest(self, progress: Progress) -> Result:
+        spec, course, source = self.spec, self.observed, cast(WindRecord, self.source)
+        runs = {str(name): self._flows(name, course) for name in spec.policies}
+        zeros, level = (
+            np.zeros((5, self.replay.grid.periods)),
+            np.full(self.replay.grid.periods, self.start),
+        )
+        runs["foresight"] = Flows._make([*zeros, level])
+        bare = self._flows(spec.lead_policy, course, False)
+        result = self._opening()
+        totals = {name: self._figures(flows, course) for name, flows in runs.items()}
+        without = self._figures(bare, course)
+        for own in totals.values():
+            saved = self.rate * (without["cost_mw"] - own["cost_mw"])
+            own["storage_value_per_year"] = saved * (YEAR / self.case.grid.step)
+        dispatches = {name: self._dispatch(flows, bare) for name, flows in runs.items()}
+        listed = {"policies": {name: totals[name] for name in spec.policies}}
+        panel = summary.policy_panel("in the backtest", self.weight, listed, self._notes())
+        result.add(source.describe("Backtest", self.replay.grid, self.lead))
+        result.add(Result({"backtest": {"no_storage": without}}, panels=[panel]))
+        result.add(backtest_result(self.replay, dispatches, totals))
+        result.add(self._curves("backtest_trade_off", course, "in the backtest", progress))
+        return result
+
+    def foresight_per_year(self, on_data: bool) -> float:
+        """One who knows the wind makes no errors, and has no use for a store."""
+        return 0.0
+
+    def _course(self, periods: int, stream: int) -> Course:
+        """Synthetic errors from one of the seed's streams, or else the calibration window."""
+        if isinstance(self.source, WindRecord):
+            return Course(self.source.trace(self.source.calibration, self.lead))
+        random = np.random.default_rng([self.spec.seed, stream])
+        return Course(self.source.draw(periods, self.lead, random))
+
+    def _flows(self, name: str, course: Course, with_store: bool = True) -> Flows:
+        system = (self.fitter if with_store else self.bare).system
+        return Flows(*course.run(system, self.policy(name, with_store), self.start))
+
+    def _cost(self, flows: Flows) -> Floats:
+        return flows.loss + self.weight * flows.fast
+
+    def _mean_wind(self, course: Course) -> float:
+        return (self.source if isinstance(self.source, Laplace) else course.trace).mean_wind
+
+    def _figures(self, flows: Flows, course: Course) -> dict[str, Any]:
+        counted = course.counted[course.trace.window]
+        return summary.flow_figures(flows, counted, self.weight, self._mean_wind(course))
+
+    def _bound(self, course: Course) -> dict[str, Any]:
+        """At the spec's reserve, or else at the one that costs least."""
+        system, offset = self.fitter.system, self.spec.reserve.offset_mw
+        reserves = np.linspace(system.reserves[:-1], system.reserves[1:], 50).ravel()
+        costs = np.array([1.0, self.weight]) @ system.bound(reserves)
+        offset = float(reserves[costs.argmin()]) if offset is None else offset
+        loss, fast = map(float, system.bound(np.array(offset)))
+        figures = summary.outcome(loss, fast, self.weight, self._mean_wind(course))
+        return figures | {"offset_mw": offset, "least_cost_mw": float(costs.min())}
+
+    def _opening(self) -> Result:
+        return Result({} if self.spec.reserve.loss_price_per_mwh else {"currency": self.spec.money})
+
+    def _notes(self) -> list[str]:
+        notes = ["There is no demand series, so the schedule is taken never to fall to zero."]
+        if isinstance(self.source, Laplace):
+            return notes
+        bound = ["Real errors can be foreseen in part, so a policy may beat the bound."]
+        return notes * (not self.source.spec.demand) + bound
+
+    def _curves(self, name: str, course: Course, where: str, progress: Progress) -> Result:
+        spec, fitter, points = self.spec, self.fitter, self.spec.reserve.curve_points
+        if not (points and self.case.wants_tables):
+            return Result()
+        if isinstance(self.source, Laplace):
+            fitter = replace(fitter, course=self._course(_CURVE_TUNING_PERIODS, _TUNE))
+        with progress.task("Trade-off curves", points * len(spec.policies)) as advance:
+            table = trade_off(fitter, course, spec.policies, points, advance)
+        for key in "loss", "fast_generation":
+            table[f"{key}_share"] = table[f"{key}_mw"] / (self._mean_wind(course) or np.nan)
+        return Result(tables={name: table}, charts=[trade_off_chart(table, name, where)])
+
+    def _dispatch(self, flows: Flows, bare: Flows) -> pd.DataFrame:
+        trace = self.observed.trace
+        wind = (trace.base + trace.deviation)[trace.window]
+        spilled = np.maximum(flows.surplus - flows.draw, 0.0)
+        columns = {
+            "time": self.replay.grid.times,
+            "price": np.nan,
+            "generation_mw": wind,
+            "curtailed_mw": spilled,
+            "charge_mw": np.maximum(flows.draw, 0.0),
+            "discharge_mw": np.maximum(-flows.draw, 0.0),
+            "export_mw": wind - spilled - flows.draw,
+            "level_mwh": flows.level + self.spec.storage.minimum_mwh,
+            "cash": -self.rate * self._cost(flows),
+            "no_storage_cash": -self.rate * self._cost(bare),
+            "missing": ~self.observed.counted[trace.window],
+            "reserve_mw": flows.reserve,
+            "surplus_mw": flows.surplus,
+            "loss_mw": flows.loss,
+            "fast_generation_mw": flows.fast,
+        }
+        return pd.DataFrame(columns)
+
+
+MODEL = Reserves
