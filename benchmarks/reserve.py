@@ -43,7 +43,7 @@ def run() -> Iterator[Row]:
         policies = _stage("backtest", path, energy, power, window).figures["backtest"]["policies"]
         *theirs, ours = (own["cost_mw"] for own in policies.values())
         note = "; ".join(
-            f"{name} loses {own['loss_mw']:.0f} MW and generates {own['fast_generation_mw']:.0f} fast"
+            f"{name}: loss {own['loss_mw']:.0f} MW, fast {own['fast_generation_mw']:.0f}"
             for name, own in policies.items()
         )
         what = f"Reserve: the cost of lead_aware in Germany 2024, {energy // 1000} GWh"

@@ -1,4 +1,4 @@
-# A system with 26 GW of wind like the sample's, scheduled six hours ahead: fit on 2021, replay on 2022.
+# 26 GW of wind like the sample's, scheduled six hours ahead: fit on 2021, replay on 2022.
 name: reserve-sample
 model: reserve
 currency: EUR

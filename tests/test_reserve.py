@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 import storagectl
 from storagectl.errors import InputError
 from storagectl.models.reserve.operate import Flows
+from storagectl.models.reserve.summary import batch_error
 from tests.support import CONFIGS, autoregression, pipeline, run_stages, solve, write_series
 
 PAPER, SAMPLE = CONFIGS / "reserve.yaml", CONFIGS / "reserve-sample.yaml"
@@ -49,27 +50,30 @@ SMALL = {"energy_mwh": 5000, "power_mw": 2000, "initial_mwh": 2500}
 
 
 @pytest.mark.parametrize(
-    ("storage", "weight", "planned", "costs", "gain"),
+    ("storage", "weight", "planned", "costs", "better"),
     [
-        (SMALL, 0.1, 0.3484, (0.348, 0.597, 0.348), 0),
-        (SMALL, 1, 0.7824, (0.869, 0.962, 0.853), 0),
-        (SMALL, 10, 2.8705, (2.875, 4.613, 2.876), 0),
-        (SMALL | {"power_mw": 6000}, 10, 0.765, (1.39, None, 2.44), 0.01),
-        ({"energy_mwh": 100_000}, 1, None, (None, None, None), 0),
+        (SMALL, 0.1, 0.3484, (0.348, 0.597, 0.348), False),
+        (SMALL, 1, 0.7824, (0.869, 0.962, 0.853), True),
+        (SMALL, 10, 2.8705, (2.875, 4.613, 2.876), False),
+        (SMALL | {"power_mw": 6000}, 10, 0.765, (1.39, None, 2.44), True),
+        (SMALL | {"power_mw": 6000, "energy_mwh": 10_000}, 10, None, (None,) * 3, True),
+        ({"energy_mwh": 100_000}, 1, None, (None,) * 3, False),
     ],
 )
-def test_the_four_policies(storage, weight, planned, costs, gain):
+def test_the_four_policies(storage, weight, planned, costs, better):
+    """All run on one path, so the error of a difference is small."""
     terms = {"offset_mw": None, "fast_generation_weight": weight}
-    policies = paper(storage=storage, reserve=terms, policies=ALL)["policies"]
-    *theirs, ours = (own["cost_mw"] / 1000 for own in policies.values())
+    model = pipeline(PAPER, overrides={"storage": storage, "reserve": terms}).model
+    course = model._course(2_000_000, 0)
+    *theirs, ours = (model._cost(model._flows(name, course)) / 1000 for name in ALL)
     for found, expected in zip(theirs, costs, strict=True):
-        assert expected is None or found == pytest.approx(expected, rel=0.012)
+        assert expected is None or found.mean() == pytest.approx(expected, rel=0.012)
     if planned:
-        assert policies["dynamic_reserve"]["planned_cost_mw"] / 1000 == pytest.approx(
-            planned, abs=1e-3
+        assert model.fitter.system.dynamic_reserve(weight)[1] == pytest.approx(
+            1000 * planned, abs=1
         )
-    error = 0 if gain else policies["lead_aware"]["cost_standard_error_mw"] / 1000
-    assert ours < (1 - gain) * min(theirs) + error
+    saved = min(theirs, key=np.mean) - ours
+    assert saved.mean() > (5 if better else -3) * batch_error(saved)
 
 
 def test_with_no_lead_the_plan_is_what_happens():
@@ -178,7 +182,8 @@ def test_the_sample_runs_sweeps_and_sizes(tmp_path):
     values = storagectl.sweep(SAMPLE, changes | axes, runs_dir=tmp_path).table("sweep")[
         "storage_value"
     ]
-    assert values[0] == pytest.approx(0, abs=1) and values.is_monotonic_increasing
+    assert values[0] == pytest.approx(0, abs=1)
+    assert values.is_monotonic_increasing
     sizing = {"energy_mwh": {"max": 2e5}, "power_mw": {"max": 2e4}, "cost_per_kwh": 50}
     sizing |= {"cost_per_kw": 300, "lifetime_years": 40, "cost_of_capital": 0.05}
     best = storagectl.size(SAMPLE, changes | {"sizing": sizing}, runs_dir=tmp_path).summary[

@@ -135,7 +135,7 @@ class Reserves(Model):
         rows = [worth_row(k, grid, own) for k, own in labelled("Model expects", policies).items()]
         synthetic, result = isinstance(self.source, Laplace), self._opening()
         where = "on synthetic errors" if synthetic else "on the data that they were fitted to"
-        notes = ["Each policy is set against itself without the store."]
+        notes = ["In the model each policy is set against itself without the store."]
         panels = [
             summary.policy_panel(where, self.weight, figures, self._notes()),
             worth_panel(spec, rows, notes),
@@ -189,6 +189,8 @@ class Reserves(Model):
         result.add(source.describe("Backtest", self.replay.grid, self.lead))
         result.add(Result({"backtest": {"no_storage": without}}, panels=[panel]))
         result.add(backtest_result(self.replay, dispatches, totals))
+        note = f"In the backtest all are set against {spec.lead_policy} without the store."
+        result.add(Result(panels=[worth_panel(spec, [], [note])]))
         result.add(self._curves("backtest_trade_off", course, "in the backtest", progress))
         return result
 

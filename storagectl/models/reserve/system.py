@@ -51,7 +51,7 @@ class System:
 
     @cached_property
     def reserves(self) -> Floats:
-        """The reserves worth trying, closest together around the one that offsets the mean error."""
+        """The reserves worth trying, closest around the one that offsets the mean error."""
         unit = self.errors.scale / 2 or 1e-9
         reach = np.arcsinh(max(self.powers) / unit + 24)
         return unit * np.sinh(np.linspace(-reach, reach, _RESERVES)) - self.mean_error

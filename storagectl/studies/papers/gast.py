@@ -38,7 +38,7 @@ def _white_noise(bench: Bench) -> None:
                 "Figure 2", words, "%", 50, more, 5, "The paper does not say which reserve is best."
             )
             gap = fixed["cost_mw"] / result.figures["bound"]["least_cost_mw"] - 1
-            reason = f"Where the store balances, even 100 GWh fills and empties: it costs {gap:.0%} more."
+            reason = f"At the best reserve even 100 GWh fills and empties, for {gap:.0%} more cost."
             bench.claim("Figure 2", "A fixed reserve attains the bound", gap < 0.02, reason)
         else:
             reason = f"fixed_level loses {more:.0f}% more."
