@@ -26,9 +26,9 @@ def trade_off(
     system, rows = fitter.system, []
     spread = np.linspace(-1, 1, points) if points > 1 else np.zeros(1)
     values = {
-        "offset_mw": system.errors.scale * np.sinh(2 * spread) / 3 - system.mean_error,
+        "offset_mw": system.errors.scale * np.sinh(1.7 * spread) / 2.5 - system.mean_error,
         "target_fill": (1 + 0.9 * spread) / 2,
-        "fast_generation_weight": 100.0**spread,
+        "fast_generation_weight": 20.0**spread,
     }
     for name in ["bound", *policies]:
         for value in values[SETTINGS[name]].tolist():

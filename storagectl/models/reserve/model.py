@@ -30,6 +30,7 @@ from storagectl.timegrid import YEAR
 
 # Synthetic errors: the periods that a policy is tuned on, and those of a trade-off curve.
 _TUNING_PERIODS, _CURVE_TUNING_PERIODS, _CURVE_PERIODS = 200_000, 20_000, 200_000
+_CURVE_RUNS = 25
 _SOLVE, _TUNE, _SIMULATE = range(3)
 
 
@@ -243,6 +244,7 @@ class Reserves(Model):
         spec, fitter, points = self.spec, self.fitter, self.spec.reserve.curve_points
         if not (points and self.case.wants_tables):
             return Result()
+        fitter = replace(fitter, most_runs=_CURVE_RUNS)
         if isinstance(self.source, Laplace):
             fitter = replace(fitter, course=self._course(_CURVE_TUNING_PERIODS, _TUNE))
         with progress.task("Trade-off curves", points * len(spec.policies)) as advance:

@@ -113,7 +113,7 @@ def _run(
             else:
                 expected += _absorbed(plant, expected, coming)
         forecast = _forecast(policy, deviation, base, t, lead)
-        reserve = _at(policy.reserves, expected / plant.capacity)
+        reserve = _at(policy.reserves, expected * (1.0 / plant.capacity))
         schedule[t + lead] = max(reserve - forecast, least[t + lead])
         out[0, t + lead if keep else 0] += schedule[t + lead] + forecast
     return out
@@ -140,9 +140,10 @@ def _mean_absorbed(
     plant: Plant, level: float, surplus: float, doubt: float, excess: Floats
 ) -> float:
     """Its expectation, if the surplus is yet to have an error of scale `doubt` added."""
-    room = draw_for(plant, max(min(plant.capacity - level, plant.max_rise), 0.0)) / doubt
-    cover = -draw_for(plant, -max(min(level, plant.max_fall), 0.0)) / doubt
-    threshold = -surplus / doubt
+    scale = 1.0 / doubt
+    room = max(min(plant.capacity - level, plant.max_rise), 0.0) * (scale / plant.charge_efficiency)
+    cover = max(min(level, plant.max_fall), 0.0) * (scale * plant.discharge_efficiency)
+    threshold = -surplus * scale
     over = _excess(excess, threshold)
     taken = over - _excess(excess, threshold + room)
     given = over + cover - _excess(excess, threshold - cover)

@@ -21,7 +21,7 @@ from storagectl.models.reserve.operate import REACH, Course, Policy
 from storagectl.models.reserve.system import System
 from storagectl.processes.forecast_errors import LAGS, Sample
 
-_TABLE_POINTS, _MOST_RUNS = 2001, 70
+_TABLE_POINTS = 2001
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Fitter:
     system: System
     course: Course
     level: float
+    most_runs: int = 70  # to tune `lead_aware`
 
     def fixed_reserve(self, offset: float) -> Policy:
         return self._as_forecast(np.array([offset]))
@@ -73,7 +74,7 @@ class Fitter:
         simplex = start + np.r_[np.zeros((1, 3)), np.diag([0.15, -0.3, 0.2])]
         options = {
             "initial_simplex": simplex,
-            "maxfev": _MOST_RUNS,
+            "maxfev": self.most_runs,
             "xatol": 0.01,
             "fatol": 1e-4 * scale,
         }
