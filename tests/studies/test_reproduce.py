@@ -13,13 +13,17 @@ from tests.support import CONFIGS, solve
 
 @pytest.fixture
 def short_horizons(monkeypatch):
-    whole = Bench.solve
+    whole, case = Bench.solve, Bench.case
 
     def shortened(self, spec, overrides=None):
         short = {} if "example" in spec else {"horizon.periods": 24}
         return whole(self, spec, {**(overrides or {}), **short})
 
+    def short_life(self, spec, overrides):
+        return case(self, spec, {**overrides, **({"horizon.periods": 24} if "ageing" in spec else {})})
+
     monkeypatch.setattr(Bench, "solve", shortened)
+    monkeypatch.setattr(Bench, "case", short_life)
 
 
 def test_the_worked_examples_reproduce():
@@ -57,7 +61,7 @@ def test_a_run_holds_every_figures_data_and_a_reason_for_every_difference(tmp_pa
     assert {*figures, "choi_figure_11", "choi_figure_12", "choi_figure_13"} <= set(run.tables)
     assert len(run.table("zhou_figure_2_8").query("wind == 'January'")) == 36
     assert set(run.table("choi_figure_12")["data"]) == {"Danish sample"}
-    assert len(list(run.path.glob("charts/*.svg"))) == len(run.charts) == 34
+    assert len(list(run.path.glob("charts/*.svg"))) == len(run.charts) == 57
     rows = run.table("comparison")
     assert (rows["difference"] == rows["ours"] - rows["published"]).all()
     assert rows.loc[rows["difference"].abs() > 0.5, "reason"].str.len().all()
