@@ -112,7 +112,7 @@ class MerchantSpec(Spec):
         if storage.final != "initial":
             return
         hours = horizon.step / HOUR
-        held = storage.initial_mwh - storage.minimum_mwh
+        held = storage.held_at_start
         lost = held * ((1 - storage.self_discharge_per_hour) ** -hours - 1)
         bought = math.inf if grid.import_mw is None else grid.import_mw * grid.efficiency
         if lost > min(storage.level_rates()[0], bought * storage.efficiencies[0]) * hours:

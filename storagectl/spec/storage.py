@@ -61,6 +61,11 @@ class Store(Section):
         return self.charge_efficiency or even, self.discharge_efficiency or even
 
     @property
+    def held_at_start(self) -> float:
+        """Solvers count levels from the minimum."""
+        return self.initial_mwh - self.minimum_mwh
+
+    @property
     def powers(self) -> tuple[float, float]:
         """The limits on charging and discharging in MW, infinite if there is none."""
         if self.charge_mw is not None and self.discharge_mw is not None:

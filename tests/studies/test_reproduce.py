@@ -20,7 +20,9 @@ def short_horizons(monkeypatch):
         return whole(self, spec, {**(overrides or {}), **short})
 
     def short_life(self, spec, overrides):
-        return case(self, spec, {**overrides, **({"horizon.periods": 24} if "ageing" in spec else {})})
+        return case(
+            self, spec, {**overrides, **({"horizon.periods": 24} if "ageing" in spec else {})}
+        )
 
     monkeypatch.setattr(Bench, "solve", shortened)
     monkeypatch.setattr(Bench, "case", short_life)

@@ -18,6 +18,7 @@ from storagectl.models.ageing.grid import Grid
 from storagectl.models.ageing.operate import operate, physics
 from storagectl.models.ageing.plan import Life, Plan
 from storagectl.models.replay import Replay, lookahead
+from storagectl.models.tables import dispatch_table
 from storagectl.progress import Advance
 
 _NO_LOTS = np.zeros((0, 0, 2))
@@ -85,19 +86,17 @@ class Backtest:
         grid, power = self.real.grid, sold / self.replay.grid.step_hours
         ages = np.arange(grid.capacities.size)
         wear = -np.diff(np.interp(np.r_[0.0, age], ages, self.life_worth[ages]))
-        columns = {
-            "time": self.replay.grid.times,
-            "price": self.prices,
-            "generation_mw": 0.0,
-            "curtailed_mw": 0.0,
-            "charge_mw": np.maximum(-power, 0.0),
-            "discharge_mw": np.maximum(power, 0.0),
-            "export_mw": power,
-            "level_mwh": level,
-            "cash": np.nan_to_num(self.prices) * sold - wear,
-            "no_storage_cash": 0.0,
-            "missing": self.replay.missing,
-            "wear_cost": wear,
-            "capacity": np.interp(age, ages, grid.capacities),
-        }
-        return pd.DataFrame(columns)
+        return dispatch_table(
+            self.replay.grid,
+            self.replay.missing,
+            price=self.prices,
+            generation_mw=0.0,
+            curtailed_mw=0.0,
+            draw_mw=-power,
+            export_mw=power,
+            level_mwh=level,
+            cash=np.nan_to_num(self.prices) * sold - wear,
+            no_storage_cash=0.0,
+            wear_cost=wear,
+            capacity=np.interp(age, ages, grid.capacities),
+        )

@@ -9,7 +9,10 @@ import pandas as pd
 from storagectl.arrays import Floats
 from storagectl.chart import Chart, Plot
 from storagectl.models.ageing.evaluate import FLOWS
-from storagectl.models.summary import backtest_runs, labelled, worth_panel, worth_row
+from storagectl.models.summary import (
+    backtest_runs,
+    expected_panel,
+)
 from storagectl.result import Panel, amount, percent
 from storagectl.spec.ageing import AgeingSpec
 from storagectl.timegrid import YEAR, TimeGrid, slots_per_day
@@ -42,10 +45,7 @@ def solve_panels(spec: AgeingSpec, grid: TimeGrid, figures: Mapping[str, Any]) -
             "capacity is in service at the end."
         )
     notes += ["Totals are discounted, and yearly figures are not."] * (spec.step_discount < 1)
-    rows = [
-        worth_row(label, grid, own) for label, own in labelled("Model expects", policies).items()
-    ]
-    panels = [worth_panel(spec, rows, notes)]
+    panels = [expected_panel(spec, grid, policies, notes)]
     cases = [
         [
             name.removeprefix("ignore_").capitalize(),

@@ -20,12 +20,12 @@ from storagectl.models.foresight import FORESIGHT_BYTES
 from storagectl.models.outcomes import backtest_result, simulation_result
 from storagectl.models.replay import Replay
 from storagectl.models.store import plain_plant
-from storagectl.models.summary import store_line
-from storagectl.models.tables import stacked
+from storagectl.models.summary import commitment_panel, grid_result, headline, store_line
+from storagectl.models.tables import dispatch_table, stacked
 from storagectl.processes.autoregressive import Autoregression
 from storagectl.processes.noise import Noise
 from storagectl.progress import Progress
-from storagectl.result import Panel, Result, amount
+from storagectl.result import Result, amount
 from storagectl.spec.commitment import CommitmentSpec
 from storagectl.timegrid import YEAR, TimeGrid
 
@@ -39,7 +39,7 @@ class Commitments(Model):
         self.spec = spec = cast(CommitmentSpec, case.spec)
         self.price, self.wind = cast(list[Autoregression], list(case.calibrated.processes.values()))
         self.hours = case.grid.step_hours
-        self.start = spec.storage.initial_mwh - spec.storage.minimum_mwh
+        self.start = spec.storage.held_at_start
         self.settings = [self._setting(regime) for regime in range(self.wind.mean.size)]
         largest = max(setting.relative_size for setting in self.settings)
         self.levels = spec.solver.levels or 2 * min(max(math.ceil(5 * largest), 20), 100) + 1
@@ -82,9 +82,7 @@ class Commitments(Model):
     def lattice(self, progress: Progress) -> Result:
         grid = self.policies(self.spec.lead_policy)[0].grid
         axes = {"level": grid.levels, "price": grid.prices, "forecast": grid.forecasts / self.hours}
-        rows = [[key, str(own.size), amount(own[0]), amount(own[-1])] for key, own in axes.items()]
-        panel = Panel("The grid", ["", "Nodes", "From", "To"], rows, detail=True)
-        return Result({"lattice": {k: {"nodes": v.size} for k, v in axes.items()}}, panels=[panel])
+        return grid_result(axes)
 
     def solve(self, progress: Progress) -> Result:
         spec, used = self.spec, np.unique(self.wind.regimes(self.case.grid)).tolist()
@@ -93,9 +91,7 @@ class Commitments(Model):
             for name in spec.policies:
                 policies[str(name)] = self._figures(name)
                 advance(1)
-        keys = "value", "no_storage_value", "storage_value", "storage_value_per_year"
-        figures: dict[str, Any] = {key: policies[spec.lead_policy][key] for key in keys}
-        figures |= {"policies": policies, "solver": {"levels": self.levels}}
+        figures = headline(spec, policies) | {"solver": {"levels": self.levels}}
         if policies.keys() >= {"optimal", "closed_form"}:
             best, own = (
                 policies[k]["revenue_per_step_on_grid"] for k in ("optimal", "closed_form")
@@ -144,7 +140,9 @@ class Commitments(Model):
             self.replay, dispatches, {k: self._totals(v) for k, v in runs.items()}
         )
         result.figures["backtest"]["no_storage"] = self._totals(bare)
-        result.panels.append(summary.backtest_panel(spec, result.figures["backtest"]))
+        result.panels.append(
+            commitment_panel(spec, summary.BACKTEST_COLUMNS, result.figures["backtest"])
+        )
         return result
 
     def foresight_per_year(self, on_data: bool) -> float:
@@ -249,26 +247,22 @@ class Commitments(Model):
         }
 
     def _dispatch(self, flows: Flows, bare: Flows) -> pd.DataFrame:
-        path, missing = self._observed, self.replay.missing
-        energies = {
-            "generation_mw": path.wind,
-            "curtailed_mw": np.where(missing[:, None], np.nan_to_num(path.wind), flows.spilled),
-            "charge_mw": np.maximum(flows.draw, 0.0),
-            "discharge_mw": np.maximum(-flows.draw, 0.0),
-            "export_mw": flows.committed - flows.shortfall,
-            "commitment_mw": flows.committed,
-            "shortfall_mw": flows.shortfall,
-        }
-        columns = {
-            "time": self.replay.grid.times,
-            "price": path.price[:, 0],
-            **{key: own[:, 0] / self.hours for key, own in energies.items()},
-            "level_mwh": flows.level[:, 0] + self.spec.storage.minimum_mwh,
-            "cash": flows.cash[:, 0],
-            "no_storage_cash": bare.cash[:, 0],
-            "missing": missing,
-        }
-        return pd.DataFrame(columns)
+        price, wind = self._observed.price[:, 0], self._observed.wind[:, 0]
+        own, missing = Flows(*(array[:, 0] for array in flows)), self.replay.missing
+        return dispatch_table(
+            self.replay.grid,
+            missing,
+            price=price,
+            generation_mw=wind / self.hours,
+            curtailed_mw=np.where(missing, np.nan_to_num(wind), own.spilled) / self.hours,
+            draw_mw=own.draw / self.hours,
+            export_mw=(own.committed - own.shortfall) / self.hours,
+            level_mwh=own.level + self.spec.storage.minimum_mwh,
+            cash=own.cash,
+            no_storage_cash=bare.cash[:, 0],
+            commitment_mw=own.committed / self.hours,
+            shortfall_mw=own.shortfall / self.hours,
+        )
 
 
 MODEL = Commitments

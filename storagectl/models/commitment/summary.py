@@ -9,17 +9,23 @@ import pandas as pd
 from storagectl.chart import Chart, Plot
 from storagectl.models.commitment.assumptions import assumptions, other_doubts
 from storagectl.models.commitment.setting import Setting
-from storagectl.models.summary import backtest_runs, labelled, worth_panel, worth_row
+from storagectl.models.summary import (
+    expected_panel,
+)
 from storagectl.result import Panel, Result, amount, percent
 from storagectl.spec.commitment import CommitmentSpec
 from storagectl.timegrid import TimeGrid
 
+BACKTEST_COLUMNS = {
+    "value": "Revenue",
+    "penalties": "After penalties of",
+    "shortfall_mwh": "Short (MWh)",
+    "curtailed_mwh": "Spilled (MWh)",
+}
+
 
 def solve_panels(spec: CommitmentSpec, grid: TimeGrid, figures: Mapping[str, Any]) -> list[Panel]:
     policies = figures["policies"]
-    worth = [
-        worth_row(label, grid, own) for label, own in labelled("Model expects", policies).items()
-    ]
     notes = ["In the model each policy is set against itself without the store."]
     notes += ["Its totals are discounted, and its yearly figures are not."] * (
         spec.step_discount < 1
@@ -33,7 +39,7 @@ def solve_panels(spec: CommitmentSpec, grid: TimeGrid, figures: Mapping[str, Any
     said = [] if lost is None else [f"optimal earns {percent(lost)} more than the closed form."]
     columns = ["", "With the store", "Without", "Store adds"]
     title = f"Revenue a step, in the long run ({spec.money})"
-    return [worth_panel(spec, worth, notes), Panel(title, columns, rows, said)]
+    return [expected_panel(spec, grid, policies, notes), Panel(title, columns, rows, said)]
 
 
 def assumption_result(spec: CommitmentSpec, settings: Mapping[int, Setting]) -> Result:
@@ -56,17 +62,6 @@ def assumption_result(spec: CommitmentSpec, settings: Mapping[int, Setting]) -> 
     result.figures = {"assumptions": holds}
     result.panels = [Panel("The closed form's assumptions", ["", "Needs", "Has", ""], rows, notes)]
     return result
-
-
-def backtest_panel(spec: CommitmentSpec, figures: Mapping[str, Any]) -> Panel:
-    runs = {f"No store: {spec.lead_policy}": figures["no_storage"]} | backtest_runs(figures)
-    keys = "value", "penalties", "shortfall_mwh", "curtailed_mwh"
-    rows = [[label, *(amount(run[key]) for key in keys)] for label, run in runs.items()]
-    columns = ["", "Revenue", "After penalties of", "Short (MWh)", "Spilled (MWh)"]
-    note = (
-        "What the store adds is counted from the first row, so foresight's includes its knowledge."
-    )
-    return Panel(f"How the plant ran ({spec.money})", columns, rows, [note])
 
 
 def solve_charts(

@@ -17,6 +17,7 @@ from storagectl.models.merchant.policy import Policy
 from storagectl.models.merchant.tally import add_salvage, tally
 from storagectl.models.payoff import Plant
 from storagectl.models.store import Ending, levels_after, next_level
+from storagectl.models.tables import dispatch_table
 from storagectl.progress import Advance, unwatched
 from storagectl.spec.merchant import MerchantSpec
 
@@ -128,23 +129,23 @@ class Backtest:
         moves, seen, operator, pacing = run
         draw, export, curtailed, cash = (array[:, 0] for array in flows(operator, moves, seen))
         hours, start = self.grid.step_hours, initial_level(self.spec)
-        columns = {
-            "time": self.grid.times,
-            "price": seen.price[:, 0],
-            "generation_mw": seen.generation[:, 0] / hours,
-            "curtailed_mw": curtailed / hours,
-            "charge_mw": np.maximum(draw, 0.0) / hours,
-            "discharge_mw": np.maximum(-draw, 0.0) / hours,
-            "export_mw": export / hours,
-            "level_mwh": levels_after(self.plant, start, moves[:, 0])
-            + self.spec.storage.minimum_mwh,
-            "cash": cash,
-            "no_storage_cash": flows(self.plant, np.zeros(moves.shape), seen).cash[:, 0],
-            "missing": self.replay.missing,
-        }
+        more = {}
         if pacing is not None:
-            columns |= {"shadow_price_per_mwh": pacing[:, 0], "cycles_left": pacing[:, 1]}
-        return pd.DataFrame(columns)
+            more = {"shadow_price_per_mwh": pacing[:, 0], "cycles_left": pacing[:, 1]}
+        levels = levels_after(self.plant, start, moves[:, 0])
+        return dispatch_table(
+            self.grid,
+            self.replay.missing,
+            price=seen.price[:, 0],
+            generation_mw=seen.generation[:, 0] / hours,
+            curtailed_mw=curtailed / hours,
+            draw_mw=draw / hours,
+            export_mw=export / hours,
+            level_mwh=levels + self.spec.storage.minimum_mwh,
+            cash=cash,
+            no_storage_cash=flows(self.plant, np.zeros(moves.shape), seen).cash[:, 0],
+            **more,
+        )
 
     def _observations(self) -> Observations:
         """The data, as one who sees each period's price would know them."""

@@ -35,7 +35,7 @@ def priced(plant: Plant, shadow_price: float) -> Plant:
 
 
 def initial_level(spec: MerchantSpec) -> float:
-    return spec.storage.initial_mwh - spec.storage.minimum_mwh
+    return spec.storage.held_at_start
 
 
 def salvage_price(spec: MerchantSpec) -> float:

@@ -5,10 +5,11 @@ from typing import Any
 
 from storagectl.models.summary import (
     backtest_runs,
+    expected_panel,
     labelled,
+    runs_panel,
     store_line,
     worth_panel,
-    worth_row,
 )
 from storagectl.result import Panel, amount, percent
 from storagectl.spec.merchant import MerchantSpec
@@ -24,7 +25,12 @@ PARTS = {
     "total": "Together (triple_threshold)",
     "negative_prices": "Heeding negative prices too",
 }
-_ENERGIES = ("sold_mwh", "bought_mwh", "curtailed_mwh", "cycles")
+_ENERGIES = {
+    "sold_mwh": "Sold",
+    "bought_mwh": "Bought",
+    "curtailed_mwh": "Curtailed",
+    "cycles": "Cycles",
+}
 
 
 def plant_line(spec: MerchantSpec) -> str:
@@ -58,10 +64,7 @@ def solve_panels(spec: MerchantSpec, grid: TimeGrid, figures: Mapping[str, Any])
             f"Twelve two-day solves give {amount(months['storage_value_per_year'])} a year, which "
             f"differs by {amount(months['difference'])} from the horizon's figure."
         )
-    rows = [
-        worth_row(label, grid, own) for label, own in labelled("Model expects", policies).items()
-    ]
-    panels = [worth_panel(spec, rows, notes)]
+    panels = [expected_panel(spec, grid, policies, notes)]
     if parts := figures.get("breakdown"):
         rows = [
             [PARTS[key], amount(part["value"]), percent(part["share"])]
@@ -100,5 +103,4 @@ def backtest_panels(spec: MerchantSpec, figures: Mapping[str, Any]) -> list[Pane
 
 
 def _operation(runs: Mapping[str, Mapping[str, Any]]) -> Panel:
-    rows = [[label, *(amount(run[key]) for key in _ENERGIES)] for label, run in runs.items()]
-    return Panel("How the plant runs (MWh)", ["", "Sold", "Bought", "Curtailed", "Cycles"], rows)
+    return runs_panel("How the plant runs (MWh)", _ENERGIES, runs)

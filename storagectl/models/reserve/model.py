@@ -20,7 +20,13 @@ from storagectl.models.reserve.operate import Course, Flows, Policy
 from storagectl.models.reserve.policies import Fitter
 from storagectl.models.reserve.system import System
 from storagectl.models.store import plain_plant
-from storagectl.models.summary import labelled, store_line, worth_panel, worth_row
+from storagectl.models.summary import (
+    expected_panel,
+    headline,
+    store_line,
+    worth_panel,
+)
+from storagectl.models.tables import dispatch_table
 from storagectl.processes.calibration import LEAST_DAYS
 from storagectl.processes.forecast_errors import Laplace, Sample, WindRecord
 from storagectl.progress import Progress
@@ -40,7 +46,7 @@ class Reserves(Model):
         self.spec = spec = cast(ReserveSpec, case.spec)
         self.source = cast(Laplace | WindRecord, case.calibrated.processes["forecast_error"])
         self.lead, self.weight = spec.reserve.lead // spec.horizon.step, spec.reserve.weight
-        self.start = spec.storage.initial_mwh - spec.storage.minimum_mwh
+        self.start = spec.storage.held_at_start
         # What a MW of cost comes to in a step.
         self.rate = case.grid.step_hours * (spec.reserve.loss_price_per_mwh or 1.0)
         self._policies: dict[tuple[str, bool], Policy] = {}
@@ -130,16 +136,13 @@ class Reserves(Model):
                 advance(1)
         if "dynamic_reserve" in policies:
             policies["dynamic_reserve"]["planned_cost_mw"] = system.dynamic_reserve(self.weight)[1]
-        keys = "value", "no_storage_value", "storage_value", "storage_value_per_year"
-        figures = {key: policies[spec.lead_policy][key] for key in keys}
-        figures |= {"policies": policies, "bound": self._bound(course)}
-        rows = [worth_row(k, grid, own) for k, own in labelled("Model expects", policies).items()]
+        figures = headline(spec, policies) | {"bound": self._bound(course)}
         synthetic, result = isinstance(self.source, Laplace), self._opening()
         where = "on synthetic errors" if synthetic else "on the data that they were fitted to"
         notes = ["In the model each policy is set against itself without the store."]
         panels = [
             summary.policy_panel(where, self.weight, figures, self._notes()),
-            worth_panel(spec, rows, notes),
+            expected_panel(spec, grid, policies, notes),
         ]
         result.add(Result(figures, panels=panels))
         if synthetic:
@@ -257,24 +260,22 @@ class Reserves(Model):
         trace = self.observed.trace
         wind = (trace.base + trace.deviation)[trace.window]
         spilled = np.maximum(flows.surplus - flows.draw, 0.0)
-        columns = {
-            "time": self.replay.grid.times,
-            "price": np.nan,
-            "generation_mw": wind,
-            "curtailed_mw": spilled,
-            "charge_mw": np.maximum(flows.draw, 0.0),
-            "discharge_mw": np.maximum(-flows.draw, 0.0),
-            "export_mw": wind - spilled - flows.draw,
-            "level_mwh": flows.level + self.spec.storage.minimum_mwh,
-            "cash": -self.rate * self._cost(flows),
-            "no_storage_cash": -self.rate * self._cost(bare),
-            "missing": ~self.observed.counted[trace.window],
-            "reserve_mw": flows.reserve,
-            "surplus_mw": flows.surplus,
-            "loss_mw": flows.loss,
-            "fast_generation_mw": flows.fast,
-        }
-        return pd.DataFrame(columns)
+        return dispatch_table(
+            self.replay.grid,
+            ~self.observed.counted[trace.window],
+            price=np.nan,
+            generation_mw=wind,
+            curtailed_mw=spilled,
+            draw_mw=flows.draw,
+            export_mw=wind - spilled - flows.draw,
+            level_mwh=flows.level + self.spec.storage.minimum_mwh,
+            cash=-self.rate * self._cost(flows),
+            no_storage_cash=-self.rate * self._cost(bare),
+            reserve_mw=flows.reserve,
+            surplus_mw=flows.surplus,
+            loss_mw=flows.loss,
+            fast_generation_mw=flows.fast,
+        )
 
 
 MODEL = Reserves

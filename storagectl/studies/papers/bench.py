@@ -42,8 +42,8 @@ class Bench:
 
     def solve(self, spec: str, overrides: Mapping[str, Any] | None = None) -> Result:
         """What `storagectl solve` gives for a spec in configs/papers."""
-        loaded = load_spec(spec_folder() / f"{spec}.yaml", overrides or {})
-        return Pipeline(loaded.spec, ("solve",)).run("solve", Progress())
+        case = self.case(spec, overrides)
+        return Pipeline(case.spec, ("solve",), case).run("solve", Progress())
 
     def case(self, spec: str, overrides: Mapping[str, Any] | None = None) -> Case:
         return build_case(load_spec(spec_folder() / f"{spec}.yaml", overrides or {}).spec)

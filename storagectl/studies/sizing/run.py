@@ -56,7 +56,7 @@ class Sizer:
         spec = self.spec
         figures = {"name": spec.name, "model": spec.model, "currency": spec.currency}
         figures["description"] = f"The best size, by the {self.terms.basis}'s value."
-        warnings = self.notes.warnings + self.warnings[appraised]
+        warnings = list(dict.fromkeys(self.notes.warnings + self.warnings[appraised]))
         panels = sizing_panels(spec.money, sizing)
         charts = [sizing_chart(spec.money, sizing, tables["sizing"])]
         return Result(figures | {"sizing": sizing}, tables, {}, panels, warnings, charts)
