@@ -204,6 +204,25 @@ def test_the_fast_setting_warns_of_prices_with_strong_seasons():
     assert not run_stages(THESIS, "solve", overrides={"solver.fast": True}).warnings
 
 
+def test_a_battery_retired_in_a_backtest_has_no_capacity(tmp_path):
+    price = np.tile([10.0, 90.0], 120)
+    spec = {
+        "model": "ageing",
+        "horizon": {"start": "2023-01-01", "periods": 240},
+        "storage": {"energy_mwh": 1, "round_trip_efficiency": 0.9},
+        "battery": {"cycle_life": 25},
+        "price": {"process": "path", "data": {"file": write_series(tmp_path / "a", price=price)}},
+        "policies": ["ignore_wear"],
+        "backtest": {"start": "2023-01-01", "end": "2023-01-09"},
+    }
+    result = run_stages(spec, "backtest")
+    table = result.tables["dispatch"].query("policy == 'ignore_wear'")
+    retired = table["capacity"] == 0
+    assert result.figures["backtest"]["policies"]["ignore_wear"]["final_capacity"] == 0
+    assert (table.loc[~retired, "capacity"] > 0.8).all()
+    assert not table.loc[retired, "export_mw"].iloc[1:].any()
+
+
 TABLE = {"c_rates": [0.1, 0.5], "values": [0.95, 0.9]}
 
 

@@ -98,5 +98,5 @@ class Backtest:
             cash=np.nan_to_num(self.prices) * sold - wear,
             no_storage_cash=0.0,
             wear_cost=wear,
-            capacity=np.interp(age, ages, grid.capacities),
+            capacity=np.interp(age, ages, grid.capacities) * (age < ages[-1]),
         )
