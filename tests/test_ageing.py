@@ -231,6 +231,10 @@ TABLE = {"c_rates": [0.1, 0.5], "values": [0.95, 0.9]}
     [
         ({"battery.efficiency": TABLE, "storage.round_trip_efficiency": 0.8}, "contradicts"),
         ({"battery.efficiency": TABLE, "storage.power_mw": 1}, "given only up to 0.5"),
+        (
+            {"battery.efficiency": TABLE, "storage.charge_mw": 1, "storage.discharge_mw": 0.2},
+            "given only up to 0.5",
+        ),
         ({"battery.efficiency": TABLE | {"values": [0.9, 0.1]}}, "would deliver less power"),
         ({"battery.efficiency": TABLE | {"values": [95, 90]}}, "at most 1"),
         ({"battery": SHEET, "battery.peukert.voltage.volts": [3, 4]}, "voltage sags"),

@@ -126,10 +126,10 @@ def _limits(
             rate = float(np.interp(rate, np.maximum.accumulate(at_meter), rates))
         limits.append(min(rate, 1 / hours))
     # A search over sizes tries powers that the battery cannot reach, and finds them useless.
-    if table and not spec.sizing and math.isfinite(storage.powers[1]) and limits[1] > 1.25 * most:
+    if table and not spec.sizing and math.isfinite(storage.powers[1]) and max(limits) > 1.25 * most:
         _refuse(
-            f"The power needs a rate of {limits[1]:.3g} an hour, but the efficiency is given only "
-            f"up to {most:g}. Extend the table, or lower the power."
+            f"The power needs a rate of {max(limits):.3g} an hour, but the efficiency is given "
+            f"only up to {most:g}. Extend the table, or lower the power."
         )
     if table and math.isfinite(storage.powers[1]):
         most *= 1.25
