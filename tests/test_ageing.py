@@ -223,6 +223,11 @@ def test_a_battery_retired_in_a_backtest_has_no_capacity(tmp_path):
     assert not table.loc[retired, "export_mw"].iloc[1:].any()
 
 
+def test_a_battery_that_sells_nothing_has_no_cost_of_wear():
+    figures = solve(THESIS, {"horizon.periods": 48, "storage.power_mw": 0})
+    assert figures["wear_cost_per_mwh"] is figures["first_year_wear_cost_per_mwh"] is None
+
+
 TABLE = {"c_rates": [0.1, 0.5], "values": [0.95, 0.9]}
 
 

@@ -229,7 +229,7 @@ def _life_figures(name: str, flows: Floats, years: pd.DataFrame) -> dict[str, An
     first = float(years["wear_cost_per_mwh"].iloc[0])
     return figures | {
         "wear_cost_per_mwh": wear / sold if sold else None,
-        "first_year_wear_cost_per_mwh": first,
+        "first_year_wear_cost_per_mwh": None if math.isnan(first) else first,
     }
 
 
