@@ -244,7 +244,8 @@ TABLE = {"c_rates": [0.1, 0.5], "values": [0.95, 0.9]}
         ({"battery.efficiency": TABLE | {"values": [95, 90]}}, "at most 1"),
         ({"battery": SHEET, "battery.peukert.voltage.volts": [3, 4]}, "voltage sags"),
         ({"battery": SHEET | {"calendar_fade_per_year": 0.5}}, "retires the battery within a year"),
-        ({"battery": SHEET | {"cycle_life": 2}}, "more than a step of its capacity"),
+        ({"battery": SHEET | {"cycle_life": 2}}, "step of its capacity.*a lower power"),
+        ({"battery.cycle_life": 2}, "step of its capacity.*fewer solver.levels"),
         ({"battery.chemistry": None}, "has no efficiency"),
         ({"solver.fast": True, "horizon.periods": 1000}, "needs 280 days or more"),
         (

@@ -68,9 +68,12 @@ class Ageing(Model):
 
     def prepare(self, stages: tuple[str, ...]) -> list[Need]:
         if self.grid.fastest_wear > 1:
+            coarsest = replace(self.grid, level_count=2)
+            fewer = coarsest.capacities.size < self.grid.capacities.size
             message = (
                 "One step can wear the battery by more than a step of its capacity. Check "
-                "battery.cycle_life, or use a shorter horizon.step or fewer solver.levels."
+                "battery.cycle_life, or use a shorter horizon.step or "
+                f"{'fewer solver.levels' if fewer else 'a lower power'}."
             )
             raise InputError(Fault(message, "battery"))
         if self.spec.solver.fast and {"solve", "backtest"} & set(stages):
