@@ -8,17 +8,18 @@ axis has one entry unless there is a delay.
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from storagectl.arrays import Floats, Ints
-from storagectl.jit import inner_kernel, kernel
+from storagectl.jit import inline_kernel, inner_kernel, kernel
+from storagectl.lanes import WIDTH, aligned_zeros, load, multiply_add, spread, store
 from storagectl.models.balancing.levels import Flows, flows, level_grid
 from storagectl.models.balancing.prices import PriceNodes
 from storagectl.models.balancing.problem import Problem
 from storagectl.models.balancing.wind import WindMesh
-from storagectl.processes.diffusion.generator import diffuse
+from storagectl.processes.diffusion.generator import TILE, diffuse, workspace
 
 # So many values go through a period together, and stay in the processor's cache.
 _BLOCK_VALUES = 25_000
@@ -46,9 +47,9 @@ class Scheme:
         self.shape = (resolution.wind, self.levels.size, held, resolution.price)
         middles = self.step_hours * (np.arange(resolution.time) + 0.5)
         discounted = price.expected * np.exp(-problem.discount_per_hour * middles)[:, None]
-        self._prices = np.tile(discounted, held)
+        self._prices = np.pad(np.tile(discounted, held), [(0, 0), (0, 0), (0, WIDTH)])
         discount = math.exp(-problem.discount_per_hour * problem.period_hours)
-        self._price_steps = discount * price.transitions.mT
+        self._price_steps = np.ascontiguousarray(discount * price.transitions.mT)
 
     def flows(self, period: int) -> Flows:
         """Their first axis has one entry if all the steps are alike."""
@@ -60,26 +61,12 @@ class Scheme:
         `following` is the value at the start of the next period. Without the delay the next
         commitment is not chosen yet, and its axis has one entry.
         """
-        winds, _, _, prices = self.shape
-        following = following.reshape(-1, prices) @ self._price_steps[period]
-        sources, weights, _, paid = self.flows(period)
-        worth = np.empty((self.commitments.size, winds, following.size // winds))
-        _step_back(
-            self.wind.bands[period],
-            sources,
-            weights,
-            paid,
-            self._prices[period],
-            following.reshape(winds, -1),
-            max(_BLOCK_VALUES // following.size, 1),
-            worth,
-        )
-        return worth.reshape(-1, *self.shape)
+        worth = np.empty((self.commitments.size, *self.shape))
+        return self._back(period, following, worth, only_best=False)
 
     def values(self, period: int, following: Floats) -> Floats:
         """The value at the start of a period, from that at the start of the next."""
-        worth = self.action_values(period, following)
-        return _best_next(worth) if self.problem.delayed else worth.max(axis=0)
+        return self._back(period, following, np.full(self.shape, -np.inf), only_best=True)
 
     def by_choice(self, action_values: Floats) -> Floats:
         """A view [choice, wind, level, commitment in force, price]."""
@@ -103,6 +90,21 @@ class Scheme:
             visits = visits + discount * wind.T @ visits @ price
             wind, price, discount = wind @ wind, price @ price, discount**2
         return visits / visits.sum()
+
+    def _back(self, period: int, following: Floats, out: Floats, *, only_best: bool) -> Floats:
+        following = following.reshape(-1, self.shape[3]) @ self._price_steps[period]
+        sources, weights, _, paid = self.flows(period)
+        _step_back(
+            self.wind.bands[period],
+            sources,
+            weights,
+            paid,
+            self._prices[period],
+            following.reshape(self.shape),
+            only_best,
+            out.reshape(-1),
+        )
+        return out
 
     @cached_property
     def _steady_flows(self) -> Flows:
@@ -132,21 +134,6 @@ def interpolation(nodes: Floats, points: Floats) -> Floats:
 
 
 @kernel
-def _best_next(worth: Floats) -> Floats:
-    held, winds, levels, choices, prices = worth.shape
-    best = np.empty((winds, levels, held, prices))
-    for own in range(held):
-        for wind in range(winds):
-            for level in range(levels):
-                for price in range(prices):
-                    most = worth[own, wind, level, 0, price]
-                    for choice in range(1, choices):
-                        most = max(most, worth[own, wind, level, choice, price])
-                    best[wind, level, own, price] = most
-    return best
-
-
-@kernel
 def _step_back(
     bands: Floats,
     sources: Ints,
@@ -154,63 +141,110 @@ def _step_back(
     paid: Floats,
     prices: Floats,
     following: Floats,
-    block: int,
-    worth: Floats,
+    only_best: bool,
+    out: Floats,
 ) -> None:
-    commitments, winds, width = worth.shape
-    steps = prices.shape[0]
-    last = np.empty_like(following)
-    diffuse(bands[steps], following, last)
+    """Fill `out` with each choice's worth or, if it starts at minus infinity, with the best."""
+    winds, width = following.shape[0], following[0].size
+    steps, commitments = prices.shape[0], paid.shape[2]
+    block = min(max(_BLOCK_VALUES // following.size, 1), commitments)
+    size = winds * (block * width + TILE)
+    last, values, spare = aligned_zeros(following.size), aligned_zeros(size), aligned_zeros(size)
+    room = workspace(winds)
+    diffuse(bands[steps], following.reshape(-1), last, width, room)
     for first in range(0, commitments, block):
         count = min(block, commitments - first)
-        values, spare = np.empty((winds, count * width)), np.empty((winds, count * width))
+        # A wind's row holds the block's commitments side by side, padded to whole tiles.
+        row = -(-count * width // TILE) * TILE
         for step in range(steps - 1, -1, -1):
-            frame, shared = min(step, paid.shape[0] - 1), step == steps - 1
-            for own in range(count):
-                _shift(
-                    sources[frame],
-                    weights[frame],
-                    paid[frame],
-                    first + own,
-                    prices[step],
-                    last if shared else values,
-                    0 if shared else own * width,
-                    spare,
-                    own * width,
-                )
-            diffuse(bands[step], spare, values)
-        for own in range(count):
-            for wind in range(winds):
-                row, target = values[wind, own * width :], worth[first + own, wind]
-                for k in range(width):
-                    target[k] = row[k]
+            frame = min(step, paid.shape[0] - 1)
+            given, strides = (last, (width, 0)) if step == steps - 1 else (values, (row, width))
+            moves = sources[frame], weights[frame], paid[frame]
+            _shift(moves, first, count, prices[step], given, strides, spare, row)
+            diffuse(bands[step], spare, values, row, room)
+        _collect(values, row, first, count, following.shape, only_best, out)
 
 
 @inner_kernel
 def _shift(
-    sources: Ints,
-    weights: Floats,
-    paid: Floats,
-    choice: int,
+    moves: tuple[Ints, Floats, Floats],
+    first: int,
+    count: int,
     prices: Floats,
-    values: Floats,
-    read_from: int,
+    given: Floats,
+    strides: tuple[int, int],
     out: Floats,
-    write_from: int,
+    row: int,
 ) -> None:
-    """The store's step under one commitment. Rows hold a flat [level, column] from an offset."""
+    """The store's step for a block. `strides` part the winds and the commitments in `given`.
+
+    Lanes run past the end of a level, so every array has some to spare, and `out` is filled in
+    rising order: each level overwrites what the one before spilt.
+    """
+    sources, weights, paid = moves
     winds, _, levels = paid.shape
-    # Unsigned offsets spare a test for negative indices, which costs more than the sums.
-    columns = np.uint64(prices.size)
-    gap = np.uint64(prices.size * (levels > 1))
+    columns = prices.size - WIDTH
+    gap = columns if levels > 1 else 0
     for wind in range(winds):
-        firsts, shares, energy = sources[wind, choice], weights[wind, choice], paid[wind, choice]
-        given, row = values[wind, read_from:], out[wind, write_from:]
-        for level in range(levels):
-            a, to = np.uint64(firsts[level] * prices.size), np.uint64(level * prices.size)
-            b, c, d = a + gap, a + gap + gap, a + gap + gap + gap
-            wa, wb, wc, wd = shares[level, 0], shares[level, 1], shares[level, 2], shares[level, 3]
-            sold = energy[level]
-            for k in range(columns):
-                near = sold * prices[k] + wb * given[b + k] + wc * given[c + k]
-                row[to + k] = near + wa * given[a + k] + wd * given[d + k]
+        for own in range(count):
+            firsts, shares = sources[wind, first + own], weights[wind, first + own]
+            energy, start = paid[wind, first + own], wind * strides[0] + own * strides[1]
+            to = wind * row + own * levels * columns
+            for level in range(levels):
+                at, sold = start + firsts[level] * columns, spread(energy[level])
+                a, b = spread(shares[level, 0]), spread(shares[level, 1])
+                taps = a, b, spread(shares[level, 2]), spread(shares[level, 3])
+                # The first lanes are often the only ones, and entering a loop costs more than they.
+                store(out, to, _cubic(taps, given, at, gap, sold * load(prices, 0)))
+                for k in range(WIDTH, columns, WIDTH):
+                    store(out, to + k, _cubic(taps, given, at + k, gap, sold * load(prices, k)))
+                to += columns
+
+
+@inline_kernel
+def _cubic(taps: Any, given: Floats, at: int, gap: int, income: Any) -> Any:
+    lanes = multiply_add(taps[0], load(given, at), income)
+    lanes = multiply_add(taps[1], load(given, at + gap), lanes)
+    lanes = multiply_add(taps[2], load(given, at + 2 * gap), lanes)
+    return multiply_add(taps[3], load(given, at + 3 * gap), lanes)
+
+
+@inner_kernel
+def _collect(
+    values: Floats,
+    row: int,
+    first: int,
+    count: int,
+    shape: tuple[int, ...],
+    only_best: bool,
+    out: Floats,
+) -> None:
+    """With the delay the best is over the next commitment, and without it over this one."""
+    winds, levels, held, prices = shape
+    width = levels * held * prices
+    for wind in range(winds):
+        for choice in range(first, first + count):
+            worth = values[wind * row + (choice - first) * width :]
+            if not only_best:
+                target = out[(choice * winds + wind) * width :]
+                for k in range(width):
+                    target[k] = worth[k]
+            elif held == 1:
+                target = out[wind * width :]
+                for k in range(width):
+                    target[k] = max(target[k], worth[k])
+            else:
+                _best_next(worth, levels, held, prices, out[wind * width + choice * prices :])
+
+
+@inner_kernel
+def _best_next(worth: Floats, levels: int, held: int, prices: int, best: Floats) -> None:
+    """Set `best` [level, 0, price] to the most of `worth` [level, :, price]. Both are flat."""
+    for level in range(levels):
+        for price in range(prices):
+            # Unsigned offsets spare a test for negative indices.
+            at = np.uint64(level * held * prices + price)
+            most = worth[at]
+            for choice in range(1, held):
+                most = max(most, worth[at + np.uint64(choice * prices)])
+            best[at] = most

@@ -9,10 +9,13 @@ A step applies the L-stable third-order approximation of exp(A) that has one tri
 costs three tridiagonal solves however stiff A is.
 """
 
+from typing import Any
+
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.jit import allocating_kernel, inner_kernel, kernel
+from storagectl.jit import allocating_kernel, inline_kernel, inner_kernel, kernel
+from storagectl.lanes import WIDTH, aligned_zeros, load, multiply_add, spread, store
 from storagectl.processes.diffusion.process import CyclicDiffusion
 
 _POLE = 0.43586652150845899942
@@ -20,6 +23,9 @@ _POLE = 0.43586652150845899942
 _THIRD = 1 / (2 * _POLE**2) - 2 / _POLE + 1
 _SECOND = 1 / _POLE - 1 - 2 * _THIRD
 _FIRST = 1 - _SECOND - _THIRD
+# Columns are solved this many at a time: few enough to stay in the fastest cache, and enough that
+# the processor need not wait for one node's result to begin the next.
+TILE = 4 * WIDTH
 
 
 def generators(
@@ -61,47 +67,81 @@ def transposed(bands: Floats) -> Floats:
 @kernel
 def propagate(bands: Floats, values: Floats) -> Floats:
     """`values` [node, column] after each step of `bands` in turn."""
-    values, spare = values.copy(), np.empty_like(values)
+    values, room = values.copy(), workspace(values.shape[0])
+    flat = values.reshape(-1)
     for step in range(bands.shape[0]):
-        diffuse(bands[step], values, spare)
-        values, spare = spare, values
+        diffuse(bands[step], flat, flat, values.shape[1], room)
     return values
 
 
 @allocating_kernel
-def diffuse(bands: Floats, values: Floats, out: Floats) -> None:
-    """One step, from `values` [node, column] into `out`."""
-    nodes = values.shape[0]
-    factors = np.empty((3, nodes))
+def workspace(nodes: int) -> Floats:
+    """Room for `diffuse`: two tiles, and three factors for each node."""
+    return aligned_zeros(nodes * (2 * TILE + 3))
+
+
+@inner_kernel
+def diffuse(bands: Floats, values: Floats, out: Floats, columns: int, room: Floats) -> None:
+    """One step, from a flat [node, column] into `out`, which may be the same array."""
+    nodes = bands.shape[1]
+    rest, found, factors = room, room[nodes * TILE :], room[2 * nodes * TILE :]
     carried = 0.0
     for node in range(nodes):
         inverse = 1.0 / (1.0 - _POLE * (bands[1, node] + bands[0, node] * carried))
         carried = _POLE * bands[2, node] * inverse
-        factors[0, node] = _POLE * bands[0, node] * inverse
-        factors[1, node] = inverse
-        factors[2, node] = carried
-    for node in range(nodes):
-        for column in range(out.shape[1]):
-            out[node, column] = 0.0
-    last = np.zeros(values.shape[1])
-    for weight in (_THIRD, _SECOND, _FIRST):
-        _solve(factors, weight, values, out, last)
+        factors[3 * node] = _POLE * bands[0, node] * inverse
+        factors[3 * node + 1] = inverse
+        factors[3 * node + 2] = carried
+    whole = columns - columns % TILE
+    for first in range(0, whole, TILE):
+        _step(nodes, factors, values[first:], out[first:], columns, found)
+    if whole < columns:
+        _copy(values[whole:], columns, rest, TILE, nodes, columns - whole)
+        _step(nodes, factors, rest, rest, TILE, found)
+        _copy(rest, TILE, out[whole:], columns, nodes, columns - whole)
 
 
 @inner_kernel
-def _solve(factors: Floats, weight: float, values: Floats, out: Floats, last: Floats) -> None:
-    """Replace `out` by s (out + weight * values).
+def _copy(source: Floats, row: int, target: Floats, target_row: int, rows: int, count: int) -> None:
+    for node in range(rows):
+        for k in range(count):
+            target[np.uint64(node * target_row + k)] = source[np.uint64(node * row + k)]
 
-    The last row is copied to `last`, since a loop over two rows of one array is not vectorised.
-    """
-    nodes, columns = values.shape
-    for node in range(nodes):
-        share, inverse = factors[0, node], factors[1, node]
-        for column in range(columns):
-            known = inverse * (out[node, column] + weight * values[node, column])
-            out[node, column] = last[column] = known + share * last[column]
-    for back in range(1, nodes):
-        node = max(nodes - 1 - back, 0)  # Only an index known not to be negative is vectorised.
-        share = factors[2, node]
-        for column in range(columns):
-            out[node, column] = last[column] = out[node, column] + share * last[column]
+
+@inner_kernel
+def _step(nodes: int, factors: Floats, given: Floats, out: Floats, row: int, found: Floats) -> None:
+    """One tile of columns. Each solve takes `found` to s (found + weight * given), from zero."""
+    for solve, weight in enumerate((_THIRD, _SECOND, _FIRST)):
+        a = b = c = d = spread(0.0)
+        for node in range(nodes):
+            inverse, at, to = factors[3 * node + 1], node * row, node * TILE
+            terms = (
+                spread(factors[3 * node]),
+                spread(inverse * weight),
+                spread(inverse * (solve > 0)),
+            )
+            a = _eliminate(terms, a, load(given, at), found, to)
+            b = _eliminate(terms, b, load(given, at + WIDTH), found, to + WIDTH)
+            c = _eliminate(terms, c, load(given, at + 2 * WIDTH), found, to + 2 * WIDTH)
+            d = _eliminate(terms, d, load(given, at + 3 * WIDTH), found, to + 3 * WIDTH)
+        target, stride = (out, row) if solve == 2 else (found, TILE)
+        a = b = c = d = spread(0.0)
+        for node in range(nodes - 1, -1, -1):
+            share, at, to = spread(factors[3 * node + 2]), node * TILE, node * stride
+            a = _substitute(share, a, load(found, at), target, to)
+            b = _substitute(share, b, load(found, at + WIDTH), target, to + WIDTH)
+            c = _substitute(share, c, load(found, at + 2 * WIDTH), target, to + 2 * WIDTH)
+            d = _substitute(share, d, load(found, at + 3 * WIDTH), target, to + 3 * WIDTH)
+
+
+@inline_kernel
+def _eliminate(terms: Any, last: Any, given: Any, found: Floats, at: int) -> Any:
+    share, new, old = terms
+    return _substitute(share, last, multiply_add(old, load(found, at), new * given), found, at)
+
+
+@inline_kernel
+def _substitute(share: Any, last: Any, known: Any, target: Floats, at: int) -> Any:
+    lanes = multiply_add(share, last, known)
+    store(target, at, lanes)
+    return lanes
