@@ -13,7 +13,8 @@ from typing import Self
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.processes.diffusion.generator import generators, propagate, transposed
+from storagectl.jit import kernel
+from storagectl.processes.diffusion.generator import diffuse, generators, transposed, workspace
 from storagectl.processes.diffusion.law import PeriodicLaw
 
 
@@ -28,7 +29,7 @@ class PriceNodes:
     @classmethod
     def of(cls, law: PeriodicLaw, count: int, times: Floats) -> Self:
         """`times` [period, time] are a period's start, the middles of its steps, and its end."""
-        shares, periods = law.shares, len(times)
+        shares = law.shares
         weights = law.masses * (1 + shares)
         points, cardinal = _gauss(shares / (1 + shares), weights, count)
         node_shares = points / (1 - points)
@@ -38,16 +39,26 @@ class PriceNodes:
 
         forward = transposed(generators(law.process, shares, True, times[:, :-1], times[:, 1:]))
         cycle = law.process.cycle(times[:, 1:])
-        transitions = np.empty((periods, count, count))
-        expected = np.empty((*cycle.shape, count))
-        for period in range(periods):
-            mass = tests[period]
-            for step in range(cycle.shape[1]):
-                mass = propagate(forward[period, step : step + 1], mass)
-                expected[period, step] = shares @ mass
-            transitions[period] = mass.T @ basis[(period + 1) % periods]
+        masses, expected = _carried(forward, tests, shares)
+        transitions = masses.mT @ np.roll(basis, -1, axis=0)
         nodes = node_shares * law.process.cycle(times[:, :1])
         return cls(nodes, transitions, (expected * cycle[:, :, None])[:, :-1])
+
+
+@kernel
+def _carried(forward: Floats, masses: Floats, shares: Floats) -> tuple[Floats, Floats]:
+    """`masses` [period, point, node] at each period's end, and their means after each step."""
+    periods, points, count = masses.shape
+    masses, room = masses.copy(), workspace(points)
+    means = np.zeros((periods, forward.shape[1], count))
+    for period in range(periods):
+        flat = masses[period].reshape(-1)
+        for step in range(forward.shape[1]):
+            diffuse(forward[period, step], flat, flat, count, room)
+            for point in range(points):
+                for node in range(count):
+                    means[period, step, node] += shares[point] * masses[period, point, node]
+    return masses, means
 
 
 def _gauss(points: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:

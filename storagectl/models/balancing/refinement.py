@@ -25,7 +25,7 @@ from storagectl.models.balancing.prices import PriceNodes
 from storagectl.models.balancing.problem import HOURS_PER_YEAR, Problem
 from storagectl.models.balancing.scheme import Resolution, Scheme, step_times
 from storagectl.models.balancing.solution import Solution, carried_over, solve_on
-from storagectl.models.balancing.wind import WindMesh
+from storagectl.models.balancing.wind import WindMesh, WindSpacing
 from storagectl.processes.diffusion.law import PeriodicLaw
 from storagectl.progress import Advance, unwatched
 
@@ -67,6 +67,7 @@ class Solver:
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self.problem, self.tolerance = problem, tolerance
         self.wind_law = PeriodicLaw.of(problem.wind, 24, 100)
+        self._spacing = WindSpacing.of(self.wind_law, problem.curve)
         self._price_law = cache(lambda nodes: PeriodicLaw.of(problem.price, problem.periods, nodes))
         self._winds, self._prices = cache(self._wind), cache(self._price)
         self._bare: dict[Resolution, Solution] = {}
@@ -154,8 +155,7 @@ class Solver:
         return []
 
     def _wind(self, nodes: int, steps: int) -> WindMesh:
-        times = step_times(self.problem, steps)
-        return WindMesh.of(self.wind_law, self.problem.curve, nodes, times)
+        return WindMesh.of(self._spacing, nodes, step_times(self.problem, steps))
 
     def _price(self, nodes: int, steps: int) -> PriceNodes:
         # The fine mesh grows with the nodes, so that its error is in the estimate too.

@@ -88,7 +88,12 @@ class Scheme:
         # Each pass doubles the days counted, up to ten thousand years.
         for _ in range(22):
             visits = visits + discount * wind.T @ visits @ price
+            before = wind, price
             wind, price, discount = wind @ wind, price @ price, discount**2
+            if max(np.abs(wind - before[0]).max(), np.abs(price - before[1]).max()) < 1e-10:
+                # The start is forgotten, so all later days are alike.
+                visits = (1 - discount) * visits + discount * wind.T @ visits @ price
+                break
         return visits / visits.sum()
 
     def _back(self, period: int, following: Floats, out: Floats, *, only_best: bool) -> Floats:

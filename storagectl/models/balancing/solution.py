@@ -91,5 +91,8 @@ def carried_over(solution: Solution, scheme: Scheme) -> Floats:
 
     values = solution.morning
     for old, new in zip(axes(solution.scheme), axes(scheme), strict=True):
-        values = np.tensordot(values, interpolation(old, new), axes=(0, 1))
+        if np.array_equal(old, new):
+            values = np.moveaxis(values, 0, -1)
+        else:
+            values = np.tensordot(values, interpolation(old, new), axes=(0, 1))
     return values
