@@ -38,6 +38,19 @@ def test_negative_prices_are_fitted_with_a_warning(tmp_path):
     assert "prices are negative" in result.warnings[0]
 
 
+def test_an_outlier_that_swamps_the_fit_is_pointed_out(tmp_path):
+    prices = euler(2, 60, 40, 0.2, 14, 0.2, 0.1).mean(axis=1)
+    assert not any("outlier" in own for own in fit(tmp_path, "price", prices).warnings)
+    prices[500] = 9999
+    assert any("to 9,999." in own for own in fit(tmp_path, "price", prices).warnings)
+
+
+def test_power_given_as_a_speed_is_pointed_out(tmp_path):
+    shares = euler(3, 60, *WIND).mean(axis=1) / 25
+    warnings = fit(tmp_path, "generation", shares, "m/s").warnings
+    assert any("set unit to pu" in own for own in warnings)
+
+
 def test_a_fitted_file_serves_another_step(tmp_path):
     result = fit(tmp_path, "generation", euler(3, 60, *WIND).mean(axis=1))
     (file := tmp_path / "model.yaml").write_text(result.documents["generation-model.yaml"])

@@ -80,13 +80,25 @@ def fit_diffusion(
                 "Check the power curve and the farm's rating."
             )
     else:
-        found = _estimate(_moments(values, hours), grid.step_hours)
+        moments = _moments(values, hours)
+        found = _estimate(moments, grid.step_hours)
+        if moments.covariances[1] <= _LEAST_CORRELATION * moments.covariances[0]:
+            notes.append(
+                "A value says almost nothing about the next, so the fit reverts within a step. "
+                f"One outlier can cause that. The data run from {np.nanmin(values):,.6g} to "
+                f"{np.nanmax(values):,.6g}."
+            )
     if curve:
         power = values if is_power(series) else curve(values)
         model = PeriodicLaw.of(found, 24, _NODES).mean_powers(curve)
         seen, own = np.nanmean(power) / curve.rated_mw, model.mean() / curve.rated_mw
         statistics = {"capacity_factor_of_data": seen, "capacity_factor_of_model": own}
-        if abs(own - seen) > 0.1 * seen and not is_power(series):
+        if seen < 0.01 and not is_power(series):
+            notes.append(
+                f"The speeds average {np.nanmean(values):.2g} m/s, so the turbines hardly turn. "
+                "If the data are the farm's power, set unit to pu, kW or MW."
+            )
+        elif abs(own - seen) > 0.1 * seen and not is_power(series):
             notes.append(
                 f"Its capacity factor is {own:.1%}, but the measured speeds give {seen:.1%}, as "
                 "their distribution has another shape. A fit to the farm's power keeps its energy."
