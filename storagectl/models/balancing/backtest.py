@@ -19,6 +19,7 @@ from storagectl.models.foresight import foresight_moves
 from storagectl.models.payoff import Plant
 from storagectl.models.replay import Replay
 from storagectl.models.store import Ending, levels_after
+from storagectl.models.tables import dispatch_table
 from storagectl.processes.diffusion.observed import DiffusionProcess, is_power
 from storagectl.timegrid import TimeGrid
 
@@ -85,21 +86,19 @@ def dispatch(
     power, draw = path.power_mw.ravel(), _draw(problem, run.move.ravel()) / hours
     export = np.where(missing, 0.0, (run.commitment_mw + run.imbalance / hours).ravel())
     unused = np.nan_to_num(power) - draw - export
-    columns = {
-        "time": replay.grid.times,
-        "price": path.price.ravel(),
-        "generation_mw": power,
-        "curtailed_mw": np.where(unused > 1e-12 * problem.rated_mw, unused, 0.0),
-        "charge_mw": np.maximum(draw, 0.0),
-        "discharge_mw": np.maximum(-draw, 0.0),
-        "export_mw": export,
-        "commitment_mw": run.commitment_mw.ravel(),
-        "level_mwh": run.level.ravel() + minimum_mwh,
-        "cash": run.cash.ravel(),
-        "no_storage_cash": bare.cash.ravel(),
-        "missing": missing,
-    }
-    return pd.DataFrame(columns)
+    return dispatch_table(
+        replay.grid,
+        missing,
+        price=path.price.ravel(),
+        generation_mw=power,
+        curtailed_mw=np.where(unused > 1e-12 * problem.rated_mw, unused, 0.0),
+        draw_mw=draw,
+        export_mw=export,
+        level_mwh=run.level.ravel() + minimum_mwh,
+        cash=run.cash.ravel(),
+        no_storage_cash=bare.cash.ravel(),
+        commitment_mw=run.commitment_mw.ravel(),
+    )
 
 
 def totals(problem: Problem, path: Path, run: Run) -> dict[str, float]:

@@ -22,11 +22,11 @@ from storagectl.models.base import Case, Model
 from storagectl.models.foresight import FORESIGHT_BYTES
 from storagectl.models.outcomes import backtest_result, simulation_result
 from storagectl.models.replay import Replay
-from storagectl.models.summary import store_line
+from storagectl.models.summary import commitment_panel, grid_result, store_line
 from storagectl.processes.diffusion.law import PeriodicLaw
 from storagectl.processes.diffusion.observed import DiffusionProcess, farm_curve
 from storagectl.progress import Progress
-from storagectl.result import Panel, Result, amount, percent
+from storagectl.result import Result, amount, percent
 from storagectl.spec.balancing import BalancingSpec, TaperedStore
 
 
@@ -103,14 +103,12 @@ class Balancing(Model):
             "level": scheme.levels + self.spec.storage.minimum_mwh,
             "commitment": scheme.commitments,
         }
-        rows = [[key, str(own.size), amount(own[0]), amount(own[-1])] for key, own in axes.items()]
         steps = scheme.resolution.time
-        notes = [f"The nodes are those at midnight. A period has {steps} steps."]
-        panel = Panel("The grid", ["", "Nodes", "From", "To"], rows, notes, detail=True)
-        figures = {
-            key: {"nodes": own.size} for key, own in (axes | {"time": np.empty(steps)}).items()
-        }
-        return Result({"lattice": figures}, panels=[panel])
+        result = grid_result(
+            axes, [f"The nodes are those at midnight. A period has {steps} steps."]
+        )
+        result.figures["lattice"]["time"] = {"nodes": steps}
+        return result
 
     def solve(self, progress: Progress) -> Result:
         spec, refined = self.spec, self.refined(progress)
@@ -166,7 +164,7 @@ class Balancing(Model):
         problem, replay, storage = self.problem, self.replay, self.spec.storage
         forecast = forecast_policy(self.refined(progress).pair.bare.scheme)
         path = backtest.observed_path(replay, problem, self.processes)
-        level = storage.initial_mwh - storage.minimum_mwh
+        level = storage.held_at_start
         bare = operate(problem.without_store(), self.policies[1], path, 0.0)
         runs = {
             "optimal": operate(problem, self.policies[0], path, level),
@@ -183,7 +181,7 @@ class Balancing(Model):
         )
         figures = result.figures["backtest"]
         figures["no_storage"] = backtest.totals(problem, path, bare)
-        result.panels.append(summary.backtest_panel(self.spec, figures))
+        result.panels.append(commitment_panel(self.spec, summary.BACKTEST_COLUMNS, figures))
         if self.case.inputs.series["generation"].grid.step >= self.spec.horizon.step:
             result.warnings.append(
                 "The generation data have no more than one value a period, so the backtest cannot "
@@ -199,7 +197,7 @@ class Balancing(Model):
             steps, random = math.ceil(problem.period_hours), np.random.default_rng(self.spec.seed)
             path = simulation.sample_path(problem, self.days, steps, random)
         value, bare = (
-            backtest.foresight(own, path, storage.initial_mwh - storage.minimum_mwh).cash.sum()
+            backtest.foresight(own, path, storage.held_at_start).cash.sum()
             for own in (problem, problem.without_store())
         )
         return float(value - bare) / (self.replay.years if on_data else self.days / 365)

@@ -1,18 +1,21 @@
 """The balancing model's figures, and its tables for people."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import pandas as pd
 
 from storagectl.models.balancing.averages import NEAR_BOUND
 from storagectl.models.balancing.problem import HOURS_PER_YEAR
 from storagectl.models.balancing.refinement import Refined
-from storagectl.models.summary import backtest_runs, worth_panel, worth_row
+from storagectl.models.summary import worth_panel, worth_row
 from storagectl.result import Panel, Result, amount
 from storagectl.spec.balancing import BalancingSpec
 from storagectl.timegrid import TimeGrid
 
+BACKTEST_COLUMNS = {
+    "value": "Income",
+    "penalties": "After penalties of",
+    "over_delivery_mwh": "Over (MWh)",
+    "under_delivery_mwh": "Under (MWh)",
+}
 VALUES = ("value", "no_storage_value", "storage_value")
 _YEARLY = {
     "generation_mwh_per_year": ("generation_mw", "Generated (MWh)"),
@@ -72,14 +75,3 @@ def long_run_result(spec: BalancingSpec, stored: pd.DataFrame, bare: pd.DataFram
         f"A year in the long run ({spec.money})", ["", "With the store", "Without"], rows, notes
     )
     return Result({"long_run": own | {"no_storage": without}}, panels=[panel])
-
-
-def backtest_panel(spec: BalancingSpec, figures: Mapping[str, Any]) -> Panel:
-    runs = {"No store: optimal": figures["no_storage"]} | backtest_runs(figures)
-    keys = "value", "penalties", "over_delivery_mwh", "under_delivery_mwh"
-    rows = [[label, *(amount(run[key]) for key in keys)] for label, run in runs.items()]
-    columns = ["", "Income", "After penalties of", "Over (MWh)", "Under (MWh)"]
-    note = (
-        "What the store adds is counted from the first row, so foresight's includes its knowledge."
-    )
-    return Panel(f"How the plant ran ({spec.money})", columns, rows, [note])
