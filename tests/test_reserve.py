@@ -172,6 +172,16 @@ def test_the_schedule_never_falls_below_zero(tmp_path):
     assert own["surplus_mw"].tolist() == pytest.approx((own["generation_mw"] - 100).tolist())
 
 
+def test_the_best_fixed_reserve_is_found_when_the_power_dwarfs_demand(tmp_path):
+    spec = system(write_series(tmp_path / "a.csv", **record())) | {"policies": ["fixed_reserve"]}
+    spec["storage"] = {"energy_mwh": 100_000, "round_trip_efficiency": 0.8}
+    best, none = (
+        solve(spec, {"reserve.offset_mw": offset})["policies"]["fixed_reserve"]["cost_mw"]
+        for offset in (None, 0)
+    )
+    assert best <= none
+
+
 def test_the_sample_runs_sweeps_and_sizes(tmp_path):
     run = storagectl.run(SAMPLE, {"reserve.curve_points": 5}, runs_dir=tmp_path)
     curve = run.table("backtest_trade_off").query("policy == 'lead_aware'")

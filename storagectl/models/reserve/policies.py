@@ -21,7 +21,7 @@ from storagectl.models.reserve.operate import REACH, Course, Policy
 from storagectl.models.reserve.system import System
 from storagectl.processes.forecast_errors import LAGS, Sample
 
-_TABLE_POINTS = 2001
+_TABLE_POINTS, _SCAN_STRIDE = 2001, 20
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,16 @@ class Fitter:
         return self._as_forecast(np.array([offset]))
 
     def best_offset(self, weight: float) -> float:
-        bounds, tolerance = self.system.reserves[[0, -1]], 1e-4 * self.system.errors.scale + 1e-12
-        found = minimize_scalar(
-            lambda offset: self._cost(self.fixed_reserve(offset), weight),
-            bounds=bounds,
-            options={"xatol": tolerance},
-        )
+        """A scan comes first: the cost is flat where the schedule stops at zero."""
+
+        def cost(offset: float) -> float:
+            return self._cost(self.fixed_reserve(offset), weight)
+
+        offsets = self.system.reserves[::-_SCAN_STRIDE]
+        best = int(np.argmin([cost(offset) for offset in offsets]))
+        bounds = offsets[min(best + 1, offsets.size - 1)], offsets[max(best - 1, 0)]
+        tolerance = 1e-4 * self.system.errors.scale + 1e-12
+        found = minimize_scalar(cost, bounds=bounds, options={"xatol": tolerance})
         return float(found.x)
 
     def fixed_level(self, target_fill: float) -> Policy:
