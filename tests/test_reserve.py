@@ -182,6 +182,15 @@ def test_the_best_fixed_reserve_is_found_when_the_power_dwarfs_demand(tmp_path):
     assert best <= none
 
 
+def test_the_steps_before_the_window_do_not_move_the_expected_level(tmp_path):
+    data = record()
+    data["wind"][1400:], data["demand"][:] = 600.0, 5000.0
+    spec = system(write_series(tmp_path / "a.csv", **data), method="persistence")
+    changes = {"policies": ["fixed_level"], "storage.initial_mwh": 100}
+    table = run_stages(spec, "backtest", overrides=changes).tables["dispatch"]
+    assert table["reserve_mw"].abs().max() < 1e-6
+
+
 def test_the_sample_runs_sweeps_and_sizes(tmp_path):
     run = storagectl.run(SAMPLE, {"reserve.curve_points": 5}, runs_dir=tmp_path)
     curve = run.table("backtest_trade_off").query("policy == 'lead_aware'")

@@ -105,7 +105,8 @@ def _run(
         if t + lead >= periods:
             continue
         expected = level
-        for ahead in range(1, lead if policy.reserves.size > 1 else 1):
+        # The store stands still until the window opens.
+        for ahead in range(max(1, lead + LAGS - t), lead if policy.reserves.size > 1 else 1):
             coming = hours * (schedule[t + ahead] + _forecast(policy, deviation, base, t, ahead))
             doubt = hours * policy.doubts[ahead - 1]
             if doubt > 0.0:
