@@ -223,6 +223,7 @@ def test_simulation_agrees_with_the_solve():
     [
         ({"reserve.lead": "90min"}, "a whole number of steps"),
         ({"forecast_error": {"forecast": None, "method": "corrected"}}, "method needs it"),
+        ({"horizon.step": "15min", "reserve.lead": "15min"}, "would see the wind"),
         ({"forecast_error.data.unit": None}, "from what is not said"),
         ({"forecast_error.forecast.column": "gust"}, "gust"),
         ({"reserve.fast_generation_weight": 2}, "cannot be given with"),

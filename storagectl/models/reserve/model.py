@@ -91,6 +91,12 @@ class Reserves(Model):
             if "simulate" in stages:
                 message = "Observed errors have no model to draw paths from. Use backtest instead."
                 raise InputError(Fault(message, "simulation"))
+            if (step := self.source.wind.grid.step) > self.spec.reserve.lead:
+                message = (
+                    f"The wind data have a step of {format_step(step)}, so a schedule would see "
+                    "the wind that it is for. Lengthen reserve.lead to that, or give finer data."
+                )
+                raise InputError(Fault(message, "reserve.lead"))
             counted = self._course(0, _TUNE).counted
             if (days := counted.sum() * (self.case.grid.step / DAY)) < LEAST_DAYS:
                 message = (
