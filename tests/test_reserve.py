@@ -191,6 +191,15 @@ def test_the_steps_before_the_window_do_not_move_the_expected_level(tmp_path):
     assert table["reserve_mw"].abs().max() < 1e-6
 
 
+def test_too_little_overlap_names_the_series(tmp_path):
+    installed = np.where(np.arange(3000) % 720, np.nan, 1500.0)
+    path = write_series(tmp_path / "a.csv", **record(), installed=installed)
+    with pytest.raises(InputError, match="wind, forecast, demand, installed"):
+        storagectl.check(
+            system(path, capacity_mw=3000, installed={"file": path, "column": "installed"})
+        )
+
+
 def test_the_sample_runs_sweeps_and_sizes(tmp_path):
     run = storagectl.run(SAMPLE, {"reserve.curve_points": 5}, runs_dir=tmp_path)
     curve = run.table("backtest_trade_off").query("policy == 'lead_aware'")

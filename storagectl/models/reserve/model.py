@@ -72,9 +72,7 @@ class Reserves(Model):
     def observed(self) -> Course:
         course = Course(cast(WindRecord, self.source).trace(self.replay.grid, self.lead))
         if not course.counted.any():
-            message = (
-                "No step of the backtest has wind, forecast and demand, and a schedule before."
-            )
+            message = f"No step of the backtest has a schedule and every series ({self._series()})."
             raise InputError(Fault(f"{message} Move the window.", "backtest"))
         return course
 
@@ -100,8 +98,9 @@ class Reserves(Model):
             counted = self._course(0, _TUNE).counted
             if (days := counted.sum() * (self.case.grid.step / DAY)) < LEAST_DAYS:
                 message = (
-                    f"Wind, forecast and demand overlap on {days:.3g} days of the calibration, but "
-                    f"a fit needs {LEAST_DAYS}. Move calibration.start and calibration.end."
+                    f"The series ({self._series()}) overlap on {days:.3g} days of the calibration, "
+                    f"but a fit needs {LEAST_DAYS}. Fill their gaps, or move calibration.start "
+                    "and calibration.end."
                 )
                 raise InputError(Fault(message, "forecast_error"))
             periods = counted.size
@@ -207,6 +206,12 @@ class Reserves(Model):
     def foresight_per_year(self, on_data: bool) -> float:
         """One who knows the wind makes no errors, and has no use for a store."""
         return 0.0
+
+    def _series(self) -> str:
+        """The series that a step needs in order to count."""
+        source = cast(WindRecord, self.source)
+        unused = "forecast" if source.spec.method == "persistence" else None
+        return ", ".join(["wind", *(key for key in source.others if key != unused)])
 
     def _course(self, periods: int, stream: int) -> Course:
         """Synthetic errors from one of the seed's streams, or else the calibration window."""
