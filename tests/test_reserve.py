@@ -200,6 +200,11 @@ def test_too_little_overlap_names_the_series(tmp_path):
         )
 
 
+@pytest.mark.parametrize("unit", ["p.u.", "per unit"])
+def test_per_unit_may_be_spelt_as_for_any_other_data(unit):
+    storagectl.check(SAMPLE, {"forecast_error.data.unit": unit})
+
+
 def test_the_sample_runs_sweeps_and_sizes(tmp_path):
     run = storagectl.run(SAMPLE, {"reserve.curve_points": 5}, runs_dir=tmp_path)
     curve = run.table("backtest_trade_off").query("policy == 'lead_aware'")

@@ -60,7 +60,7 @@ class ObservedErrors(Section):
     def check_rescaling(
         data: Data, capacity_mw: float | None, installed_mw: float | None, installed: Data | None
     ) -> Complaints:
-        shares = (data.unit or "").lower() in ("pu", "percent", "%")
+        shares = (data.unit or "").lower() in ("pu", "p.u.", "p.u", "per unit", "percent", "%")
         if (installed_mw or installed) and (shares or not capacity_mw):
             remedy = "Data in pu need only capacity_mw; data in MW need both."
             yield "installed" if installed else "installed_mw", f"rescales nothing here. {remedy}"
