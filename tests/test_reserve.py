@@ -241,6 +241,7 @@ def test_simulation_agrees_with_the_solve():
         ({"forecast_error.data.unit": None}, "from what is not said"),
         ({"forecast_error.forecast.column": "gust"}, "gust"),
         ({"reserve.fast_generation_weight": 2}, "cannot be given with"),
+        ({"forecast_error.forecast.unit": "MW"}, "to be rescaled alike"),
         ({"simulation.paths": 10}, "no model to draw paths from"),
     ],
 )

@@ -212,9 +212,7 @@ def _enough(role: str, grid: TimeGrid, values: Floats) -> tuple[TimeGrid, Floats
         raise InputError(Fault(message, f"{role}.data"))
     if np.ptp(seen) <= 1e-12 * abs(seen[0]):
         message = f"The {role} data are {seen[0]:g} throughout, so there is nothing to fit."
-        raise InputError(
-            Fault(f"{message} Check the column, or use process: path.", f"{role}.data")
-        )
+        raise InputError(Fault(f"{message} Check the column.", f"{role}.data"))
     return grid, values
 
 

@@ -60,10 +60,20 @@ class ObservedErrors(Section):
     def check_rescaling(
         data: Data, capacity_mw: float | None, installed_mw: float | None, installed: Data | None
     ) -> Complaints:
-        shares = (data.unit or "").lower() in ("pu", "p.u.", "p.u", "per unit", "percent", "%")
+        shares = _in_shares(data)
         if (installed_mw or installed) and (shares or not capacity_mw):
             remedy = "Data in pu need only capacity_mw; data in MW need both."
             yield "installed" if installed else "installed_mw", f"rescales nothing here. {remedy}"
         elif capacity_mw and not (installed_mw or installed or shares):
             remedy = "Add installed_mw, or if the data are per unit, unit: pu."
             yield "capacity_mw", f"rescales the wind, but from what is not said. {remedy}"
+
+    @staticmethod
+    def check_units(data: Data, forecast: Data | None) -> Complaints:
+        if forecast and _in_shares(data) != _in_shares(forecast):
+            problem = "must be per unit if the wind's is, and not otherwise, to be rescaled alike"
+            yield "forecast.unit", f"{problem}. Give both the same kind of unit."
+
+
+def _in_shares(data: Data) -> bool:
+    return (data.unit or "").lower() in ("pu", "p.u.", "p.u", "per unit", "percent", "%")
