@@ -16,12 +16,12 @@ def short_horizons(monkeypatch):
     whole, case = Bench.solve, Bench.case
 
     def shortened(self, spec, overrides=None):
-        short = {} if "example" in spec else {"horizon.periods": 24}
+        short = {} if "example" in spec else {"horizon.periods": 20_000 if "gast" in spec else 24}
         return whole(self, spec, {**(overrides or {}), **short})
 
-    def short_life(self, spec, overrides):
+    def short_life(self, spec, overrides=()):
         return case(
-            self, spec, {**overrides, **({"horizon.periods": 24} if "ageing" in spec else {})}
+            self, spec, {**dict(overrides), **({"horizon.periods": 24} if "ageing" in spec else {})}
         )
 
     monkeypatch.setattr(Bench, "solve", shortened)
