@@ -36,7 +36,13 @@ def _white_noise(bench: Bench) -> None:
         if efficiency < 1:
             words = "More lost by fixed_level than by the best fixed reserve"
             bench.figure(
-                "Figure 2", words, "%", 50, more, 5, "The paper does not say which reserve is best."
+                "Figure 2",
+                words,
+                "%",
+                50,
+                more,
+                0.5,
+                "The paper does not say which reserve is best.",
             )
             gap = fixed["cost_mw"] / result.figures["bound"]["least_cost_mw"] - 1
             reason = f"At the best reserve even 100 GWh fills and empties, for {gap:.0%} more cost."
