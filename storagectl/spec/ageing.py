@@ -21,6 +21,11 @@ Rates: TypeAlias = Annotated[
 _RATES = "Shares of the nameplate energy moved in an hour, from the lowest to the highest."
 
 
+def retirement(retire_at: float | None, chemistry: str | None) -> float:
+    """The share of its capacity at which a battery is retired."""
+    return retire_at if retire_at is not None else 0.0 if chemistry else 0.8
+
+
 class BatteryStore(Store):
     """The battery's size. With no power or efficiency given, they are the `battery`'s."""
 
@@ -119,7 +124,7 @@ class Battery(Section):
     def check_life(
         retire_at: float | None, calendar_fade_per_year: float, chemistry: str | None
     ) -> Complaints:
-        lost = 1 - (retire_at if retire_at is not None else 0.0 if chemistry else 0.8)
+        lost = 1 - retirement(retire_at, chemistry)
         if calendar_fade_per_year > lost:
             problem = (
                 f"is {calendar_fade_per_year:g}, which alone retires the battery within a year"

@@ -15,7 +15,7 @@ from storagectl.clock import HOUR
 from storagectl.errors import Fault, InputError
 from storagectl.models.ageing import chemistry
 from storagectl.models.ageing.chemistry import CHEMISTRIES, Chemistry, Curve, Efficiency
-from storagectl.spec.ageing import AgeingSpec
+from storagectl.spec.ageing import AgeingSpec, retirement
 from storagectl.timegrid import YEAR
 
 
@@ -55,7 +55,7 @@ class Battery:
 def build_battery(spec: AgeingSpec) -> Battery:
     storage, sheet, hours = spec.storage, spec.battery, spec.horizon.step / HOUR
     kind = CHEMISTRIES[sheet.chemistry] if sheet.chemistry else None
-    retire_at = sheet.retire_at if sheet.retire_at is not None else 0.0 if kind else 0.8
+    retire_at = retirement(sheet.retire_at, sheet.chemistry)
     efficiencies, rated = _efficiencies(spec, kind)
     rise, fall = _limits(spec, kind, efficiencies, hours)
     wear, exponent = _linear((1 - retire_at) / (sheet.cycle_life or math.inf)), 1.0

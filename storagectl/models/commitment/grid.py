@@ -18,6 +18,7 @@ from storagectl.arrays import Floats
 from storagectl.lattice.autoregression import normal_grid, rouwenhorst
 from storagectl.models.absorption import next_levels
 from storagectl.models.commitment.setting import Setting
+from storagectl.processes.slow_state import shares
 from storagectl.processes.walk import long_run, normalised
 
 PRICES, FORECASTS, OFFSETS = 41, 9, 121
@@ -54,8 +55,7 @@ class Grid:
 
     def start(self, level: float) -> Floats:
         """The chance of each state at this level, with price and forecast in their long run."""
-        index = np.arange(self.levels.size)
-        levels = np.maximum(1 - np.abs(np.interp(level, self.levels, index) - index), 0.0)
+        levels = shares(np.array(level), self.levels)
         moves = self.price_moves, self.forecast_moves
         prices, forecasts = (long_run(own, normalised(np.ones(len(own)))) for own in moves)
         return levels[:, None, None] * prices[:, None] * forecasts

@@ -79,7 +79,7 @@ class Backtest:
             sight = planner.sight(problem, stint)
             np.copyto(now.known_price[:, 0], sight.known_price, where=~self.replay.missing[span])
             policy = planner.policy(name, problem)
-            blocks = list(planner.blocks(policy, sight))
+            blocks = [sight.worth(block) for block in policy.blocks(len(stint))]
             if pacer:
                 pacer.begin(stint)
                 moves[span] = self._rationed_moves(policy, blocks, now, level, pacer.left)

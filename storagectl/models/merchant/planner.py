@@ -1,7 +1,6 @@
 """The plans of a backtest: one as each local day begins, and one when a forecast comes out."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -99,9 +98,6 @@ class Planner:
             return Place(np.ones((len(stint) + 1, 1)), np.zeros(len(stint) + 1))
         history = self.replay.history
         return self.replay.followers[role].place(history + stint.start, history + stint.stop)
-
-    def blocks(self, policy: Policy, sight: Sight) -> Iterator[Block]:
-        return map(sight.worth, policy.blocks(sight.known_price.size))
 
     @cached_property
     def _corridor(self) -> Floats:
