@@ -19,7 +19,7 @@ benchmark: $(VENV)/.has-benchmark
 	$(BIN)/python -m benchmarks
 
 docs: $(VENV)/.has-test
-	$(BIN)/python -m storagectl.spec.reference > docs/spec-reference.md
+	$(BIN)/python -m storagectl.reference > docs/spec-reference.md
 
 $(VENV)/.has-%: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)

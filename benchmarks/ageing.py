@@ -15,9 +15,9 @@ from storagectl.bundle import bundled_folder
 from storagectl.jit import kernel, threads
 from storagectl.models.ageing.chemistry import CHEMISTRIES
 from storagectl.models.ageing.model import Ageing
-from storagectl.models.ageing.plan import Life, Plan
+from storagectl.models.ageing.plan import Life, LifeValueFunction
+from storagectl.processes.case import build_case
 from storagectl.spec.load import load_spec
-from storagectl.stages import build_case
 
 _YEAR = 8760
 
@@ -37,11 +37,13 @@ def _rows(chemistry: str) -> Iterator[Row]:
     life, year = model.life, _first(model.life, _YEAR)
 
     def fast() -> float:
-        values = [Plan(own).value for own in model.compression.lives(life)]
+        values = [LifeValueFunction(own).value for own in model.compression.lives(life)]
         return float(model.compression.weights @ values)
 
-    agreement(Plan(year).value, _plainly(year), 1e-9)
-    exact, quick, plain = race(lambda: Plan(life).value, fast, partial(_plainly, year), rounds=3)
+    agreement(LifeValueFunction(year).value, _plainly(year), 1e-9)
+    exact, quick, plain = race(
+        lambda: LifeValueFunction(life).value, fast, partial(_plainly, year), rounds=3
+    )
     yield Row(
         f"{name}: twenty years", seconds(exact.seconds), "", None, "under 5 s", exact.seconds < 5
     )
@@ -63,7 +65,7 @@ def _first(life: Life, periods: int) -> Life:
 
 def _peak(life: Life) -> int:
     tracemalloc.start()
-    Plan(life)
+    LifeValueFunction(life)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak

@@ -14,8 +14,8 @@ from storagectl.jit import kernel, threads
 from storagectl.models.balancing.model import Balancing
 from storagectl.models.balancing.problem import Problem
 from storagectl.models.balancing.refinement import Solver
+from storagectl.processes.case import build_case
 from storagectl.spec.load import load_spec
-from storagectl.stages import build_case
 
 # By the delay: the converged value a year from an independent solver, and the time allowed.
 _TARGETS = {0: (89_370, 0.25), 1: (83_590, 1.5)}

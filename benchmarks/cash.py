@@ -2,7 +2,7 @@
 
 import numba
 
-from storagectl.models.payoff import Plant
+from storagectl.storage.payoff import Plant
 
 # Finite, so that peers may use all of fastmath.
 FORBIDDEN = -1e30

@@ -19,7 +19,7 @@ from benchmarks.table import Row, agreement, gigabytes, seconds, speedup
 from benchmarks.timing import race, timed
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import threads
-from storagectl.models.payoff import Plant
+from storagectl.storage.payoff import Plant
 
 _BUDGET_BYTES = 12e9
 # Seeing the jump would make it part of DiscreteDP's state, and the matrix 576 times larger.

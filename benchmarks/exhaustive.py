@@ -12,7 +12,7 @@ from benchmarks.table import Row, agreement, speedup
 from benchmarks.timing import race
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import threads
-from storagectl.models.payoff import Plant
+from storagectl.storage.payoff import Plant
 
 # Moves tried in one pass along the level, to save stores. Of 1, 4 and 8, this was fastest.
 _AT_ONCE = 4

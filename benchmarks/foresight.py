@@ -13,10 +13,10 @@ from benchmarks.instances import FIRST_RUN, merchant
 from benchmarks.table import Row, agreement, seconds, speedup
 from benchmarks.timing import race
 from storagectl.arrays import Floats
-from storagectl.models.foresight import foresight_moves
-from storagectl.models.merchant.operate import Observations, flows
-from storagectl.models.payoff import Plant
-from storagectl.models.store import Ending
+from storagectl.models.merchant.dispatch import Observations, flows
+from storagectl.storage.foresight import foresight_moves
+from storagectl.storage.payoff import Plant
+from storagectl.storage.store import Ending
 
 
 def run() -> Iterator[Row]:

@@ -9,16 +9,16 @@ import numpy as np
 
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import threads
-from storagectl.models.merchant.bellman import Market
-from storagectl.models.merchant.market import build_market, extreme_price
 from storagectl.models.merchant.model import Merchant
-from storagectl.models.merchant.plan import Plan
 from storagectl.models.merchant.plant import build_ending
-from storagectl.models.payoff import Plant
-from storagectl.models.store import Ending
+from storagectl.models.merchant.solver.bellman import ChainArrays
+from storagectl.models.merchant.solver.chains import chain_arrays, extreme_price
+from storagectl.models.merchant.solver.value_function import ValueFunction
 from storagectl.spec.load import load_spec
 from storagectl.spec.overlay import Overrides
 from storagectl.stages import Pipeline
+from storagectl.storage.payoff import Plant
+from storagectl.storage.store import Ending
 
 _CONFIGS = Path(__file__).parent.parent / "configs"
 THESIS = _CONFIGS / "thesis-wind-storage.yaml"
@@ -30,7 +30,7 @@ class Instance:
     """A dynamic program whose store starts empty, loses nothing, and is worthless at the end."""
 
     plant: Plant
-    market: Market
+    market: ChainArrays
     discount: float
     levels: int
     ending: Ending
@@ -55,7 +55,7 @@ class Instance:
     def solve(self, thread_count: int = 1) -> float:
         """The value, by our solver."""
         with threads(thread_count):
-            plan = Plan(self.plant, self.market, self.discount, self.levels, self.ending)
+            plan = ValueFunction(self.plant, self.market, self.discount, self.levels, self.ending)
             return self.expected(plan.first_values(0.0))
 
     def expected(self, first_values: Floats) -> float:
@@ -70,7 +70,7 @@ def merchant(config: Path, overrides: Overrides = ()) -> Merchant:
 def thesis(overrides: Overrides = ()) -> Instance:
     model = merchant(THESIS, overrides)
     price, generation = model.problem.price, model.problem.generation
-    market = build_market(price, generation, model.case.grid.step_hours)
+    market = chain_arrays(price, generation, model.case.grid.step_hours)
     ending = build_ending(model.spec, model.plant, extreme_price(price), 0.0)
     initial = np.outer(price.initial, generation.initial)
     return Instance(model.plant, market, model.spec.step_discount, model.levels, ending, initial)

@@ -22,7 +22,6 @@ from storagectl.progress import Progress
 from storagectl.report.comparison import compare
 from storagectl.report.markdown import summary_markdown
 from storagectl.result import Result
-from storagectl.spec.base import Simulation
 from storagectl.spec.load import LoadedSpec, SpecSource, load_data, load_spec
 from storagectl.spec.overlay import Overrides
 from storagectl.stages import Command, Pipeline, stages_for
@@ -197,9 +196,7 @@ def execute(
 ) -> StoredRun:
     """Do a command's stages. Wrong input is refused before there is a folder."""
     loaded = load_spec(source, overrides)
-    spec = loaded.spec
-    if command == "simulate" and spec.simulation is None:
-        spec = spec.model_copy(update={"simulation": Simulation()})
+    spec = loaded.spec.simulating() if command == "simulate" else loaded.spec
     with loaded.placing_faults(), _threads(threads):
         started = time.perf_counter()
         pipeline = Pipeline(spec, stages_for(command, spec))

@@ -4,14 +4,12 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from storagectl.backtesting.replay import Replay
 from storagectl.clock import format_step
 from storagectl.errors import Fault, InputError
 from storagectl.memory import readable, require
-from storagectl.models.base import Case, model_for
-from storagectl.models.replay import Replay
-from storagectl.processes import calibration
-from storagectl.processes.explicit import KnownProcess
-from storagectl.processes.inputs import read_inputs
+from storagectl.models.base import model_class
+from storagectl.processes.case import Case, build_case
 from storagectl.progress import Progress
 from storagectl.result import Panel, Result, amount
 from storagectl.spec.base import Spec
@@ -34,11 +32,6 @@ def stages_for(command: Command, spec: Spec) -> tuple[str, ...]:
     return _STAGES["simulate" if spec.simulation else "solve"] + ("backtest",) * bool(spec.backtest)
 
 
-def build_case(spec: Spec) -> Case:
-    inputs = read_inputs(spec)
-    return Case(spec, inputs, calibration.calibrate(spec, inputs))
-
-
 class Pipeline:
     """Making one reads the files, fits the processes, and refuses a job that cannot be done."""
 
@@ -46,7 +39,7 @@ class Pipeline:
         self.spec, self.stages = spec, stages
         self.case = case or build_case(spec)
         self.inputs = self.case.inputs
-        self.model = model_for(self.case)
+        self.model = model_class(spec.model)(self.case)
         if "lattice" in stages:
             self._check_paths()
         lattices = self.model.lattice_needs() if "lattice" in stages else []
@@ -67,8 +60,6 @@ class Pipeline:
         return Result(figures, warnings=warnings + self.case.calibrated.warnings)
 
     def run(self, stage: str, progress: Progress) -> Result:
-        if stage == "calibrate":
-            return calibration.describe(self.spec, self.inputs, self.case.calibrated)
         return getattr(self.model, stage)(progress)
 
     def check(self) -> Result:
@@ -78,7 +69,7 @@ class Pipeline:
         for role, series in self.inputs.every_series().items():
             figures = series.figures()
             data[role] = {"column": series.column, "unit": series.unit} | figures
-            unit = series.unit.replace("per_mwh", f"{self.spec.money}/MWh")
+            unit = series.unit.replace("per_mwh", self.spec.per_mwh)
             read = f"{series.grid.span()}, every {format_step(series.grid.step)}"
             counts = f"{figures['values']:,} values, {figures['missing']:,} missing"
             sizes = ", ".join(f"{key} {amount(figures[key])}" for key in ("min", "mean", "max"))
@@ -98,8 +89,8 @@ class Pipeline:
     def _check_paths(self) -> None:
         grid = self.case.grid
         for role, process in self.case.calibrated.processes.items():
-            if isinstance(process, KnownProcess):
-                gaps = np.flatnonzero(np.isnan(process.series.on(grid)))
+            if process.known_in_advance:
+                gaps = np.flatnonzero(np.isnan(self.inputs.on(role, grid)))
                 if gaps.size:
                     message = (
                         f"A path must cover the horizon, but {role} has no value in {gaps.size:,} "

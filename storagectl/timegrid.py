@@ -44,6 +44,10 @@ class TimeGrid:
         """Periods `start` to `stop`, which may reach outside this grid."""
         return replace(self, start=self.start + start * self.step, periods=stop - start)
 
+    def in_zone(self, zone: tzinfo) -> Self:
+        """The same periods, on the calendar of another clock."""
+        return self if zone == self.zone else replace(self, zone=zone)
+
     @cached_property
     def times(self) -> pd.DatetimeIndex:
         """The periods' starts, in UTC."""

@@ -1,17 +1,17 @@
 """A chain as tables, and how well it matches the process that it stands for."""
 
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from storagectl.arrays import Floats
-from storagectl.lattice.build import deviations
 from storagectl.lattice.chain import Chain
-from storagectl.processes.calibration import Process
-from storagectl.processes.gaussian import GaussianProcess
-from storagectl.processes.walk import long_run
+from storagectl.lattice.probability import long_run
 from storagectl.result import Panel, Result, amount
 from storagectl.timegrid import TimeGrid
+
+Moments: TypeAlias = dict[str, float]
 
 _LABELS = {
     "mean": "Mean",
@@ -20,23 +20,22 @@ _LABELS = {
     "autocorrelation": "Autocorrelation of the deviation",
     "kurtosis": "Kurtosis of the deviation",
 }
-_QUANTILES = 2000
 
 
-def describe_chain(role: str, process: Process, chain: Chain, grid: TimeGrid) -> Result:
-    own = _moments(chain.values, chain.marginals, chain)
-    if isinstance(process, GaussianProcess):
-        own |= _deviation_moments(process, chain)
-        exact = _continuous_moments(process, chain, grid)
-        notes = []
-    else:
-        exact = own
+def describe_chain(
+    role: str, chain: Chain, grid: TimeGrid, moments: tuple[Moments, Moments] | None
+) -> Result:
+    """`moments` are the process's and the chain's, or None if the process is the chain itself."""
+    notes = []
+    if moments is None:
+        moments = (chain_moments(chain.values, chain.marginals, chain),) * 2
         notes = ["The process is itself a finite chain, so the lattice is exact."]
         notes += ["What the farm's output adds to the price is left out."] * bool(chain.link)
-    rows = [[_LABELS[key], amount(exact[key]), amount(own[key])] for key in own]
+    exact, found = moments
+    rows = [[_LABELS[key], amount(exact[key]), amount(found[key])] for key in found]
     title = f"{role.capitalize()} lattice ({chain.nodes} nodes)"
     return Result(
-        figures={"lattice": {role: {"nodes": chain.nodes, "process": exact, "lattice": own}}},
+        figures={"lattice": {role: {"nodes": chain.nodes, "process": exact, "lattice": found}}},
         tables={f"{role}_{name}": table for name, table in _tables(chain, grid).items()},
         panels=[Panel(title, ["", "Process", "Lattice"], rows, notes, detail=True)],
     )
@@ -66,7 +65,7 @@ def _tables(chain: Chain, grid: TimeGrid) -> dict[str, pd.DataFrame]:
     return {name: pd.DataFrame(columns, copy=False) for name, columns in tables.items()}
 
 
-def _moments(values: Floats, chances: Floats | float, chain: Chain) -> dict[str, float]:
+def chain_moments(values: Floats, chances: Floats | float, chain: Chain) -> Moments:
     """The mean and spread over all periods, with the chain's jumps."""
     mean = np.sum(chances * values) / len(values)
     variance = np.sum(chances * (values - mean) ** 2) / len(values)
@@ -74,9 +73,9 @@ def _moments(values: Floats, chances: Floats | float, chain: Chain) -> dict[str,
     return {"mean": mean + chain.mean_jump, "std": np.sqrt(variance)}
 
 
-def _deviation_moments(process: GaussianProcess, chain: Chain) -> dict[str, float]:
-    nodes, transition = deviations(process)
-    chances = long_run(transition, chain.initial)
+def long_run_moments(nodes: Floats, transition: Floats, initial: Floats) -> Moments:
+    """Of the deviation that a chain with these nodes settles to."""
+    chances = long_run(transition, initial)
     centred = nodes - chances @ nodes
     variance = float(chances @ centred**2)
     divisor = variance or np.nan
@@ -84,20 +83,4 @@ def _deviation_moments(process: GaussianProcess, chain: Chain) -> dict[str, floa
         "deviation_std": np.sqrt(variance),
         "autocorrelation": float((chances * centred) @ transition @ centred) / divisor,
         "kurtosis": float(chances @ centred**4) / divisor**2,
-    }
-
-
-def _continuous_moments(process: GaussianProcess, chain: Chain, grid: TimeGrid) -> dict[str, float]:
-    # A long horizon is thinned evenly, by a stride that shares no factor with a day.
-    stride = 1 if grid.periods <= 2000 else 210 * (grid.periods // 210_000) + 11
-    periods = np.arange(0, grid.periods, stride)
-    settled = 1 - process.starts_at_mean * process.persistence ** (2.0 * periods + 2)
-    normal = ndtri((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
-    spread = np.outer(process.long_run_std * np.sqrt(settled), normal / normal.std())
-    level, scale = process.level_and_scale(grid)
-    values = process.output(process.values(level[periods], scale[periods], spread))
-    return _moments(values, 1 / _QUANTILES, chain) | {
-        "deviation_std": process.long_run_std,
-        "autocorrelation": process.persistence,
-        "kurtosis": 3.0,
     }

@@ -4,7 +4,7 @@ import numpy as np
 
 from storagectl.arrays import Floats, Ints
 from storagectl.lattice.chain import Chain
-from storagectl.processes.walk import cumulative, draw, walk
+from storagectl.lattice.probability import cumulative, draw, walk
 
 
 class Walker:

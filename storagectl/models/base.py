@@ -1,44 +1,19 @@
 """What a model is given, and what it offers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from importlib import import_module
+from typing import ClassVar, cast
 
-from storagectl.errors import InputError
-from storagectl.lattice.build import build_chain, node_count
-from storagectl.lattice.chain import Chain
+from storagectl.backtesting.replay import Replay
 from storagectl.lattice.describe import describe_chain
 from storagectl.memory import Need
-from storagectl.processes.calibration import Calibrated
-from storagectl.processes.inputs import Inputs, horizon_grid
+from storagectl.processes.case import Case
+from storagectl.processes.diagnostics import describe_calibration
 from storagectl.progress import Progress
 from storagectl.result import Result
-from storagectl.spec.base import Spec
-from storagectl.timegrid import TimeGrid
-
-
-@dataclass(frozen=True)
-class Case:
-    """A spec with its files read and its processes fitted."""
-
-    spec: Spec
-    inputs: Inputs
-    calibrated: Calibrated
-    wants_tables: bool = True  # a study keeps only the figures
-    wants_averages: bool = True  # and a search keeps only the values
-    _chains: dict[str, Chain] = field(default_factory=dict)
-
-    @cached_property
-    def grid(self) -> TimeGrid:
-        return horizon_grid(self.spec)
-
-    def chain(self, role: str) -> Chain:
-        """The lattice of one process, over the horizon."""
-        if role not in self._chains:
-            self._chains[role] = build_chain(self.calibrated.processes[role], self.grid)
-        return self._chains[role]
 
 
 @dataclass(frozen=True)
@@ -57,8 +32,15 @@ class Situation:
 class Model(ABC):
     """One decision problem. Making one is cheap; the stages do the work, in the order below."""
 
+    uses_chains: ClassVar[bool] = True  # False for a model with grids of its own
+    advises: ClassVar[bool] = False
+
     def __init__(self, case: Case) -> None:
         self.case = case
+
+    @cached_property
+    def replay(self) -> Replay:
+        return Replay(self.case)
 
     @abstractmethod
     def describe(self) -> str:
@@ -69,17 +51,23 @@ class Model(ABC):
         """Refuse what these stages cannot do, and say how much memory they need."""
 
     def lattice_needs(self) -> list[Need]:
-        """The memory for the chains over the horizon. A model with its own grids has none."""
-        nodes = sum(map(node_count, self.case.calibrated.processes.values()))
-        size = 8.0 * self.case.grid.periods * (8 * nodes + 16)
+        """The memory for the chains over the horizon."""
+        if not self.uses_chains:
+            return []
+        size = 8.0 * self.case.grid.periods * (8 * sum(self.case.node_counts()) + 16)
         remedy = "Shorten the horizon, lengthen its step, or give the lattices fewer states."
         return [Need(size, "the lattices over the horizon", remedy, "horizon")]
+
+    def calibrate(self, progress: Progress) -> Result:
+        """The fitted models, each beside its data."""
+        return describe_calibration(self.case)
 
     def lattice(self, progress: Progress) -> Result:
         """Each process's chain, beside the process."""
         result, case = Result(), self.case
         for role, process in case.calibrated.processes.items():
-            result.add(describe_chain(role, process, case.chain(role), case.grid))
+            chain = case.chain(role)
+            result.add(describe_chain(role, chain, case.grid, process.moments(chain, case.grid)))
         return result
 
     @abstractmethod
@@ -99,12 +87,10 @@ class Model(ABC):
         """What the store adds with foresight of the backtest's data, or of the model's paths."""
 
     def advise(self, situation: Situation) -> Result:
-        """The action now."""
-        name = self.case.spec.model
-        raise InputError(f"advise serves merchant runs, and this is of the {name} model.")
+        """The action now, from a model that `advises`."""
+        raise NotImplementedError
 
 
-def model_for(case: Case) -> Model:
-    """The model that the spec names: `MODEL`, in the folder of that name."""
-    model: type[Model] = import_module(f"storagectl.models.{case.spec.model}.model").MODEL
-    return model(case)
+def model_class(name: str) -> type[Model]:
+    """`MODEL`, in the folder of that name."""
+    return cast(type[Model], import_module(f"storagectl.models.{name}.model").MODEL)

@@ -6,6 +6,9 @@ import pandas as pd
 from storagectl.arrays import Floats
 from storagectl.chart import Chart, Plot
 from storagectl.clock import DAY, HOUR, format_step
+from storagectl.processes.calibration import calibration_data
+from storagectl.processes.case import Case
+from storagectl.processes.record import fitted_file
 from storagectl.result import Panel, Result, amount, percent
 from storagectl.timegrid import TimeGrid
 
@@ -20,7 +23,28 @@ _LABELS = {
     "autocorrelation_day": "Autocorrelation, one day",
     "negative_share": "Share below zero",
 }
+_SAMPLED_VALUES = 250_000
 _EXCEEDED = np.r_[0.001, np.arange(1, 200) / 200, 0.999]
+
+
+def describe_calibration(case: Case) -> Result:
+    """The fitted models as files and figures, and each process beside its data."""
+    spec, result = case.spec, Result()
+    for role, process in case.calibrated.processes.items():
+        if fitted := case.calibrated.fitted.get(role):
+            result.documents[f"{role}-model.yaml"] = fitted_file(fitted, dict(spec)[role])
+            result.add(fitted.describe())
+        if process.has_diagnostics and (series := case.inputs.series.get(role)):
+            grid, values = calibration_data(spec, series)
+            if np.sum(~np.isnan(values)) > 1:
+                paths = max(_SAMPLED_VALUES // grid.periods, 1)
+                sample = process.sample(grid, paths, np.random.default_rng(spec.seed))
+                unit = series.unit.replace("per_mwh", spec.per_mwh)
+                result.add(compare(role, unit, grid, values, sample))
+                continue
+        note = f"The {role} process is used as given: there is nothing to fit."
+        result.add(Result(panels=[Panel("Calibration", notes=[note], detail=True)]))
+    return result
 
 
 def compare(role: str, unit: str, grid: TimeGrid, data: Floats, paths: Floats) -> Result:

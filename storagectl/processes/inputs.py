@@ -7,19 +7,13 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.errors import Fault, InputError, concerning
-from storagectl.processes.diffusion.observed import wind_series
-from storagectl.processes.history import Forecast, History
+from storagectl.processes.fitted import FittedModel
+from storagectl.processes.kinds import load_fitted
+from storagectl.processes.spec import ProcessSpec, process_specs
 from storagectl.series.regular import Series
-from storagectl.series.units import Quantity, standardised, stated_currency
+from storagectl.series.units import stated_currency
 from storagectl.spec.base import Spec
 from storagectl.spec.data import Data
-from storagectl.spec.diffusion import DiffusingWind
-from storagectl.spec.fitted import Fitted
-from storagectl.spec.forecast_errors import ObservedErrors
-from storagectl.spec.load import load_fitted
-from storagectl.spec.processes import KnownPath, Markov, ProcessSpec
-from storagectl.spec.roles import Fittable, PriceRole
-from storagectl.spec.seasonal import WindSpeed
 from storagectl.timegrid import TimeGrid
 
 
@@ -30,7 +24,7 @@ class Inputs:
     series: dict[str, Series] = field(default_factory=dict)
     forecasts: dict[str, Series] = field(default_factory=dict)
     others: dict[str, Series] = field(default_factory=dict)  # by their dotted keys
-    fitted: dict[str, Fitted] = field(default_factory=dict)
+    fitted: dict[str, FittedModel] = field(default_factory=dict)
     files: set[Path] = field(default_factory=set)
 
     def on(self, role: str, grid: TimeGrid) -> Floats:
@@ -46,14 +40,17 @@ def horizon_grid(spec: Spec) -> TimeGrid:
     return TimeGrid.between(*spec.horizon.bounds, spec.horizon.step, spec.horizon.zone)
 
 
-def read_inputs(spec: Spec) -> Inputs:
-    """Read every file, and report the faults of all of them together."""
-    inputs = Inputs()
+def read_inputs(spec: Spec, already_read: dict[str, Series] | None = None) -> Inputs:
+    """Read every file, and report the faults of all of them together.
+
+    Specs that share the map `already_read` read each series once.
+    """
+    inputs, already_read = Inputs(), {} if already_read is None else already_read
     faults: list[Fault] = []
-    for role, process in spec.processes().items():
+    for role, given in process_specs(spec).items():
         try:
             with concerning(role):
-                _read(spec, role, process, inputs)
+                _read(spec, role, given, inputs, already_read)
         except InputError as error:
             faults += error.faults
     if faults:
@@ -61,66 +58,44 @@ def read_inputs(spec: Spec) -> Inputs:
     return inputs
 
 
-def quantity_of(process: ProcessSpec) -> Quantity:
-    if isinstance(process, PriceRole):
-        return "price"
-    cubed = getattr(process, "mw_per_cubed_speed", None)
-    return "speed" if isinstance(process, WindSpeed) or cubed else "power"
-
-
-def _read(spec: Spec, role: str, process: ProcessSpec, inputs: Inputs) -> None:
-    capacity_mw = getattr(process, "capacity_mw", None)
-    height = getattr(process, "height", None)
-    if isinstance(process, Markov | Fittable) and process.fitted:
-        inputs.fitted[role] = load_fitted(process.fitted)
-        inputs.files.add(process.fitted)
-        capacity_mw = capacity_mw or getattr(inputs.fitted[role], "capacity_mw", None)
-        height = height or getattr(inputs.fitted[role], "height", None)
-
-    if isinstance(process, ObservedErrors) and (process.installed or process.installed_mw):
-        capacity_mw = process.installed_mw
-
-    def read(data: Data | None, name: str, most: float | None = capacity_mw) -> Series:
-        if data:
-            # The reader takes a third of a second to import, which `advise` is often spared.
-            from storagectl.series.read import read_series
-
-            series = read_series(data, spec.horizon.stated_timezone)
-            inputs.files.update(series.files)
+def _read(
+    spec: Spec, role: str, given: ProcessSpec, inputs: Inputs, already_read: dict[str, Series]
+) -> None:
+    if path := getattr(given, "fitted", None):
+        inputs.fitted[role] = load_fitted(path)
+        inputs.files.add(path)
+    if (listed := given.listed_series()) is not None:
+        series = Series(horizon_grid(spec), np.array(listed), "", "values", ())
+        inputs.series[role] = given.in_model_units(series, "data", None)
+    for key, data in given.data_blocks().items():
+        try:
+            series = _read_once(data, spec.horizon.stated_timezone, already_read)
+            if given.quantity == "price":
+                name = role if key == "data" else f"{role} forecast"
+                series = _with_currency_note(series, name, spec.currency)
+            series = given.in_model_units(series, key, inputs.fitted.get(role))
+        except InputError as error:
+            faults = (replace(each, key=each.key.replace("data", key, 1)) for each in error.faults)
+            raise InputError(*faults) from None
+        inputs.files.update(series.files)
+        if key in ("data", "forecast.data"):
+            (inputs.series if key == "data" else inputs.forecasts)[role] = series
         else:
-            series = Series(horizon_grid(spec), np.array(dict(process)["values"]), "", "values", ())
-        stated = stated_currency(series.column) if isinstance(process, PriceRole) else None
-        if stated and spec.currency and stated != spec.currency.upper():
-            note = f"The {name} column is in {stated}, but currency is {spec.currency}."
-            series = replace(series, notes=(*series.notes, f"{note} Nothing is converted."))
-        if factor := getattr(process, "mw_per_cubed_speed", None):
-            power = factor * standardised(series, "speed").values ** 3
-            return replace(series, values=np.minimum(power, capacity_mw or np.inf), unit="MW")
-        if isinstance(process, DiffusingWind):
-            return wind_series(process, series)
-        series = standardised(series, quantity_of(process), most, not (data and data.unit))
-        return replace(series, values=height.factor * series.values) if height else series
-
-    if process.data or isinstance(process, KnownPath):
-        inputs.series[role] = read(process.data, role)
-    if isinstance(process, Markov) and process.forecast:
-        with concerning("forecast"):
-            inputs.forecasts[role] = read(process.forecast.data, f"{role} forecast")
-    if isinstance(process, ObservedErrors):
-        for key, most in ("forecast", capacity_mw), ("demand", None), ("installed", None):
-            if data := getattr(process, key):
-                try:
-                    inputs.others[f"{role}.{key}"] = read(data, key, most)
-                except InputError as error:
-                    faults = (replace(f, key=f.key.replace("data", key, 1)) for f in error.faults)
-                    raise InputError(*faults) from None
+            inputs.others[f"{role}.{key}"] = series
 
 
-def history_of(
-    spec: Spec, inputs: Inputs, role: str, grid: TimeGrid, holidays: str | None
-) -> History:
-    """What was observed and forecast of a `markov` process, on a grid."""
-    given, forecast = dict(spec)[role], None
-    if given.forecast:
-        forecast = Forecast(inputs.forecasts[role].on(grid), given.forecast.published_at)
-    return History(grid, inputs.on(role, grid), isinstance(given, PriceRole), forecast, holidays)
+def _read_once(data: Data, timezone: str | None, already_read: dict[str, Series]) -> Series:
+    # The reader takes a third of a second to import, which `advise` is often spared.
+    from storagectl.series.read import read_series
+
+    if (key := f"{data!r} {timezone}") not in already_read:
+        already_read[key] = read_series(data, timezone)
+    return already_read[key]
+
+
+def _with_currency_note(series: Series, name: str, currency: str | None) -> Series:
+    stated = stated_currency(series.column)
+    if not (stated and currency and stated != currency.upper()):
+        return series
+    note = f"The {name} column is in {stated}, but currency is {currency}. Nothing is converted."
+    return replace(series, notes=(*series.notes, note))

@@ -76,3 +76,9 @@ def average(starts: Floats, stops: Floats, values: Floats, step: float, periods:
     share = np.minimum(end, 1.0) - np.maximum(begin, 0.0)
     total, covered = (np.bincount(period, w, periods) for w in (share * values[interval], share))
     return np.divide(total, covered, out=np.full(periods, np.nan), where=covered >= 0.5 - 1e-9)
+
+
+def carried(values: Floats, first: float) -> Floats:
+    """Each gap takes the last value before it."""
+    latest = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(1, values.size + 1)))
+    return np.r_[first, values][latest]

@@ -7,7 +7,6 @@ from typing import Self
 
 from pydantic import Field
 
-from storagectl.spec.processes import ProcessSpec
 from storagectl.spec.section import Complaints, Section
 from storagectl.spec.storage import Store
 from storagectl.spec.studies import Sizing, Sweep
@@ -59,6 +58,10 @@ class Spec(Section):
     def paths(self) -> int:
         return (self.simulation or Simulation()).paths
 
+    def simulating(self) -> Self:
+        """The same spec, with the default `simulation` if it has none."""
+        return self.model_copy(update={"simulation": self.simulation or Simulation()})
+
     def resized(self, energy_mwh: float, power_mw: float) -> Self:
         """The same spec, with a store of this size."""
         storage: Store = dict(self)["storage"]
@@ -75,9 +78,10 @@ class Spec(Section):
         """The unit to print after a sum."""
         return self.currency or "currency units"
 
-    def processes(self) -> dict[str, ProcessSpec]:
-        """The uncertain quantities, by their keys."""
-        return {key: value for key, value in self if isinstance(value, ProcessSpec)}
+    @property
+    def per_mwh(self) -> str:
+        """The unit to print after a price."""
+        return f"{self.money}/MWh"
 
     @staticmethod
     def check_policies(policies: Sequence[str]) -> Complaints:

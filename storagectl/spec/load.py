@@ -4,21 +4,17 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
 from storagectl.errors import Fault, InputError, shown
-from storagectl.spec.ageing import AgeingSpec
-from storagectl.spec.balancing import BalancingSpec
+from storagectl.registry import MODELS, model_specs
 from storagectl.spec.base import Spec
-from storagectl.spec.commitment import CommitmentSpec
 from storagectl.spec.data import Data
-from storagectl.spec.fitted import Fitted
-from storagectl.spec.merchant import MerchantSpec
 from storagectl.spec.overlay import Overrides, with_bases, with_overrides, with_settings
-from storagectl.spec.reserve import ReserveSpec
 from storagectl.spec.section import Section, one_of
 from storagectl.spec.tree import Node, Source, read_tree, to_yaml, tree_of
 from storagectl.text import encodable
@@ -26,20 +22,7 @@ from storagectl.text import encodable
 SpecSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Loaded = TypeVar("Loaded")
 
-# A model is registered here, and lives in the folder of its name under `models`.
-MODEL_SPECS: tuple[type[Spec], ...] = (
-    MerchantSpec,
-    CommitmentSpec,
-    BalancingSpec,
-    AgeingSpec,
-    ReserveSpec,
-)
 MAX_FAULTS = 50
-
-_SPECS: TypeAdapter[Spec] = TypeAdapter(
-    Annotated[Spec, one_of("model", *MODEL_SPECS, default="merchant")]
-)
-_FITTED: TypeAdapter[Fitted] = TypeAdapter(Annotated[Fitted, one_of("process", *Fitted.__args__)])
 
 
 @dataclass(frozen=True)
@@ -69,7 +52,7 @@ def load_spec(source: SpecSource, overrides: Overrides = ()) -> LoadedSpec:
         name = encodable(path.stem[:200]).replace("\ufffd", "?")
         tree = replace(tree, value={"name": replace(tree, value=name)} | tree.value)
     tree = with_overrides(tree, overrides, faults)
-    return LoadedSpec(_validated(_SPECS, tree, faults), tree)
+    return LoadedSpec(validated(_any_model(), tree, faults), tree)
 
 
 def load_changed(tree: Node, settings: Mapping[str, Any], places: Mapping[str, Node]) -> Spec:
@@ -78,23 +61,14 @@ def load_changed(tree: Node, settings: Mapping[str, Any], places: Mapping[str, N
         (key, tree_of(value, Source(places[key].place, places[key].source.folder)))
         for key, value in settings.items()
     ]
-    return _validated(_SPECS, with_settings(tree, nodes), [])
+    return validated(_any_model(), with_settings(tree, nodes), [])
 
 
 def load_data(settings: Mapping[str, Any]) -> Data:
     """A `data` block on its own, with paths from the working folder."""
     faults: list[Fault] = []
     tree = with_bases(tree_of(settings, Source("", Path.cwd())), faults)
-    return _validated(TypeAdapter(Data), tree, faults)
-
-
-def load_fitted(path: Path) -> Fitted:
-    faults: list[Fault] = []
-    tree = read_tree(path, faults)
-    if not isinstance(tree.value, dict) or "format" not in tree.value:
-        remedy = "Name a file that `storagectl calibrate` wrote, such as price-model.yaml."
-        raise InputError(Fault(f"This is not a fitted model. {remedy}", place=tree.place))
-    return _validated(_FITTED, tree, faults)
+    return validated(TypeAdapter(Data), tree, faults)
 
 
 def dump(section: Section) -> str:
@@ -102,7 +76,8 @@ def dump(section: Section) -> str:
     return to_yaml(section.model_dump(mode="json", exclude_none=True, warnings=False))
 
 
-def _validated(adapter: TypeAdapter[Loaded], tree: Node, faults: list[Fault]) -> Loaded:
+def validated(adapter: TypeAdapter[Loaded], tree: Node, faults: list[Fault]) -> Loaded:
+    """The tree as a section, or an error with `faults` and all further ones in reading order."""
     try:
         loaded = adapter.validate_python(tree.plain())
     except ValidationError as error:
@@ -125,3 +100,8 @@ def _placed(fault: Fault, tree: Node) -> Fault:
 def _reading_order(fault: Fault) -> tuple[str, int]:
     name, _, line = fault.place.rpartition(":")
     return (name, int(line)) if line.isdecimal() else (fault.place, 0)
+
+
+@cache
+def _any_model() -> TypeAdapter[Spec]:
+    return TypeAdapter(Annotated[Spec, one_of("model", *model_specs(), default=MODELS[0])])

@@ -136,7 +136,7 @@ class Storage(Store):
     )
 
 
-class Grid(Section):
+class Connection(Section):
     """The line to the market. Limits apply where power enters it."""
 
     export_mw: Number | None = Field(

@@ -1,6 +1,5 @@
 """Advice from a stored run: its spec and models, and the data as they now stand."""
 
-import json
 import math
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -12,14 +11,17 @@ from storagectl.archive.files import sha256
 from storagectl.archive.read import StoredRun
 from storagectl.clock import to_utc
 from storagectl.errors import InputError, shown, suggest
-from storagectl.models.base import Case, Situation, model_for
+from storagectl.models.base import Situation, model_class
 from storagectl.processes.calibration import calibrate
+from storagectl.processes.case import Case
 from storagectl.processes.inputs import Inputs, read_inputs
+from storagectl.processes.kinds import load_fitted_copy
+from storagectl.processes.spec import process_specs
+from storagectl.registry import MODELS
 from storagectl.result import Result
 from storagectl.series.regular import Series
 from storagectl.spec.base import Spec
-from storagectl.spec.fitted import Fitted, FittedMarkov
-from storagectl.spec.load import load_fitted, load_spec
+from storagectl.spec.load import load_spec
 from storagectl.spec.values import LARGEST, parse_moment
 from storagectl.timegrid import TimeGrid
 
@@ -39,6 +41,9 @@ def advise(
         raise InputError(f"{run.path} is not of one design. Name a run of `run` or `backtest`.")
     loaded = load_spec(run.path / "spec.yaml")
     spec, names = loaded.spec, getattr(loaded.spec, "policies", ())
+    if not model_class(spec.model).advises:
+        able = " and ".join(name for name in MODELS if model_class(name).advises)
+        raise InputError(f"advise serves {able} runs, and this is of the {spec.model} model.")
     if policy and policy not in names:
         raise InputError(f"The run has no policy {shown(policy)}. {suggest(policy, names)}")
     try:
@@ -48,20 +53,13 @@ def advise(
     situation = Situation(moment, level, price, generation, policy or spec.lead_policy)
     with loaded.placing_faults():
         inputs = _stored_inputs(run, spec) or read_inputs(spec)
-        for role in spec.processes():
+        for role in process_specs(spec):
             if (path := run.path / f"{role}-model.yaml").exists():
-                inputs.fitted[role] = _stored_model(path)
-        model = model_for(Case(spec, inputs, calibrate(spec, inputs)))
+                inputs.fitted[role] = load_fitted_copy(path)
+        model = model_class(spec.model)(Case(spec, inputs, calibrate(spec, inputs)))
         result = model.advise(_with_limit(situation, run, spec))
     result.figures = {"run_dir": str(run.path), "description": model.describe()} | result.figures
     return result
-
-
-def _stored_model(path: Path) -> Fitted:
-    try:
-        return FittedMarkov.model_validate(json.loads(path.with_suffix(".json").read_bytes()))
-    except (OSError, ValueError, RecursionError):
-        return load_fitted(path)
 
 
 def _stored_inputs(run: StoredRun, spec: Spec) -> Inputs | None:
@@ -70,8 +68,9 @@ def _stored_inputs(run: StoredRun, spec: Spec) -> Inputs | None:
         Path(item["file"]).is_file() and sha256(Path(item["file"])) == item["sha256"]
         for item in run.manifest["inputs"]
     )
-    sources = [getattr(own, "forecast", None) for own in spec.processes().values()]
-    blocks = [own.data for own in (*spec.processes().values(), *sources) if own and own.data]
+    blocks = [
+        data for given in process_specs(spec).values() for data in given.data_blocks().values()
+    ]
     listed = {item["file"] for item in run.manifest["inputs"]}
     grown = any(str(path) not in listed for data in blocks for path in data.paths())
     if "observed" not in run.tables or grown or not all(same):
@@ -99,6 +98,6 @@ def _with_limit(situation: Situation, run: StoredRun, spec: Spec) -> Situation:
             left = float(last["cycles_left"]) if age < spec.horizon.step else None
             price = float(last["shadow_price_per_mwh"])
             return replace(situation, shadow_price=price, cycles_left=left)
-    if own := run.summary.get("policies", {}).get(situation.policy):
-        return replace(situation, shadow_price=own["shadow_price_per_mwh"])
+    if solved := run.summary.get("policies", {}).get(situation.policy):
+        return replace(situation, shadow_price=solved["shadow_price_per_mwh"])
     raise InputError("The run has no shadow price for its cycle limit by then. Name a solved run.")

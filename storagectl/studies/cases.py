@@ -3,14 +3,15 @@
 import hashlib
 from dataclasses import replace
 
-from storagectl.models.base import Case
+from storagectl.processes.case import Case
+from storagectl.processes.spec import process_specs
 from storagectl.spec.base import Spec
 from storagectl.stages import Pipeline
 
 
 def case_key(spec: Spec) -> str:
     """Equal for specs whose files, processes and lattices are the same."""
-    roles = spec.processes()
+    roles = process_specs(spec)
     text = spec.model_dump_json(
         include={*roles, "horizon", "calibration", "backtest", "currency"},
         exclude={role: {"observed"} for role in roles},

@@ -7,8 +7,9 @@ import pytest
 
 import storagectl
 from storagectl import InputError
+from storagectl.processes.kinds import load_fitted
 from storagectl.report.markdown import summary_markdown
-from storagectl.spec.load import load_fitted, load_spec
+from storagectl.spec.load import load_spec
 from tests.support import ROOT
 
 # Made by `storagectl run` on its own spec.yaml, with the paths in its files then made relative.

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from storagectl.lattice.autoregression import moment_matched, rouwenhorst, trinomial
-from storagectl.spec.lattices import MomentMatched
+from storagectl.lattice.discretisation import moment_matched, rouwenhorst, trinomial
+from storagectl.lattice.spec import MomentMatched
 from tests.support import CONFIGS, pipeline, run_stages
 
 

@@ -1,11 +1,11 @@
 import re
 
-from storagectl.spec.reference import reference
+from storagectl.reference import reference
 from tests.support import ROOT
 
 
 def test_the_committed_page_is_current():
-    remedy = "Run: python -m storagectl.spec.reference > docs/spec-reference.md"
+    remedy = "Run: python -m storagectl.reference > docs/spec-reference.md"
     assert (ROOT / "docs/spec-reference.md").read_text(encoding="utf-8") == reference(), remedy
 
 

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import storagectl
 from storagectl.cli.main import app
-from storagectl.processes import calibration
+from storagectl.processes.markov import fit as markov
 from storagectl.studies.sweep import point
 from tests.support import CONFIGS, SAMPLE, solve
 
@@ -56,8 +56,8 @@ def many(tmp_path_factory):
 
 
 def test_a_point_equals_the_same_solve_and_the_fit_is_made_once(tmp_path, monkeypatch):
-    fits, fit = [], calibration.fit_markov
-    monkeypatch.setattr(calibration, "fit_markov", lambda *a: fits.append(1) or fit(*a))
+    fits, fit = [], markov.fit_markov
+    monkeypatch.setattr(markov, "fit_markov", lambda *a: fits.append(1) or fit(*a))
     run = storagectl.sweep(CAPACITY, SHORT, runs_dir=tmp_path)
     assert len(fits) == 2
     table = run.table("sweep").set_index(["storage.energy_mwh", "storage.power_mw"])

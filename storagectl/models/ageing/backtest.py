@@ -5,7 +5,6 @@ merchant backtest's does, and ends on that worth. Cash is after wear: what the l
 been worth at the window's end.
 """
 
-import math
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -13,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from storagectl.arrays import Floats
+from storagectl.backtesting.replanning import Replanning
+from storagectl.backtesting.replay import Replay
 from storagectl.lattice.chain import Chain
-from storagectl.models.ageing.grid import Grid
+from storagectl.models.ageing.grid import AgeGrid
 from storagectl.models.ageing.operate import operate, physics
-from storagectl.models.ageing.plan import Life, Plan
-from storagectl.models.replay import Replay, lookahead
-from storagectl.models.tables import dispatch_table
+from storagectl.models.ageing.plan import Life, LifeValueFunction
+from storagectl.outcomes.tables import dispatch_table
 from storagectl.progress import Advance
 
 _NO_LOTS = np.zeros((0, 0, 2))
@@ -27,59 +27,63 @@ _NO_LOTS = np.zeros((0, 0, 2))
 class Backtest:
     """`optimal` is the plan by which wear is priced."""
 
-    def __init__(self, replay: Replay, real: Life, optimal: Plan, observed: str) -> None:
+    def __init__(
+        self, replay: Replay, real: Life, optimal: LifeValueFunction, observed: str
+    ) -> None:
         self.replay, self.real, self.observed = replay, real, observed
         self.life_worth = optimal.empty_value(replay.grid.periods / real.periods)
         self.prices = replay.observed("price")
 
-    def policy(self, name: str, whole_life: Plan, advance: Advance) -> pd.DataFrame:
+    def policy(self, name: str, whole_life: LifeValueFunction, advance: Advance) -> pd.DataFrame:
         replay, battery = self.replay, self.real.grid.battery
         believed = replace(self.real.grid, battery=battery.as_believed(name))
-        moves = [move for move in (battery.max_rise, battery.max_fall) if move]
-        beyond = lookahead(replay.grid.step, math.ceil(2 * sum(battery.energy / m for m in moves)))
-        follower, states, parts = replay.followers["price"], self._new(), []
-        for stint in replay.stints():
-            stop = min(stint.stop + beyond, replay.grid.periods)
-            first, last = replay.history + stint.start, replay.history + stint.stop
-            chain = follower.outlook(first, replay.history + stop).as_known(self.observed)
-            chain = chain.part(1, stop - stint.start + 1)
-            # Energy left when a plan runs out would fetch an ordinary price, until the window ends.
-            ordinary = max(float(np.median(chain.values)), 0.0) * (stop < replay.grid.periods)
-            ending = self._ending(
-                believed, whole_life.empty_value(stop / self.real.periods), ordinary
+        moves = battery.max_rise, battery.max_fall
+        replanning = Replanning(replay, self.observed, battery.energy, moves)
+        states, parts = self._new(), []
+        for window in replanning.windows():
+            chain = replanning.outlook("price", window)
+            by_age = whole_life.empty_value(replanning.plan_end(window) / self.real.periods)
+            ending = self._ending(believed, by_age, replanning.leftover_price(chain, window))
+            weights, known = replanning.known_prices(chain, window)
+            continuation = LifeValueFunction(Life(believed, chain, 1.0, ending, 0.0)).opening(
+                len(window)
             )
-            seen = self.prices[stint.start : stint.stop]
-            weights, known = follower.place(first, last).sight(chain, self.observed, seen)
-            worth = Plan(Life(believed, chain, 1.0, ending, 0.0)).opening(len(stint))
             parts.append(
-                self._run(believed, np.einsum("tn,tnla->tla", weights, worth), known, states)
+                self._run(believed, np.einsum("tn,tnla->tla", weights, continuation), known, states)
             )
-            advance(len(stint))
+            advance(len(window))
         return self._dispatch(parts)
 
     def foresight(self, advance: Advance) -> pd.DataFrame:
         """Planned on the grid, and run as the policies are."""
         grid, states = self.real.grid, self._new()
         chain = Chain.certain(self.prices)
-        plan = Plan(Life(grid, chain, 1.0, self.life_worth[None], 0.0), advance)
+        plan = LifeValueFunction(Life(grid, chain, 1.0, self.life_worth[None], 0.0), advance)
         return self._dispatch(
-            self._run(grid, worth[:, 0], self.prices[periods.start : periods.stop], states)
-            for periods, worth in plan.blocks()
+            self._run(grid, continuation[:, 0], self.prices[periods.start : periods.stop], states)
+            for periods, continuation in plan.blocks()
         )
 
     def _new(self) -> Floats:
         return np.array([[self.real.start_level, 0.0]])
 
-    def _ending(self, believed: Grid, by_age: Floats, price: float) -> Floats:
+    def _ending(self, believed: AgeGrid, by_age: Floats, price: float) -> Floats:
         tables, held = believed.tables, np.arange(believed.level_count)[:, None]
         wear = tables.wear[: believed.width] * np.diff(by_age, append=by_age[-1])
         gain = np.maximum(price * tables.sold[0] + wear, 0.0) / (-tables.moves[0] or 1.0)
         return by_age + gain * believed.cell * np.minimum(held, tables.tops)
 
-    def _run(self, believed: Grid, worth: Floats, known: Floats, states: Floats) -> Floats:
+    def _run(
+        self, believed: AgeGrid, continuation: Floats, known: Floats, states: Floats
+    ) -> Floats:
         own, real = (physics(grid, on_grid=False) for grid in (believed, self.real.grid))
-        nodes, worth = np.zeros((known.size, 1), np.int64), np.ascontiguousarray(worth[:, None])
-        return operate(own, real, worth, nodes, known[:, None].copy(), _NO_LOTS, states)[:, 0]
+        nodes, continuation = (
+            np.zeros((known.size, 1), np.int64),
+            np.ascontiguousarray(continuation[:, None]),
+        )
+        return operate(own, real, continuation, nodes, known[:, None].copy(), _NO_LOTS, states)[
+            :, 0
+        ]
 
     def _dispatch(self, parts: Iterable[Floats]) -> pd.DataFrame:
         sold, level, age = np.concatenate(list(parts)).T

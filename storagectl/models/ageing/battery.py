@@ -15,7 +15,7 @@ from storagectl.clock import HOUR
 from storagectl.errors import Fault, InputError
 from storagectl.models.ageing import chemistry
 from storagectl.models.ageing.chemistry import CHEMISTRIES, Chemistry, Curve, Efficiency
-from storagectl.spec.ageing import AgeingSpec, retirement
+from storagectl.models.ageing.spec import AgeingSpec, retirement
 from storagectl.timegrid import YEAR
 
 

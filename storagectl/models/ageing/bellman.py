@@ -69,19 +69,19 @@ def induct(
     """The values at `start`, from those at `stop`. The first `len(kept)` worths go to `kept`."""
     nodes = prices.values.shape[1]
     size, stage = end.size // nodes, new_stage(tables, prices.jump_sizes.size)
-    values, worth = aligned_zeros(end.size), aligned_zeros(size)
+    values, continuation = aligned_zeros(end.size), aligned_zeros(size)
     later = aligned_zeros(end.size)[: end.size]
     for k in range(end.size):
         values[k] = end[k]
     for t in range(stop - 1, start - 1, -1):
         _pass_time(tables, values, later)
         for node in range(nodes):
-            _expect(prices.matrices[prices.phase[t], node], discount, later, worth, size)
+            _expect(prices.matrices[prices.phase[t], node], discount, later, continuation, size)
             if t - start < len(kept):
                 for k in range(0, size, WIDTH):
-                    store(kept[t - start], node * size + k, load(worth, k))
+                    store(kept[t - start], node * size + k, load(continuation, k))
             for age in range(0, tables.tops.size, WIDTH):
-                batches = prepare(tables, prices, t, node, age, worth, stage)
+                batches = prepare(tables, prices, t, node, age, continuation, stage)
                 _maximise(tables, stage, age, batches, values[node * size :])
     return values[: end.size]
 
@@ -103,19 +103,21 @@ def _pass_time(tables: Tables, values: Floats, later: Floats) -> None:
 
 
 @inner_kernel
-def _expect(chances: Floats, discount: float, later: Floats, worth: Floats, size: int) -> None:
+def _expect(
+    chances: Floats, discount: float, later: Floats, continuation: Floats, size: int
+) -> None:
     for k in range(0, size, WIDTH):
         total = spread(0.0)
         for node in range(chances.size):
             total = total + spread(chances[node]) * load(later, node * size + k)
-        store(worth, k, spread(discount) * total)
+        store(continuation, k, spread(discount) * total)
 
 
 @inner_kernel
 def prepare(
-    tables: Tables, prices: Prices, t: int, node: int, age: int, worth: Floats, stage: Stage
+    tables: Tables, prices: Prices, t: int, node: int, age: int, continuation: Floats, stage: Stage
 ) -> int:
-    """Fill in `stage` for eight ages, and count its batches. `worth` needs lanes to spare."""
+    """Fill in `stage` for eight ages, and count its batches. `continuation` needs spare lanes."""
     levels, width, zero = len(tables.rows), tables.tops.size, spread(0.0)
     tops, most_wear = load(tables.tops, age), load(tables.wear_bounds, age)
     alone = prices.jump_sizes.size == 1  # One price has none to merge with.
@@ -125,10 +127,12 @@ def prepare(
         share = spread(tables.row_share[first])
         for level in range(int(tables.tops[age]) + 1):
             low, high = level * width + age, min(level + 1, levels - 1) * width + age
-            slope = load(worth, high) - load(worth, low)
-            older_slope = load(worth, high + 1) - load(worth, low + 1)
-            now = load(worth, low) + share * slope
-            cost = if_above(tops, zero, now - load(worth, low + 1) - share * older_slope, zero)
+            slope = load(continuation, high) - load(continuation, low)
+            older_slope = load(continuation, high + 1) - load(continuation, low + 1)
+            now = load(continuation, low) + share * slope
+            cost = if_above(
+                tops, zero, now - load(continuation, low + 1) - share * older_slope, zero
+            )
             store(stage.kept, first * width + low, now + load(tables.barred, first * width + low))
             store(stage.aged, first * width + low, zero - cost)
             if alone:
@@ -227,12 +231,12 @@ def best_moves(
     for action in range(first, stop):
         place = tables.rows[np.uint64(level), np.uint64(action)] * width + age
         wear = load(tables.wear, action * width + age)
-        worth = load(stage.kept, place) + wear * load(stage.aged, place)
+        continuation = load(stage.kept, place) + wear * load(stage.aged, place)
         sold, tag = spread(tables.sold[np.uint64(action)]), spread(tags[np.uint64(action)])
-        b0, a0 = _better(multiply_add(p0, sold, worth), tag, b0, a0)
-        b1, a1 = _better(multiply_add(p1, sold, worth), tag, b1, a1)
-        b2, a2 = _better(multiply_add(p2, sold, worth), tag, b2, a2)
-        b3, a3 = _better(multiply_add(p3, sold, worth), tag, b3, a3)
+        b0, a0 = _better(multiply_add(p0, sold, continuation), tag, b0, a0)
+        b1, a1 = _better(multiply_add(p1, sold, continuation), tag, b1, a1)
+        b2, a2 = _better(multiply_add(p2, sold, continuation), tag, b2, a2)
+        b3, a3 = _better(multiply_add(p3, sold, continuation), tag, b3, a3)
     return (b0, b1, b2, b3), (a0, a1, a2, a3)
 
 

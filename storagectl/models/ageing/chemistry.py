@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.spec.ageing import EfficiencyCurve, Peukert
+from storagectl.models.ageing.spec import EfficiencyCurve, Peukert
 
 # Of the rate: the share of the nameplate energy that the level moves in an hour.
 Curve: TypeAlias = Callable[[Floats], Floats]

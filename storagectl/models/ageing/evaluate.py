@@ -31,22 +31,22 @@ def carry(
     real: Tables,
     prices: Prices,
     start: int,
-    worths: Floats,
+    continuations: Floats,
     capacities: Floats,
     chances: Floats,
 ) -> Floats:
     """Each period's expected `FLOWS`. `chances` [node, level and age] move on in place."""
     (nodes, size), stage = chances.shape, new_stage(believed, prices.jump_sizes.size)
-    flows, after = np.zeros((len(worths), len(FLOWS))), aligned_zeros(nodes * size)
-    worth, zero = aligned_zeros(size), spread(0.0)
+    flows, after = np.zeros((len(continuations), len(FLOWS))), aligned_zeros(nodes * size)
+    continuation, zero = aligned_zeros(size), spread(0.0)
     # What goes on to the next age is read back one place along, so it starts after spare lanes.
     arrived, worn = aligned_zeros(real.barred.size), aligned_zeros(real.barred.size + WIDTH)
-    for step in range(len(worths)):
+    for step in range(len(continuations)):
         for node in range(nodes):
             for k in range(0, size, WIDTH):
-                store(worth, k, load(worths[step], node * size + k))
+                store(continuation, k, load(continuations[step], node * size + k))
             for age in range(0, capacities.size, WIDTH):
-                batches = prepare(believed, prices, start + step, node, age, worth, stage)
+                batches = prepare(believed, prices, start + step, node, age, continuation, stage)
                 _act(
                     believed, real, stage, age, batches, chances[node], arrived, worn[WIDTH:],
                     flows[step],

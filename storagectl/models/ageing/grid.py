@@ -40,7 +40,7 @@ class Tables(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class AgeGrid:
     """With a `speed` above 1, each step wears as that many."""
 
     battery: Battery

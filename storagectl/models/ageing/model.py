@@ -10,7 +10,6 @@ import pandas as pd
 
 from storagectl.arrays import Floats
 from storagectl.errors import Fault, InputError
-from storagectl.lattice.build import node_count
 from storagectl.lattice.chain import Chain
 from storagectl.lattice.sampling import PriceSampler
 from storagectl.memory import Need
@@ -18,16 +17,16 @@ from storagectl.models.ageing import summary
 from storagectl.models.ageing.backtest import Backtest
 from storagectl.models.ageing.battery import build_battery, capital_cost
 from storagectl.models.ageing.fast import Compression
-from storagectl.models.ageing.grid import Grid, level_count
-from storagectl.models.ageing.plan import Life, Plan, block_length
+from storagectl.models.ageing.grid import AgeGrid, level_count
+from storagectl.models.ageing.plan import Life, LifeValueFunction, block_length
 from storagectl.models.ageing.simulation import SLICE_CELLS, simulate_lives
-from storagectl.models.base import Case, Model
-from storagectl.models.outcomes import backtest_result, simulation_result
-from storagectl.models.replay import Replay
-from storagectl.models.tables import stacked
+from storagectl.models.ageing.spec import AgeingSpec
+from storagectl.models.base import Model
+from storagectl.outcomes.results import backtest_result, simulation_result
+from storagectl.outcomes.tables import stacked
+from storagectl.processes.case import Case
 from storagectl.progress import Progress, unwatched
 from storagectl.result import Result, amount
-from storagectl.spec.ageing import AgeingSpec
 from storagectl.timegrid import slots_per_day
 
 
@@ -36,8 +35,8 @@ class Ageing(Model):
         super().__init__(case)
         self.spec = cast(AgeingSpec, case.spec)
         battery = build_battery(self.spec)
-        self.grid = Grid(battery, self.spec.solver.levels or level_count(battery))
-        self._plans: dict[tuple[str, bool], list[Plan]] = {}
+        self.grid = AgeGrid(battery, self.spec.solver.levels or level_count(battery))
+        self._plans: dict[tuple[str, bool], list[LifeValueFunction]] = {}
 
     @cached_property
     def life(self) -> Life:
@@ -51,10 +50,6 @@ class Ageing(Model):
     @cached_property
     def compression(self) -> Compression:
         return Compression(self.life, slots_per_day(self.case.grid.step))
-
-    @cached_property
-    def replay(self) -> Replay:
-        return Replay(self.case)
 
     def describe(self) -> str:
         battery, name = self.grid.battery, (self.spec.battery.chemistry or "").replace("_", " ")
@@ -79,10 +74,10 @@ class Ageing(Model):
         if self.spec.solver.fast and {"solve", "backtest"} & set(stages):
             self.compression  # noqa: B018  Refuses prices that it does not suit.
         process, periods = self.case.calibrated.processes["price"], self.case.grid.periods
-        blocks = (len(self.spec.policies) + 3) * (block_length(periods) + 2) * node_count(process)
+        blocks = (len(self.spec.policies) + 3) * (block_length(periods) + 2) * process.node_count()
         if "backtest" in stages:
             day = slots_per_day(self.replay.grid.step)
-            blocks += 3 * day * node_count(process, followed=True)
+            blocks += 3 * day * process.node_count(followed=True)
         size = 8.0 * blocks * self.grid.level_count * self.grid.width
         paths = 150.0 * max(SLICE_CELLS, self.spec.paths) * ("simulate" in stages)
         return [
@@ -92,14 +87,14 @@ class Ageing(Model):
             Need(paths, "the simulation", "Lower simulation.paths.", "simulation.paths"),
         ]
 
-    def plans(self, name: str, progress: Progress, exact: bool = False) -> list[Plan]:
+    def plans(self, name: str, progress: Progress, exact: bool = False) -> list[LifeValueFunction]:
         """A policy's plan, or under `solver.fast` those of the two samples."""
         fast = self.spec.solver.fast and not exact
         if (name, fast) not in self._plans:
             believed = replace(self.grid, battery=self.grid.battery.as_believed(name))
             lives = self._lives(replace(self.life, grid=believed), fast)
             with progress.task(f"Solving {name}", sum(life.periods for life in lives)) as advance:
-                self._plans[name, fast] = [Plan(life, advance) for life in lives]
+                self._plans[name, fast] = [LifeValueFunction(life, advance) for life in lives]
         return self._plans[name, fast]
 
     def solve(self, progress: Progress) -> Result:
@@ -181,7 +176,7 @@ class Ageing(Model):
         life = self._lives(replace(self.life, price=Chain.certain(prices)), self.spec.solver.fast)[
             0
         ]
-        return self._worth(Plan(life).value)["storage_value_per_year"]
+        return self._worth(LifeValueFunction(life).value)["storage_value_per_year"]
 
     def _lives(self, life: Life, fast: bool) -> list[Life]:
         return self.compression.lives(life) if fast else [life]

@@ -7,7 +7,7 @@ import numpy as np
 
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import inline_kernel, inner_kernel, kernel
-from storagectl.models.ageing.grid import Grid
+from storagectl.models.ageing.grid import AgeGrid
 
 _POINTS = 4001
 
@@ -27,7 +27,7 @@ class Physics(NamedTuple):
     retired: int  # the last age
 
 
-def physics(grid: Grid, on_grid: bool) -> Physics:
+def physics(grid: AgeGrid, on_grid: bool) -> Physics:
     """`on_grid`, an age holds what the plan lets it, and otherwise its very capacity."""
     battery, tables, shares = grid.battery, grid.tables, np.linspace(-1, 1, _POINTS)
     fall, rise = -tables.moves[0], tables.moves[-1]
@@ -43,7 +43,7 @@ def physics(grid: Grid, on_grid: bool) -> Physics:
 def operate(
     believed: Physics,
     real: Physics,
-    worth: Floats,
+    continuation: Floats,
     nodes: Ints,
     prices: Floats,
     lots: Floats,
@@ -59,7 +59,7 @@ def operate(
         for path in range(len(states)):
             level, age, move = states[path, 0], states[path, 1], 0.0
             if not math.isnan(prices[t, path]):
-                own = worth[t, nodes[t, path]]
+                own = continuation[t, nodes[t, path]]
                 move = _best_move(believed, own, level, age, _room(real, age), prices[t, path])
             aged = _curve(real, real.damage, move) * real.ages_per_damage[int(age)]
             age = min(age + aged + real.fade[int(age)], real.retired)
@@ -75,15 +75,15 @@ def operate(
 
 @inner_kernel
 def _best_move(
-    believed: Physics, worth: Floats, level: float, age: float, room: float, price: float
+    believed: Physics, continuation: Floats, level: float, age: float, room: float, price: float
 ) -> float:
     """Of idling, the limits, and each grid level between them."""
     lowest, highest = max(level - believed.max_fall, 0.0), min(level + believed.max_rise, room)
-    best, best_total = 0.0, _total(believed, worth, level, age, 0.0, price)
+    best, best_total = 0.0, _total(believed, continuation, level, age, 0.0, price)
     best_total += 1e-12 * abs(best_total)
     for index in range(int(lowest / believed.cell), math.ceil(highest / believed.cell) + 1):
         move = min(max(index * believed.cell, lowest), highest) - level
-        total = _total(believed, worth, level, age, move, price)
+        total = _total(believed, continuation, level, age, move, price)
         if total > best_total:
             best, best_total = move, total
     return best
@@ -91,12 +91,12 @@ def _best_move(
 
 @inline_kernel
 def _total(
-    believed: Physics, worth: Floats, level: float, age: float, move: float, price: float
+    believed: Physics, continuation: Floats, level: float, age: float, move: float, price: float
 ) -> float:
-    row = min(max((level + move) / believed.cell, 0.0), len(worth) - 1)
+    row = min(max((level + move) / believed.cell, 0.0), len(continuation) - 1)
     age += _curve(believed, believed.damage, move) * believed.ages_per_damage[int(age)]
     age = min(age, believed.retired)
-    low, high = _at(worth[int(row)], age), _at(worth[math.ceil(row)], age)
+    low, high = _at(continuation[int(row)], age), _at(continuation[math.ceil(row)], age)
     return price * _curve(believed, believed.sold, move) + low + (row - int(row)) * (high - low)
 
 

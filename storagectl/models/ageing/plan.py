@@ -10,10 +10,10 @@ import numpy as np
 from storagectl.arrays import Floats
 from storagectl.jit import one_ahead
 from storagectl.lattice.chain import Chain
+from storagectl.lattice.probability import shares
 from storagectl.models.ageing.bellman import Prices, induct
 from storagectl.models.ageing.evaluate import carry
-from storagectl.models.ageing.grid import Grid
-from storagectl.processes.slow_state import shares
+from storagectl.models.ageing.grid import AgeGrid
 from storagectl.progress import Advance, unwatched
 
 
@@ -21,7 +21,7 @@ from storagectl.progress import Advance, unwatched
 class Life:
     """What a plan is made for. With the grid's `speed` above 1, cash and discount count as much."""
 
-    grid: Grid
+    grid: AgeGrid
     price: Chain  # as known when acting
     discount: float
     ending: Floats  # [level or 1, age]
@@ -32,7 +32,7 @@ class Life:
         return len(self.price.values)
 
 
-class Plan:
+class LifeValueFunction:
     """Solves on being made. Arrays of states are [node, level, age]."""
 
     def __init__(self, life: Life, advance: Advance = unwatched) -> None:
@@ -60,14 +60,20 @@ class Plan:
     def opening(self, periods: int) -> Floats:
         """The worths of the first periods."""
         blocks = islice(self.blocks(), -(-periods // block_length(self.life.periods)))
-        return np.concatenate([worth for _, worth in blocks])[:periods]
+        return np.concatenate([continuation for _, continuation in blocks])[:periods]
 
-    def evaluate(self, real: Grid, advance: Advance = unwatched) -> tuple[float, Floats]:
+    def evaluate(self, real: AgeGrid, advance: Advance = unwatched) -> tuple[float, Floats]:
         """The value of running `real` by this plan, and each period's expected flows."""
         chances, flows = self._start(), []
         flat, capacities = chances.reshape(len(chances), -1), real.padded(real.capacities[:-1])
-        for periods, worth in one_ahead(self.blocks()):
-            arguments = self.prices, periods.start, worth.reshape(len(worth), -1), capacities, flat
+        for periods, continuation in one_ahead(self.blocks()):
+            arguments = (
+                self.prices,
+                periods.start,
+                continuation.reshape(len(continuation), -1),
+                capacities,
+                flat,
+            )
             flows.append(carry(self.life.grid.tables, real.tables, *arguments))
             advance(len(periods))
         table, discounts = np.concatenate(flows), self.discount ** np.arange(self.life.periods + 1)

@@ -8,9 +8,9 @@ import pandas as pd
 from storagectl.arrays import Floats
 from storagectl.lattice.chain import Chain
 from storagectl.lattice.sampling import PriceSampler
-from storagectl.models.ageing.grid import Grid
+from storagectl.models.ageing.grid import AgeGrid
 from storagectl.models.ageing.operate import operate, physics
-from storagectl.models.ageing.plan import Plan
+from storagectl.models.ageing.plan import LifeValueFunction
 from storagectl.progress import Advance
 
 # Periods times paths that are held at once.
@@ -18,8 +18,8 @@ SLICE_CELLS = 100_000
 
 
 def simulate_lives(
-    plan: Plan,
-    real: Grid,
+    plan: LifeValueFunction,
+    real: AgeGrid,
     true_price: Chain,
     observed: str,
     paths: int,
@@ -34,13 +34,13 @@ def simulate_lives(
     states[:, 0] = real.cell * np.floor(life.start_level / real.cell + random.random(paths))
     totals: dict[str, Floats] = defaultdict(lambda: np.zeros(paths))
     length = max(SLICE_CELLS // paths, 1)
-    for periods, worth in plan.blocks():
+    for periods, continuation in plan.blocks():
         for first in range(0, len(periods), length):
             part = periods[first : first + length]
             uniforms = random.random((len(part), paths, 4))
             node, known, price = sampler.next(part, uniforms[..., 0], uniforms[..., 1])
             lots = np.ascontiguousarray(uniforms[..., 2:])
-            sold = operate(believed, own, worth[first:], node, known, lots, states)[..., 0]
+            sold = operate(believed, own, continuation[first:], node, known, lots, states)[..., 0]
             totals["value"] += np.einsum("t,tp->p", life.discount ** np.array(part), price * sold)
             totals["sold_mwh"] += np.maximum(sold, 0.0).sum(axis=0)
             totals["bought_mwh"] += np.maximum(-sold, 0.0).sum(axis=0)

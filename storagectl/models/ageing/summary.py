@@ -9,12 +9,9 @@ import pandas as pd
 from storagectl.arrays import Floats
 from storagectl.chart import Chart, Plot
 from storagectl.models.ageing.evaluate import FLOWS
-from storagectl.models.summary import (
-    backtest_runs,
-    expected_panel,
-)
+from storagectl.models.ageing.spec import AgeingSpec
+from storagectl.outcomes.panels import backtest_runs, expected_panel
 from storagectl.result import Panel, amount, percent
-from storagectl.spec.ageing import AgeingSpec
 from storagectl.timegrid import YEAR, TimeGrid, slots_per_day
 
 
@@ -87,6 +84,6 @@ def life_charts(spec: AgeingSpec, by_year: pd.DataFrame) -> list[Chart]:
     knowing = by_year[by_year["policy"] == "optimal"]
     if knowing["wear_cost_per_mwh"].max() > 0:
         caption = "What each MWh sold takes from the value of the battery's remaining life."
-        wear = plot("wear_cost_per_mwh", f"Wear ({spec.money}/MWh)", knowing)
+        wear = plot("wear_cost_per_mwh", f"Wear ({spec.per_mwh})", knowing)
         charts.append(Chart("wear_cost", "The marginal cost of wear", caption, "Year", [wear]))
     return charts

@@ -10,17 +10,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from storagectl.arrays import Floats
+from storagectl.backtesting.replay import Replay
 from storagectl.clock import MINUTE
 from storagectl.models.balancing.operate import Path, Run
 from storagectl.models.balancing.problem import Problem
-from storagectl.models.base import Case
-from storagectl.models.foresight import foresight_moves
-from storagectl.models.payoff import Plant
-from storagectl.models.replay import Replay
-from storagectl.models.store import Ending, levels_after
-from storagectl.models.tables import dispatch_table
+from storagectl.outcomes.tables import dispatch_table
+from storagectl.processes.case import Case
 from storagectl.processes.diffusion.observed import DiffusionProcess, is_power
+from storagectl.storage.foresight import foresight_moves
+from storagectl.storage.payoff import Plant
+from storagectl.storage.store import Ending, draws_for, levels_after
 from storagectl.timegrid import TimeGrid
 
 
@@ -72,7 +71,7 @@ def foresight(problem: Problem, path: Path, level: float) -> Run:
     )
     level = min(level, store.capacity)
     moves = foresight_moves(plant, price, wind, level, Ending.worthless(plant))
-    draw = _draw(problem, moves)
+    draw = draws_for(problem.store, moves)
     sold = np.where(price >= 0, np.minimum(wind - draw, most), np.maximum(-draw, 0.0))
     cash = np.nan_to_num(price) * sold
     columns = sold / hours, moves, np.zeros(moves.size), levels_after(plant, level, moves), cash
@@ -83,7 +82,7 @@ def dispatch(
     replay: Replay, problem: Problem, path: Path, run: Run, bare: Run, minimum_mwh: float
 ) -> pd.DataFrame:
     hours, missing = replay.grid.step_hours, replay.missing
-    power, draw = path.power_mw.ravel(), _draw(problem, run.move.ravel()) / hours
+    power, draw = path.power_mw.ravel(), draws_for(problem.store, run.move.ravel()) / hours
     export = np.where(missing, 0.0, (run.commitment_mw + run.imbalance / hours).ravel())
     unused = np.nan_to_num(power) - draw - export
     return dispatch_table(
@@ -108,8 +107,3 @@ def totals(problem: Problem, path: Path, run: Run) -> dict[str, float]:
         "over_delivery_mwh": float(np.maximum(run.imbalance, 0.0).sum()),
         "under_delivery_mwh": float(np.maximum(-run.imbalance, 0.0).sum()),
     }
-
-
-def _draw(problem: Problem, moves: Floats) -> Floats:
-    store = problem.store
-    return moves * np.where(moves > 0, 1 / store.charge_efficiency, store.discharge_efficiency)

@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 
+from storagectl.backtesting.replay import Replay
 from storagectl.clock import DAY, format_step
 from storagectl.jit import thread_count
 from storagectl.memory import Need, require
@@ -17,20 +18,23 @@ from storagectl.models.balancing.policy import Policy, forecast_policy, optimal_
 from storagectl.models.balancing.problem import HOURS_PER_YEAR, Problem
 from storagectl.models.balancing.refinement import Refined, Solver, first_answer
 from storagectl.models.balancing.scheme import Resolution
+from storagectl.models.balancing.spec import BalancingSpec, TaperedStore
 from storagectl.models.balancing.store import NO_STORE, Store
-from storagectl.models.base import Case, Model
-from storagectl.models.foresight import FORESIGHT_BYTES
-from storagectl.models.outcomes import backtest_result, simulation_result
-from storagectl.models.replay import Replay
-from storagectl.models.summary import commitment_panel, grid_result, store_line
+from storagectl.models.base import Model
+from storagectl.outcomes.panels import commitment_panel, grid_result, store_line
+from storagectl.outcomes.results import backtest_result, simulation_result
+from storagectl.processes.case import Case
 from storagectl.processes.diffusion.law import PeriodicLaw
-from storagectl.processes.diffusion.observed import DiffusionProcess, farm_curve
+from storagectl.processes.diffusion.observed import DiffusionProcess
+from storagectl.processes.diffusion.spec import farm_curve
 from storagectl.progress import Progress
 from storagectl.result import Result, amount, percent
-from storagectl.spec.balancing import BalancingSpec, TaperedStore
+from storagectl.storage.foresight import FORESIGHT_BYTES
 
 
 class Balancing(Model):
+    uses_chains = False
+
     def __init__(self, case: Case) -> None:
         super().__init__(case)
         self.spec = spec = cast(BalancingSpec, case.spec)
@@ -81,9 +85,6 @@ class Balancing(Model):
         terms = f"for {format_step(self.spec.horizon.step)} at a time"
         terms += ", a period ahead" * self.problem.delayed
         return f"{store_line(self.spec.storage)}, beside {farm} that commits {terms}."
-
-    def lattice_needs(self) -> list[Need]:
-        return []
 
     def prepare(self, stages: tuple[str, ...]) -> list[Need]:
         problem, size = self.problem, 0.0

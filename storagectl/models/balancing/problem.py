@@ -23,8 +23,8 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.models.balancing.store import NO_STORE, Store
+from storagectl.processes.common.turbine import PowerCurve
 from storagectl.processes.diffusion.process import CyclicDiffusion
-from storagectl.processes.turbine import PowerCurve
 
 HOURS_PER_YEAR = 8760
 

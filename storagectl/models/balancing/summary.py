@@ -5,9 +5,9 @@ import pandas as pd
 from storagectl.models.balancing.averages import NEAR_BOUND
 from storagectl.models.balancing.problem import HOURS_PER_YEAR
 from storagectl.models.balancing.refinement import Refined
-from storagectl.models.summary import worth_panel, worth_row
+from storagectl.models.balancing.spec import BalancingSpec
+from storagectl.outcomes.panels import value_panel, value_row
 from storagectl.result import Panel, Result, amount
-from storagectl.spec.balancing import BalancingSpec
 from storagectl.timegrid import TimeGrid
 
 BACKTEST_COLUMNS = {
@@ -45,8 +45,8 @@ def value_result(spec: BalancingSpec, grid: TimeGrid, refined: Refined, years: f
     ]
     notes = ["Totals in the model are discounted, and yearly figures are not."]
     panels = [
-        worth_panel(
-            spec, [worth_row("Model expects", grid, values)], notes * (spec.step_discount < 1)
+        value_panel(
+            spec, [value_row("Model expects", grid, values)], notes * (spec.step_discount < 1)
         ),
         Panel(f"The plant's income ({spec.money})", ["", "A year", "Grid error, about"], rows),
     ]

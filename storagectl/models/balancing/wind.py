@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from storagectl.arrays import Floats
+from storagectl.processes.common.turbine import PowerCurve
 from storagectl.processes.diffusion.generator import generators, propagate
 from storagectl.processes.diffusion.law import PeriodicLaw
 from storagectl.processes.diffusion.process import CyclicDiffusion
-from storagectl.processes.turbine import PowerCurve
 
 _TAIL = 1e-6
 _TRIAL_CELLS = 600

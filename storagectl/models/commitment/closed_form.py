@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import exprel, hyp1f1
 
 from storagectl.arrays import Floats
+from storagectl.lattice.probability import normalised
 from storagectl.models.commitment.setting import Setting
-from storagectl.processes.walk import normalised
 
 # The trapezoid rule on a standard normal. Z has kinks, which Gauss nodes would not follow.
 _SCORES = np.linspace(-8, 8, 40_001)

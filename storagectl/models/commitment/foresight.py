@@ -5,8 +5,8 @@ import numpy as np
 from storagectl.arrays import Floats
 from storagectl.models.commitment.operate import Flows, Paths
 from storagectl.models.commitment.setting import Setting
-from storagectl.models.foresight import foresight_moves
-from storagectl.models.store import Ending, levels_after
+from storagectl.storage.foresight import foresight_moves
+from storagectl.storage.store import Ending, levels_after
 
 
 def foresight(setting: Setting, most_noise: Floats, path: Paths, level: float) -> Flows:

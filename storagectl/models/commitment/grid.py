@@ -15,11 +15,10 @@ from functools import cached_property
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.lattice.autoregression import normal_grid, rouwenhorst
-from storagectl.models.absorption import next_levels
+from storagectl.lattice.discretisation import normal_grid, rouwenhorst
+from storagectl.lattice.probability import long_run, normalised, shares
 from storagectl.models.commitment.setting import Setting
-from storagectl.processes.slow_state import shares
-from storagectl.processes.walk import long_run, normalised
+from storagectl.storage.absorption import next_levels
 
 PRICES, FORECASTS, OFFSETS = 41, 9, 121
 _SETTLED, _MOST_STEPS, _MOST_ROUNDS = 1e-9, 50_000, 200
@@ -37,7 +36,7 @@ class Operation:
     moves: Floats
 
 
-class Grid:
+class CommitmentGrid:
     def __init__(self, setting: Setting, levels: int, forecast_nodes: int) -> None:
         self.setting = setting
         resolved = setting.relative_size > _LEAST_SIZE

@@ -9,24 +9,24 @@ import numpy as np
 import pandas as pd
 
 from storagectl.memory import Need
-from storagectl.models.base import Case, Model
+from storagectl.models.base import Model
 from storagectl.models.commitment import solution, summary
 from storagectl.models.commitment.foresight import foresight
-from storagectl.models.commitment.grid import FORECASTS, OFFSETS, PRICES, Grid
+from storagectl.models.commitment.grid import FORECASTS, OFFSETS, PRICES, CommitmentGrid
 from storagectl.models.commitment.operate import Flows, Paths, operate
 from storagectl.models.commitment.policies import Policy
 from storagectl.models.commitment.setting import Setting
-from storagectl.models.foresight import FORESIGHT_BYTES
-from storagectl.models.outcomes import backtest_result, simulation_result
-from storagectl.models.replay import Replay
-from storagectl.models.store import plain_plant
-from storagectl.models.summary import commitment_panel, grid_result, headline, store_line
-from storagectl.models.tables import dispatch_table, stacked
-from storagectl.processes.autoregressive import Autoregression
-from storagectl.processes.noise import Noise
+from storagectl.models.commitment.spec import CommitmentSpec
+from storagectl.outcomes.panels import commitment_panel, grid_result, headline, store_line
+from storagectl.outcomes.results import backtest_result, simulation_result
+from storagectl.outcomes.tables import dispatch_table, stacked
+from storagectl.processes.autoregressive.noise import Noise
+from storagectl.processes.autoregressive.process import Autoregression
+from storagectl.processes.case import Case
 from storagectl.progress import Progress
 from storagectl.result import Result, amount
-from storagectl.spec.commitment import CommitmentSpec
+from storagectl.storage.foresight import FORESIGHT_BYTES
+from storagectl.storage.store import plain_plant
 from storagectl.timegrid import YEAR, TimeGrid
 
 # Periods times paths that are simulated at once.
@@ -34,6 +34,8 @@ _CELLS = 1_000_000
 
 
 class Commitments(Model):
+    uses_chains = False
+
     def __init__(self, case: Case) -> None:
         super().__init__(case)
         self.spec = spec = cast(CommitmentSpec, case.spec)
@@ -51,20 +53,13 @@ class Commitments(Model):
         """One for each regime."""
         if (name, with_store) not in self._policies:
             settings = [own if with_store else own.without_store() for own in self.settings]
-            grids = [Grid(own, self.levels, self.forecast_nodes) for own in settings]
+            grids = [CommitmentGrid(own, self.levels, self.forecast_nodes) for own in settings]
             self._policies[name, with_store] = [Policy(name, grid) for grid in grids]
         return self._policies[name, with_store]
-
-    @cached_property
-    def replay(self) -> Replay:
-        return Replay(self.case)
 
     def describe(self) -> str:
         farm = f"a farm of {amount(float(self.wind.mean.mean()))} MW on average"
         return f"{store_line(self.spec.storage)}, beside {farm} that commits a step ahead."
-
-    def lattice_needs(self) -> list[Need]:
-        return []
 
     def prepare(self, stages: tuple[str, ...]) -> list[Need]:
         states = PRICES * self.forecast_nodes

@@ -9,7 +9,7 @@ import numpy as np
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import inline_kernel, kernel
 from storagectl.models.commitment.policies import Policy
-from storagectl.models.payoff import Plant, draw_for, move_for
+from storagectl.storage.payoff import Plant, draw_for, move_for
 
 
 class Paths(NamedTuple):

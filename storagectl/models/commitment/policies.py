@@ -7,7 +7,7 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.models.commitment import closed_form
-from storagectl.models.commitment.grid import Grid, Operation
+from storagectl.models.commitment.grid import CommitmentGrid, Operation
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Policy:
     """An offset is `by_price`, plus what the store can deliver if `sells_store`, plus `table`."""
 
     name: str
-    grid: Grid
+    grid: CommitmentGrid
 
     @property
     def sells_store(self) -> bool:

@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.models.payoff import Plant
-from storagectl.processes.noise import Noise
+from storagectl.processes.autoregressive.noise import Noise
+from storagectl.storage.payoff import Plant
 
 
 @dataclass(frozen=True)

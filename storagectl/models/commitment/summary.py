@@ -9,11 +9,9 @@ import pandas as pd
 from storagectl.chart import Chart, Plot
 from storagectl.models.commitment.assumptions import assumptions, other_doubts
 from storagectl.models.commitment.setting import Setting
-from storagectl.models.summary import (
-    expected_panel,
-)
+from storagectl.models.commitment.spec import CommitmentSpec
+from storagectl.outcomes.panels import expected_panel
 from storagectl.result import Panel, Result, amount, percent
-from storagectl.spec.commitment import CommitmentSpec
 from storagectl.timegrid import TimeGrid
 
 BACKTEST_COLUMNS = {
@@ -78,7 +76,7 @@ def solve_charts(
     charts = [
         Chart(
             "commitments", "What to commit", "For a half-full store and the mean forecast.",
-            f"Last price ({spec.money}/MWh)",
+            f"Last price ({spec.per_mwh})",
             [Plot.of("lines", "Commitment (MW)", by_price.index, by_price)],
         )
     ]  # fmt: skip
@@ -90,6 +88,6 @@ def solve_charts(
         policy["last_price"] == policy["last_price"].quantile(0.5, interpolation="nearest")
     ]
     if len(worth := usual.pivot_table("marginal_value_per_mwh", "level_mwh", "policy")):
-        plots.append(Plot.of("lines", f"Worth ({spec.money}/MWh)", worth.index, worth))
+        plots.append(Plot.of("lines", f"Worth ({spec.per_mwh})", worth.index, worth))
     caption = "The level in the long run, and what one more MWh is worth at the mean price."
     return [*charts, Chart("levels", "The store's level", caption, "Level (MWh)", plots)]

@@ -9,12 +9,13 @@ import numpy as np
 from storagectl.arrays import Floats
 from storagectl.errors import InputError
 from storagectl.models.base import Situation
-from storagectl.models.merchant.operate import Observations, choose_moves, flows
-from storagectl.models.merchant.pacing import rationed
-from storagectl.models.merchant.plan import Block
-from storagectl.models.merchant.planner import Planner, Sight
-from storagectl.models.store import next_level
+from storagectl.models.merchant.cycle_limit import rationed
+from storagectl.models.merchant.dispatch import Observations, choose_moves, flows
+from storagectl.models.merchant.planner import Information, Planner
+from storagectl.models.merchant.solver.value_function import ValueBlock
+from storagectl.processes.base import NodeWeights
 from storagectl.result import Panel, Result, amount
+from storagectl.storage.store import draws_for, next_level
 
 # The bid curve is traced on this many prices, and each change is then narrowed down.
 _PRICES, _ROUNDS, _SPLITS = 400, 4, 30
@@ -27,18 +28,19 @@ class Adviser:
         spec, self.planner, self.situation = planner.spec, planner, situation
         self.plant, self.period = planner.plant, period
         self.level = situation.level_mwh - spec.storage.minimum_mwh
-        self.stint = next(stint for stint in planner.replay.stints() if period in stint)
-        self.row = period - self.stint.start
-        self.problem = planner.problem(self.stint, situation.shadow_price)
+        self.window = next(window for window in planner.replanning.windows() if period in window)
+        self.row = period - self.window.start
+        self.problem = planner.problem(self.window, situation.shadow_price)
         self.policy = planner.policy(situation.policy, self.problem)
         self.output = situation.generation_mw or 0.0
 
     def result(self) -> Result:
         spec, hours, plant = self.planner.spec, self.problem.grid.step_hours, self.plant
         price = np.array([self.situation.price])
-        moves, seen, worth = self._decide(price)
+        moves, seen, continuation = self._decide(price)
         draw, export, curtailed, _ = (
-            float(own[0, 0]) / hours for own in flows(self.policy.rule.operator, moves[None], seen)
+            float(flow[0, 0]) / hours
+            for flow in flows(self.policy.rule.operator, moves[None], seen)
         )
         move = float(moves[0])
         steps = self._bid_curve()
@@ -52,70 +54,66 @@ class Adviser:
             "curtailed_mw": curtailed,
             "export_mw": export,
             "level_mwh": next_level(plant, self.level, move) + spec.storage.minimum_mwh,
-            "marginal_value_per_mwh": self._marginal_value(worth[0]),
+            "marginal_value_per_mwh": self._marginal_value(continuation[0]),
             "charge_below": charging[-1]["price_to"] if charging else None,
             "discharge_above": discharging[0]["price_from"] if discharging else None,
             "shadow_price_per_mwh": self.situation.shadow_price,
             "bid_curve": steps,
         }
-        return Result(figures, panels=_panels(figures, f"{spec.money}/MWh"))
+        return Result(figures, panels=_panels(figures, spec.per_mwh))
 
     @cached_property
-    def _block(self) -> Block:
+    def _block(self) -> ValueBlock:
         """The plan's worth in this period, at the given output: [price node, level]."""
-        block = next(b for b in self.policy.blocks(len(self.stint)) if self.row in b.periods)
+        block = next(b for b in self.policy.blocks(len(self.window)) if self.row in b.periods)
         weights = np.ones((1, 1))
         if self.planner.spec.generation:
-            weights = self._suppose("generation", np.array([self.output]))[0]
-        worth = weights[0] @ block.worth[self.row - block.periods.start]
-        return Block(range(self.row, self.row + 1), block.levels, worth)
+            weights = self._suppose("generation", np.array([self.output])).weights
+        continuation = weights[0] @ block.continuation[self.row - block.periods.start]
+        return ValueBlock(range(self.row, self.row + 1), block.levels, continuation)
 
-    def _suppose(self, role: str, values: Floats) -> tuple[Floats, Floats]:
-        replay = self.planner.replay
-        start, now = replay.history + self.stint.start, replay.history + self.period
-        place = replay.followers[role].suppose(start, now, values)
-        return place.weights, place.jump
+    def _suppose(self, role: str, values: Floats) -> NodeWeights:
+        return self.planner.replanning.suppose(role, self.window, self.period, values)
 
-    def _sight(self, prices: Floats) -> Sight:
-        """What the operator would make of each price."""
+    def _information(self, prices: Floats) -> Information:
+        """What would be known when acting, at each of these prices."""
         chain, planner = self.problem.price, self.planner
         shift = chain.shifts(np.full((len(chain.values), 1), self.output))[self.row, 0]
-        weights, jump = self._suppose("price", prices - shift)
+        supposed = self._suppose("price", prices - shift)
+        weights, jump = supposed.weights, supposed.jump
         if planner.spec.price.observed != "all":
-            last = planner.place("price", self.stint).weights[self.row]
+            last = planner.replanning.locate("price", self.window).weights[self.row]
             weights = np.tile(last, (prices.size, 1))
             seen = jump if planner.spec.price.observed == "jump" else chain.mean_jump + 0 * jump
             prices = last @ chain.values[self.row] + seen + shift
-        return Sight(weights, np.ones((prices.size, 1)), prices)
+        return Information(weights, np.ones((prices.size, 1)), prices)
 
     def _decide(self, prices: Floats) -> tuple[Floats, Observations, Floats]:
         """The move at each price, as one period with a path for each; and the worths behind it."""
-        sight, ones = self._sight(prices), np.ones(prices.size)
-        worth = sight.price_weights @ self._block.worth
+        information, ones = self._information(prices), np.ones(prices.size)
+        continuation = information.price_weights @ self._block.continuation
         offered = self.output * self.problem.grid.step_hours * ones
-        columns = sight.known_price, prices, offered, np.arange(prices.size), 0 * ones
+        columns = information.known_price, prices, offered, np.arange(prices.size), 0 * ones
         seen = Observations(*np.array(columns)[:, None])
-        block = replace(self._block, worth=worth[None, :, None])
+        block = replace(self._block, continuation=continuation[None, :, None])
         moves = choose_moves(self.plant, self.policy, block, seen, self.level * ones)[0]
         if (left := self.situation.cycles_left) is not None:
             spec = self.planner.spec
             moves = np.array([rationed(spec, self.plant, m, self.level, left) for m in moves])
-        return np.where(np.abs(moves) > 1e-12 * self.plant.capacity, moves, 0.0), seen, worth
+        return np.where(np.abs(moves) > 1e-12 * self.plant.capacity, moves, 0.0), seen, continuation
 
-    def _marginal_value(self, worth: Floats) -> float | None:
+    def _marginal_value(self, continuation: Floats) -> float | None:
         """The slope of the worth across the present level. Simple rules have none."""
         levels = self._block.levels
         if levels.size < 2:
             return None
         reach = levels[-1] / (levels.size - 1) / 2
         ends = np.clip([self.level - reach, self.level + reach], 0.0, levels[-1])
-        return float(np.diff(np.interp(ends, levels, worth))[0] / np.diff(ends)[0])
+        return float(np.diff(np.interp(ends, levels, continuation))[0] / np.diff(ends)[0])
 
     def _powers(self, prices: Floats) -> Floats:
         """The store's output in MW, which is negative when it charges."""
-        moves, plant = self._decide(prices)[0], self.plant
-        metered = np.where(moves > 0, 1 / plant.charge_efficiency, plant.discharge_efficiency)
-        return 0.0 - moves * metered / self.problem.grid.step_hours
+        return 0.0 - draws_for(self.plant, self._decide(prices)[0]) / self.problem.grid.step_hours
 
     def _bid_curve(self) -> list[dict[str, Any]]:
         """Steps of price, each with the power in its middle. The outer ones have no end."""
@@ -138,8 +136,8 @@ class Adviser:
         cuts = np.flatnonzero(np.diff(step_of(powers))) + 1
         edges = [None, *((prices[cuts - 1] + prices[cuts]) / 2).tolist(), None]
         return [
-            {"price_from": low, "price_to": high, "power_mw": float(np.median(own))}
-            for low, high, own in zip(edges, edges[1:], np.split(powers, cuts), strict=False)
+            {"price_from": low, "price_to": high, "power_mw": float(np.median(within))}
+            for low, high, within in zip(edges, edges[1:], np.split(powers, cuts), strict=False)
         ]
 
 
@@ -162,7 +160,7 @@ def _panels(figures: dict[str, Any], per_mwh: str) -> list[Panel]:
     power = figures["charge_mw"] + figures["discharge_mw"]
     rows = [
         ["Action", figures["action"] + f" at {amount(power)} MW" * bool(power)],
-        ["Level after it", f"{amount(figures['level_mwh'])} MWh"],
+        ["State of charge after it", f"{amount(figures['level_mwh'])} MWh"],
         ["Value of a stored MWh", f"{amount(figures['marginal_value_per_mwh'])} {per_mwh}"],
     ]
     for label, key, unit in (

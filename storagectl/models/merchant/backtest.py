@@ -6,20 +6,24 @@ import numpy as np
 import pandas as pd
 
 from storagectl.arrays import Floats
-from storagectl.models.foresight import foresight_moves
-from storagectl.models.merchant.cycles import limited_foresight
-from storagectl.models.merchant.operate import Observations, choose_moves, flows
-from storagectl.models.merchant.pacing import Pacer, rationed
-from storagectl.models.merchant.plan import Block
+from storagectl.models.merchant.cycle_limit import Pacer, limited_foresight, rationed
+from storagectl.models.merchant.dispatch import (
+    Observations,
+    add_salvage,
+    choose_moves,
+    flows,
+    tally,
+)
 from storagectl.models.merchant.planner import Planner
-from storagectl.models.merchant.plant import build_ending, initial_level, salvage_price
-from storagectl.models.merchant.policy import Policy
-from storagectl.models.merchant.tally import add_salvage, tally
-from storagectl.models.payoff import Plant
-from storagectl.models.store import Ending, levels_after, next_level
-from storagectl.models.tables import dispatch_table
+from storagectl.models.merchant.plant import build_ending, salvage_price
+from storagectl.models.merchant.policies.base import Policy
+from storagectl.models.merchant.solver.value_function import ValueBlock
+from storagectl.models.merchant.spec import MerchantSpec
+from storagectl.outcomes.tables import dispatch_table
 from storagectl.progress import Advance, unwatched
-from storagectl.spec.merchant import MerchantSpec
+from storagectl.storage.foresight import foresight_moves
+from storagectl.storage.payoff import Plant
+from storagectl.storage.store import Ending, levels_after, next_level
 
 
 class Run(NamedTuple):
@@ -42,7 +46,7 @@ def foresight_run(
     years: float,
     advance: Advance = unwatched,
 ) -> Run:
-    start, limit = initial_level(spec), spec.storage.max_cycles_per_year
+    start, limit = spec.storage.held_at_start, spec.storage.max_cycles_per_year
     if not limit:
         prices, offered = seen.known_price[:, 0], seen.generation[:, 0]
         moves = foresight_moves(plant, prices, offered, start, ending, advance)
@@ -70,53 +74,61 @@ class Backtest:
 
     def replay_policy(self, name: str, advance: Advance) -> Run:
         planner, limit = self.planner, self.spec.storage.max_cycles_per_year
-        seen, level = self._observations(), np.array([initial_level(self.spec)])
+        seen, level = self._observations(), np.array([self.spec.storage.held_at_start])
         moves, pacing = np.zeros(seen.price.shape), np.zeros((self.grid.periods, 2))
         pacer = Pacer(planner, name, limit) if limit else None
-        for stint in self.replay.stints():
-            span, now = slice(stint.start, stint.stop), seen.part(stint)
-            problem = planner.problem(stint, pacer.shadow_price if pacer else 0.0)
-            sight = planner.sight(problem, stint)
-            np.copyto(now.known_price[:, 0], sight.known_price, where=~self.replay.missing[span])
+        for window in planner.replanning.windows():
+            span, now = slice(window.start, window.stop), seen.part(window)
+            problem = planner.problem(window, pacer.shadow_price if pacer else 0.0)
+            information = planner.information(problem, window)
+            np.copyto(
+                now.known_price[:, 0], information.known_price, where=~self.replay.missing[span]
+            )
             policy = planner.policy(name, problem)
-            blocks = [sight.worth(block) for block in policy.blocks(len(stint))]
+            blocks = [information.at_observed_states(block) for block in policy.blocks(len(window))]
             if pacer:
-                pacer.begin(stint)
+                pacer.begin(window)
                 moves[span] = self._rationed_moves(policy, blocks, now, level, pacer.left)
                 left = pacer.left - _used_before(self.plant, moves[span, 0])
                 pacing[span, 0], pacing[span, 1] = pacer.shadow_price, np.maximum(left, 0.0)
-                pacer.finish(stint, problem, moves[span])
+                pacer.finish(window, problem, moves[span])
             else:
                 moves[span] = self._moves(policy, blocks, now, level)
-            advance(len(stint))
+            advance(len(window))
         return Run(moves, seen, policy.rule.operator, pacing if pacer else None)
 
     def _moves(
-        self, policy: Policy, blocks: list[Block], seen: Observations, level: Floats
+        self, policy: Policy, blocks: list[ValueBlock], seen: Observations, level: Floats
     ) -> Floats:
         return np.concatenate(
-            [choose_moves(self.plant, policy, own, seen.part(own.periods), level) for own in blocks]
+            [
+                choose_moves(self.plant, policy, block, seen.part(block.periods), level)
+                for block in blocks
+            ]
         )
 
     def _rationed_moves(
-        self, policy: Policy, blocks: list[Block], seen: Observations, level: Floats, left: float
+        self,
+        policy: Policy,
+        blocks: list[ValueBlock],
+        seen: Observations,
+        level: Floats,
+        left: float,
     ) -> Floats:
         plant, moves = self.plant, np.zeros(seen.price.shape)
         if (left - 1) * plant.capacity > moves.size * plant.max_fall:
             return self._moves(policy, blocks, seen, level)
-        for block in blocks:
-            for t, worth in zip(block.periods, block.worth, strict=True):
-                alone = Block(range(t, t + 1), block.levels, worth[None])
-                wanted = self._moves(policy, [alone], seen, level.copy())[0, 0]
-                moves[t] = move = rationed(self.spec, plant, wanted, level[0], left)
-                level[0] = next_level(plant, level[0], move)
-                left = max(left + min(move, 0.0) / plant.capacity, 0.0)
+        for t, alone in enumerate(piece for block in blocks for piece in block.pieces(1)):
+            wanted = self._moves(policy, [alone], seen, level.copy())[0, 0]
+            moves[t] = move = rationed(self.spec, plant, wanted, level[0], left)
+            level[0] = next_level(plant, level[0], move)
+            left = max(left + min(move, 0.0) / plant.capacity, 0.0)
         return moves
 
     def totals(self, run: Run) -> dict[str, float]:
         moves, seen, operator, pacing = run
         totals = tally(self.plant, operator, moves, seen, np.ones(len(moves)))
-        left = levels_after(self.plant, initial_level(self.spec), moves[:, 0])[-1:]
+        left = levels_after(self.plant, self.spec.storage.held_at_start, moves[:, 0])[-1:]
         add_salvage(totals, salvage_price(self.spec) * left)
         if pacing is not None:
             totals["shadow_price_per_mwh"] = pacing[:, :1].mean(axis=0)
@@ -128,7 +140,7 @@ class Backtest:
     def dispatch(self, run: Run) -> pd.DataFrame:
         moves, seen, operator, pacing = run
         draw, export, curtailed, cash = (array[:, 0] for array in flows(operator, moves, seen))
-        hours, start = self.grid.step_hours, initial_level(self.spec)
+        hours, start = self.grid.step_hours, self.spec.storage.held_at_start
         more = {}
         if pacing is not None:
             more = {"shadow_price_per_mwh": pacing[:, 0], "cycles_left": pacing[:, 1]}

@@ -7,38 +7,36 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from storagectl.lattice.build import node_count
+from storagectl.backtesting.replay import Replay, replay_around
 from storagectl.memory import Need
-from storagectl.models.base import Case, Model, Situation
-from storagectl.models.foresight import FORESIGHT_BYTES
-from storagectl.models.merchant import summary
+from storagectl.models.base import Model, Situation
 from storagectl.models.merchant.advice import Adviser, check_situation
 from storagectl.models.merchant.backtest import Backtest, Run, foresight_run
-from storagectl.models.merchant.market import extreme_price, no_generation
-from storagectl.models.merchant.operate import Observations
-from storagectl.models.merchant.pacing import gap_warnings
-from storagectl.models.merchant.plan import plan_bytes
+from storagectl.models.merchant.cycle_limit import gap_warnings
+from storagectl.models.merchant.dispatch import Observations, tally
+from storagectl.models.merchant.output import panels
 from storagectl.models.merchant.planner import Planner
 from storagectl.models.merchant.plant import (
     build_ending,
     build_plant,
-    corridor,
+    charge_bounds,
     grid_warnings,
     horizon_ending,
-    initial_level,
     level_count,
     salvage_price,
 )
-from storagectl.models.merchant.problem import Problem
 from storagectl.models.merchant.simulation import sample_paths, simulate_paths, simulation_bytes
 from storagectl.models.merchant.solution import Solution
-from storagectl.models.merchant.tally import tally
-from storagectl.models.outcomes import backtest_result, simulation_result
-from storagectl.models.replay import Replay, replay_around
-from storagectl.models.store import levels_after
+from storagectl.models.merchant.solver.chains import extreme_price, no_generation
+from storagectl.models.merchant.solver.problem import Problem
+from storagectl.models.merchant.solver.value_function import value_function_bytes
+from storagectl.models.merchant.spec import MerchantSpec
+from storagectl.outcomes.results import backtest_result, simulation_result
+from storagectl.processes.case import Case
 from storagectl.progress import Progress, unwatched
 from storagectl.result import Result
-from storagectl.spec.merchant import MerchantSpec
+from storagectl.storage.foresight import FORESIGHT_BYTES
+from storagectl.storage.store import levels_after
 from storagectl.timegrid import slots_per_day
 
 # Foresight of the model is averaged over paths that come to about this many periods.
@@ -47,13 +45,14 @@ _FEWER_LEVELS = "Lower solver.levels, or the number of states in the price or ge
 
 
 class Merchant(Model):
+    advises = True
     solution: Solution
 
     def __init__(self, case: Case) -> None:
         super().__init__(case)
         self.spec = cast(MerchantSpec, case.spec)
         self.plant = build_plant(self.spec)
-        self.nodes = [node_count(process) for process in case.calibrated.processes.values()]
+        self.nodes = case.node_counts()
         self.levels = level_count(self.spec, self.plant, math.prod(self.nodes))
 
     @cached_property
@@ -63,34 +62,31 @@ class Merchant(Model):
         farm = case.chain("generation") if spec.generation else no_generation(grid.periods)
         extreme = extreme_price(price)
         ending = horizon_ending(spec, plant, extreme, self.levels, grid.periods)
-        safe = corridor(spec, plant, grid.periods, plant.capacity / (self.levels - 1))
-        return Problem(plant, price, farm, grid, spec.step_discount, self.levels, ending, safe)
+        bounds = charge_bounds(spec, plant, grid.periods, plant.capacity / (self.levels - 1))
+        return Problem(plant, price, farm, grid, spec.step_discount, self.levels, ending, bounds)
 
     @cached_property
     def replayer(self) -> Backtest:
-        return Backtest(self._planner(Replay(self.case)))
-
-    @cached_property
-    def followed_nodes(self) -> list[int]:
-        return [node_count(own, followed=True) for own in self.case.calibrated.processes.values()]
+        return Backtest(self._planner(self.replay))
 
     def _planner(self, replay: Replay) -> Planner:
         # Plans only steer, and the level moves freely, so a coarser grid costs a replay little.
-        levels = level_count(self.spec, self.plant, math.prod(self.followed_nodes), cells_a_step=2)
+        states = math.prod(self.case.node_counts(followed=True))
+        levels = level_count(self.spec, self.plant, states, cells_a_step=2)
         return Planner(self.spec, self.plant, replay, levels)
 
     def describe(self) -> str:
-        return summary.plant_line(self.spec)
+        return panels.plant_line(self.spec)
 
     def prepare(self, stages: tuple[str, ...]) -> list[Need]:
         spec, periods, states = self.spec, self.case.grid.periods, math.prod(self.nodes)
         cells, day = states * self.levels, slots_per_day(self.case.grid.step)
         needs, plans = [], 0.0
         if "solve" in stages:
-            plans += plan_bytes(periods, cells, day, "simulate" in stages)
+            plans += value_function_bytes(periods, cells, day, "simulate" in stages)
             further = spec.storage.max_cycles_per_year or any(dict(spec.analysis).values())
             if spec.policies != ("optimal",) or further:
-                plans += 3 * plan_bytes(periods, cells, 2 * day, walked=True)
+                plans += 3 * value_function_bytes(periods, cells, 2 * day, walked=True)
             plans += 8.0 * periods * self.levels * ("rolling_horizon" in spec.policies)
         if "simulate" in stages:
             size = simulation_bytes(self.spec.paths) * len(spec.policies)
@@ -99,8 +95,10 @@ class Merchant(Model):
             )
         if "backtest" in stages:
             replayer = self.replayer
-            cells = math.prod(self.followed_nodes) * replayer.planner.level_count
-            plans += 2 * plan_bytes(day + replayer.planner.lookahead, cells, day, walked=False)
+            cells = math.prod(self.case.node_counts(followed=True)) * replayer.planner.level_count
+            plans += 2 * value_function_bytes(
+                day + replayer.planner.replanning.lookahead, cells, day, walked=False
+            )
             columns = 60 + 40 * len(spec.policies) + 2 * sum(self.nodes)
             size = (
                 FORESIGHT_BYTES + 8.0 * (replayer.grid.periods + replayer.replay.history) * columns
@@ -121,7 +119,7 @@ class Merchant(Model):
         spec = self.spec
         tables = {str(name): self._paths(name, progress) for name in spec.policies}
         result = simulation_result(spec, tables)
-        result.panels += summary.simulation_panels(result.figures["simulation"])
+        result.panels += panels.simulation_panels(result.figures["simulation"])
         return result
 
     def _paths(self, name: str, progress: Progress) -> pd.DataFrame:
@@ -134,7 +132,7 @@ class Merchant(Model):
             for (_, policy), first, stop in zip(blend, edges, edges[1:], strict=False):
                 table = simulate_paths(
                     self.problem, policy, self.case.chain("price"), spec.price.observed,
-                    initial_level(spec), salvage_price(spec), self.spec.paths, spec.seed, advance,
+                    spec.storage.held_at_start, salvage_price(spec), spec.paths, spec.seed, advance,
                 )  # fmt: skip
                 tables.append(table[first:stop])
         return pd.concat(tables)
@@ -150,19 +148,19 @@ class Merchant(Model):
         totals: dict[str, Any] = {name: replayer.totals(run) for name, run in runs.items()}
         warnings = grid_warnings(self.spec, self.plant, replayer.planner.level_count)
         warnings += gap_warnings(self.spec, replayer.replay.years, totals.values())
-        for name, own in totals.items():
-            missed = own["final_level_mwh"] - totals["foresight"]["final_level_mwh"]
+        for name, total in totals.items():
+            missed = total["final_level_mwh"] - totals["foresight"]["final_level_mwh"]
             if self.spec.storage.final == "initial" and abs(missed) > 1e-6 * self.plant.capacity:
-                own["share_of_foresight"] = None
+                total["share_of_foresight"] = None
                 warnings.append(
-                    f"{name} ended at {own['final_level_mwh']:.6g} MWh, not at its initial "
+                    f"{name} ended at {total['final_level_mwh']:.6g} MWh, not at its initial "
                     "level, so it has no share of foresight. If data are missing at the end, "
                     "end the backtest earlier."
                 )
         dispatches = {name: replayer.dispatch(run) for name, run in runs.items()}
         result = backtest_result(replayer.replay, dispatches, totals)
-        panels = summary.backtest_panels(self.spec, result.figures["backtest"])
-        result.add(Result(panels=panels, warnings=warnings))
+        shown = panels.backtest_panels(self.spec, result.figures["backtest"])
+        result.add(Result(panels=shown, warnings=warnings))
         if self.case.wants_tables:
             result.tables["observed"] = replayer.replay.table()
         return result
@@ -183,13 +181,13 @@ class Merchant(Model):
         spec, plant, grid = self.spec, self.plant, self.case.grid
         paths = min(max(_FORESIGHT_PERIODS // grid.periods, 2), 200)
         seen = sample_paths(self.problem, self.case.chain("price"), paths, spec.seed)
-        start, salvage = initial_level(spec), salvage_price(spec)
+        start, salvage = spec.storage.held_at_start, salvage_price(spec)
         ending = build_ending(spec, plant, float(np.abs(seen.price).max()), salvage)
         added = 0.0
         for path in range(paths):
-            own = Observations(*(np.ascontiguousarray(array[:, path : path + 1]) for array in seen))
-            moves = foresight_run(spec, plant, own, ending, grid.years).moves
-            added += tally(plant, plant, moves, own, np.ones(grid.periods))["storage_value"][0]
+            one = Observations(*(np.ascontiguousarray(array[:, path : path + 1]) for array in seen))
+            moves = foresight_run(spec, plant, one, ending, grid.years).moves
+            added += tally(plant, plant, moves, one, np.ones(grid.periods))["storage_value"][0]
             added += salvage * levels_after(plant, start, moves[:, 0])[-1]
         return added / paths / grid.years
 

@@ -5,11 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from storagectl.arrays import Floats
 from storagectl.clock import HOUR
-from storagectl.models.payoff import Plant
-from storagectl.models.store import Ending, plain_plant
-from storagectl.spec.merchant import MerchantSpec
+from storagectl.models.merchant.solver.problem import ChargeBounds
+from storagectl.models.merchant.spec import MerchantSpec
+from storagectl.storage.payoff import Plant
+from storagectl.storage.store import Ending, plain_plant
 
 # A missed ending costs this many times more than any trade could make. Under uncertainty it has to
 # outweigh a small chance of missing, so it is steeper if the grid lets a plan keep clear of it.
@@ -32,10 +32,6 @@ def build_plant(spec: MerchantSpec) -> Plant:
 def priced(plant: Plant, shadow_price: float) -> Plant:
     """The plant as a planner sees it who is charged this for each MWh delivered."""
     return plant._replace(wear_cost=plant.wear_cost + shadow_price)
-
-
-def initial_level(spec: MerchantSpec) -> float:
-    return spec.storage.held_at_start
 
 
 def salvage_price(spec: MerchantSpec) -> float:
@@ -65,7 +61,7 @@ def build_ending(
     if spec.storage.final != "initial":
         corners = np.array([0.0, plant.capacity])
         return Ending(corners, salvage * plant.retention * corners)
-    target = min(initial_level(spec) / plant.retention, plant.capacity)
+    target = min(spec.storage.held_at_start / plant.retention, plant.capacity)
     rise, fall = sure_moves(plant)
     lowest = max(target - steps_left * max(rise - target * (1 - plant.retention), 0.0), 0.0)
     highest = target + steps_left * fall
@@ -80,13 +76,11 @@ def build_ending(
     return Ending(corners, salvage * plant.retention * corners - penalty * miss)
 
 
-def corridor(spec: MerchantSpec, plant: Plant, periods: int, cell: float = 0.0) -> Floats:
-    """For each period, the levels after its move from which the ending is sure.
-
-    Columns are the lowest, the highest, and the lowest for a plant that buys only to offset
-    self-discharge. With `cell`, they are the grid levels that a plan takes to be sure.
-    """
-    bounds = np.tile([0.0, plant.capacity, 0.0], (periods, 1))
+def charge_bounds(
+    spec: MerchantSpec, plant: Plant, periods: int, cell: float = 0.0
+) -> ChargeBounds:
+    """The states of charge from which the ending is sure; with `cell`, those on the grid."""
+    bounds = ChargeBounds.none(plant, periods)
     if spec.storage.final != "initial":
         return bounds
 
@@ -97,9 +91,10 @@ def corridor(spec: MerchantSpec, plant: Plant, periods: int, cell: float = 0.0) 
         return low, high
 
     (rise, fall), kept = sure_moves(plant), plant.retention
-    lowest = highest = target = min(initial_level(spec) / kept, plant.capacity)
+    lowest = highest = target = min(spec.storage.held_at_start / kept, plant.capacity)
     for t in reversed(range(periods)):
-        bounds[t] = lowest, highest, max(lowest, target)
+        bounds.lowest[t], bounds.highest[t] = lowest, highest
+        bounds.lowest_without_buying[t] = max(lowest, target)
         lowest, highest = lowest - rise, highest + fall
         if t < periods - 1:
             lowest, highest = inwards(lowest, highest)
@@ -133,7 +128,9 @@ def level_count(spec: MerchantSpec, plant: Plant, states: int, cells_a_step: int
     cells = min(
         max(6000 // states, 12 * cells_a_step, math.ceil(cells_a_step * steps - 1e-9)), _MOST_CELLS
     )
-    shares = [move / plant.capacity for move in moves] + [initial_level(spec) / plant.capacity]
+    shares = [move / plant.capacity for move in moves] + [
+        spec.storage.held_at_start / plant.capacity
+    ]
     unit = 1
     for share in reversed(shares):
         ratio = Fraction(share).limit_denominator(cells)
@@ -159,7 +156,7 @@ def _ending_fits(spec: MerchantSpec, plant: Plant, levels: int) -> bool:
     """Whether a plan can stay on grid levels from which it surely ends at the initial one."""
     cell, start, (rise, fall) = (
         plant.capacity / (levels - 1),
-        initial_level(spec),
+        spec.storage.held_at_start,
         sure_moves(plant),
     )
     loss = start * (1 - plant.retention)

@@ -1,7 +1,6 @@
 """Random paths on the lattice, under a policy."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,11 +8,9 @@ import pandas as pd
 from storagectl.arrays import Floats
 from storagectl.lattice.chain import Chain
 from storagectl.lattice.sampling import PriceSampler, Walker
-from storagectl.models.merchant.operate import Observations, choose_moves
-from storagectl.models.merchant.plan import Block
-from storagectl.models.merchant.policy import Policy
-from storagectl.models.merchant.problem import Problem
-from storagectl.models.merchant.tally import add_salvage, tally
+from storagectl.models.merchant.dispatch import Observations, add_salvage, choose_moves, tally
+from storagectl.models.merchant.policies.base import Policy
+from storagectl.models.merchant.solver.problem import Problem
 from storagectl.progress import Advance
 
 # Periods times paths that are held at once.
@@ -36,7 +33,8 @@ def simulate_paths(
     sampler = _Sampler(problem, true_price, observed, paths, seed)
     level = np.full(paths, start)
     totals: dict[str, Floats] = defaultdict(lambda: np.zeros(paths))
-    for block in _slices(policy.blocks(periods), max(_SLICE_CELLS // paths, 1)):
+    length = max(_SLICE_CELLS // paths, 1)
+    for block in (piece for whole in policy.blocks(periods) for piece in whole.pieces(length)):
         seen = sampler.next(block.periods)
         moves = choose_moves(plant, policy, block, seen, level)
         discounts = problem.discount ** np.array(block.periods, np.float64)
@@ -56,20 +54,13 @@ def simulation_bytes(paths: int) -> float:
     return 8.0 * (24 * max(_SLICE_CELLS, paths) + 20 * paths)
 
 
-def _slices(blocks: Iterator[Block], length: int) -> Iterator[Block]:
-    for block in blocks:
-        for first in range(0, len(block.periods), length):
-            part = slice(first, first + length)
-            yield Block(block.periods[part], block.levels, block.worth[part])
-
-
 class _Sampler:
     """Draws period after period from one stream, so paths do not depend on how time is sliced."""
 
     def __init__(
         self, problem: Problem, price: Chain, observed: str, paths: int, seed: int
     ) -> None:
-        self.market, self.paths, self.random = problem.market, paths, np.random.default_rng(seed)
+        self.arrays, self.paths, self.random = problem.arrays, paths, np.random.default_rng(seed)
         self.price = PriceSampler(price, problem.price, observed, self.random.random(paths))
         self.generation = Walker(problem.generation, self.random.random(paths))
 
@@ -77,7 +68,7 @@ class _Sampler:
         t, uniforms = np.array(periods)[:, None], self.random.random((len(periods), 3, self.paths))
         node, known, price = self.price.next(periods, uniforms[:, 0], uniforms[:, 2])
         wind = self.generation.next(periods, uniforms[:, 1])
-        offered, shift = self.market.generation[t, wind], self.market.shifts[t, wind]
+        offered, shift = self.arrays.generation[t, wind], self.arrays.shifts[t, wind]
         return Observations(
             known + shift, price + shift, offered, node.astype(float), wind.astype(float)
         )

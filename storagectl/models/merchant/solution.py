@@ -7,22 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from storagectl.models.base import Case
-from storagectl.models.merchant import charts, summary
-from storagectl.models.merchant.cycles import Blend, limited_policy
-from storagectl.models.merchant.market import farm_income
-from storagectl.models.merchant.plan import Plan
-from storagectl.models.merchant.plant import initial_level, priced, salvage_price
-from storagectl.models.merchant.policies import POLICIES, naive, optimal
-from storagectl.models.merchant.policy import Policy
-from storagectl.models.merchant.problem import Problem
-from storagectl.models.merchant.tables import policy_table, region_table, value_table
+from storagectl.models.merchant.cycle_limit import Blend, limited_policy
+from storagectl.models.merchant.expected_value import Valuation
+from storagectl.models.merchant.output import charts, panels
+from storagectl.models.merchant.output.tables import policy_table, region_table, value_table
+from storagectl.models.merchant.plant import priced, salvage_price
+from storagectl.models.merchant.policies import POLICIES
+from storagectl.models.merchant.policies.base import Policy
+from storagectl.models.merchant.policies.optimal import optimal
+from storagectl.models.merchant.policies.thresholds import naive
+from storagectl.models.merchant.solver.chains import farm_income
+from storagectl.models.merchant.solver.problem import Problem
+from storagectl.models.merchant.solver.value_function import ValueFunction
+from storagectl.models.merchant.spec import BREAKDOWN_POLICIES, MerchantSpec
 from storagectl.models.merchant.two_day import monthly_values
-from storagectl.models.merchant.valuation import Valuation
-from storagectl.models.tables import stacked
+from storagectl.outcomes.tables import stacked
+from storagectl.processes.case import Case
 from storagectl.progress import Progress, unwatched
 from storagectl.result import Result
-from storagectl.spec.merchant import BREAKDOWN_POLICIES, MerchantSpec
 from storagectl.timegrid import slots_per_day
 
 _WITH_THRESHOLDS = ("triple_threshold", "dual_threshold")
@@ -33,30 +35,31 @@ class Solution:
         self, spec: MerchantSpec, problem: Problem, case: Case, progress: Progress
     ) -> None:
         self.spec, self.problem, self.case, self.progress = spec, problem, case, progress
-        self.plan: Plan | None = None
-        grid, self.start = problem.grid, initial_level(spec)
+        self.value_function: ValueFunction | None = None
+        grid, self.start = problem.grid, spec.storage.held_at_start
         self.limited = self._limited()
         # The problem as the optimal planner sees it, with any shadow price on wear.
-        own = self.limited.get("optimal")
         self.planned = problem
-        if own:
-            self.planned = replace(problem, plant=priced(problem.plant, own.shadow_price))
+        if blend := self.limited.get("optimal"):
+            self.planned = replace(problem, plant=priced(problem.plant, blend.shadow_price))
         if "optimal" in spec.policies:
             with progress.task("Solving", grid.periods) as advance:
-                self.plan = self.planned.plan(slots_per_day(grid.step), advance)
+                self.value_function = self.planned.solve(slots_per_day(grid.step), advance)
         income = farm_income(problem.price, problem.generation, problem.plant, grid.step_hours)
         self.no_storage_value = float(grid.discounts(problem.discount) @ income)
 
     def policy(self, name: str) -> Policy:
         return (
-            optimal(self.problem, self.plan) if name == "optimal" else POLICIES[name](self.problem)
+            optimal(self.problem, self.value_function)
+            if name == "optimal"
+            else POLICIES[name](self.problem)
         )
 
     def blend(self, name: str) -> list[tuple[float, Policy]]:
         """The policy, or under a limit on cycles the two that it draws between, with shares."""
         if name not in self.limited:
             return [(1.0, self.policy(name))]
-        return [(share, own.policy) for share, own in self.limited[name].parts]
+        return [(share, part.policy) for share, part in self.limited[name].parts]
 
     def _limited(self) -> dict[str, Blend[Valuation]]:
         spec, blends = self.spec, {}
@@ -78,7 +81,7 @@ class Solution:
         forwards = [name for name in names if name != "optimal" or wants_flows]
         valued = {name: self._value(name) for name in forwards if name not in self.limited}
         policies = {name: self._figures(name, valued.get(name)) for name in names}
-        lead = {key: policies[spec.lead_policy][key] for key in summary.VALUE_KEYS}
+        lead = {key: policies[spec.lead_policy][key] for key in panels.VALUE_KEYS}
         figures = lead | {"no_storage_value": self.no_storage_value, "policies": policies}
         if self.limited:
             figures["shadow_price_per_mwh"] = self.limited[spec.lead_policy].shadow_price
@@ -96,10 +99,10 @@ class Solution:
                 "difference": yearly - whole,
             }
             result.tables["two_day_months"] = months
-        result.panels = summary.solve_panels(spec, self.problem.grid, figures)
-        if self.plan and "policy" in result.tables:
+        result.panels = panels.solve_panels(spec, self.problem.grid, figures)
+        if self.value_function and "policy" in result.tables:
             result.charts = charts.policy_charts(
-                spec, self.planned, self.plan, result.tables["policy"]
+                spec, self.planned, self.value_function, result.tables["policy"]
             )
         result.charts += charts.value_charts(spec, figures)
         return result
@@ -115,29 +118,32 @@ class Solution:
         problem, storage = self.problem, self.spec.storage
         blend = self.limited.get(name)
         parts = blend.parts if blend else [(1.0, valuation)] if valuation else []
-        value, more = sum(share * own.value for share, own in parts), defaultdict[str, float](float)
-        for share, own in parts:
-            for key, total in own.energies().items():
+        value, more = (
+            sum(share * part.value for share, part in parts),
+            defaultdict[str, float](float),
+        )
+        for share, part in parts:
+            for key, total in part.energies().items():
                 more[key] += share * total
         if blend:
             more["shadow_price_per_mwh"] = blend.shadow_price
-        elif self.plan and name == "optimal":
-            first = self.plan.first_values(self.start)
+        elif self.value_function and name == "optimal":
+            first = self.value_function.first_values(self.start)
             value = float(problem.price.initial @ first @ problem.generation.initial)
         added = value - self.no_storage_value
         if name == "optimal" and storage.energy_mwh == storage.minimum_mwh:
             added = 0.0
         yearly = problem.grid.per_year(added, problem.discount)
-        return dict(zip(summary.VALUE_KEYS, (value, added, yearly), strict=True)) | dict(more)
+        return dict(zip(panels.VALUE_KEYS, (value, added, yearly), strict=True)) | dict(more)
 
     def _tables(self, valued: dict[str, Valuation]) -> dict[str, pd.DataFrame]:
         tables, problem, minimum = {}, self.planned, self.spec.storage.minimum_mwh
-        if self.plan:
-            tables["policy"] = policy_table(problem, self.plan, minimum)
+        if self.value_function:
+            tables["policy"] = policy_table(problem, self.value_function, minimum)
             if not self.limited:
-                tables["value_by_level"] = value_table(problem, self.plan, minimum)
+                tables["value_by_level"] = value_table(problem, self.value_function, minimum)
             if min(problem.plant.max_rise, problem.plant.max_fall) == problem.plant.capacity:
-                tables["regions"] = region_table(problem, self.plan, minimum)
+                tables["regions"] = region_table(problem, self.value_function, minimum)
         if found := {name: pd.concat(v.thresholds) for name, v in valued.items() if v.thresholds}:
             tables["thresholds"] = table = stacked(found)
             table[table.filter(like="_to_mwh").columns] += minimum
@@ -172,8 +178,7 @@ class Solution:
         hours = grid.periods * grid.step_hours
         return {
             case: {
-                f"{kind}_mw": run.energies()[f"{kind}_mwh"] / hours
-                for kind in summary.ENERGY_VALUES
+                f"{kind}_mw": run.energies()[f"{kind}_mwh"] / hours for kind in panels.ENERGY_VALUES
             }
             for case, run in (("no_storage", bare), ("storage", stored))
         }

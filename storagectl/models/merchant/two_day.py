@@ -10,13 +10,12 @@ from datetime import datetime
 import pandas as pd
 
 from storagectl.clock import DAY, to_utc
-from storagectl.lattice.build import build_chain
-from storagectl.models.base import Case
-from storagectl.models.merchant.bellman import values_at
-from storagectl.models.merchant.market import build_market, farm_income, no_generation
-from storagectl.models.merchant.plan import Plan
-from storagectl.models.payoff import Plant
-from storagectl.models.store import Ending
+from storagectl.models.merchant.solver.bellman import values_at
+from storagectl.models.merchant.solver.chains import farm_income, no_generation
+from storagectl.models.merchant.solver.problem import ChargeBounds, Problem
+from storagectl.processes.case import Case
+from storagectl.storage.payoff import Plant
+from storagectl.storage.store import Ending
 from storagectl.timegrid import TimeGrid
 
 
@@ -36,19 +35,17 @@ def monthly_values(case: Case, plant: Plant, observed: str, level_count: int) ->
 
 
 def _day_value(case: Case, grid: TimeGrid, plant: Plant, observed: str, level_count: int) -> float:
-    chains = {
-        role: build_chain(process, grid) for role, process in case.calibrated.processes.items()
-    }
-    price = chains["price"].as_known(observed)
-    generation = chains.get("generation") or no_generation(grid.periods)
-    market, day = build_market(price, generation, grid.step_hours), grid.periods // 2
-    nothing = Ending.worthless(plant)
-    block = Plan(plant, market, 1.0, level_count, nothing, keep=day + 1).opening[0]
+    chains = {role: process.chain(grid) for role, process in case.calibrated.processes.items()}
+    price, day = chains["price"].as_known(observed), grid.periods // 2
+    farm = chains.get("generation") or no_generation(grid.periods)
+    ending, bounds = Ending.worthless(plant), ChargeBounds.none(plant, grid.periods)
+    problem = Problem(plant, price, farm, grid, 1.0, level_count, ending, bounds)
+    block, levels = problem.solve(keep=day + 1).opening[0], problem.levels
     first, second = (
         price.marginals[t]
-        @ values_at(plant, market, t, block.levels, block.levels, block.worth[t]).mean(axis=-1)
-        @ generation.marginals[t]
+        @ values_at(plant, problem.arrays, t, levels, levels, block.continuation[t]).mean(axis=-1)
+        @ farm.marginals[t]
         for t in (0, day)
     )
-    without = farm_income(price, generation, plant, grid.step_hours)[:day].sum()
+    without = farm_income(price, farm, plant, grid.step_hours)[:day].sum()
     return float(first - second - without) * (DAY / (day * grid.step))

@@ -11,27 +11,22 @@ from storagectl.arrays import Floats
 from storagectl.clock import DAY, format_step
 from storagectl.errors import Fault, InputError
 from storagectl.memory import Need
-from storagectl.models.base import Case, Model
-from storagectl.models.outcomes import backtest_result, simulation_result
-from storagectl.models.replay import Replay
+from storagectl.models.base import Model
 from storagectl.models.reserve import summary
 from storagectl.models.reserve.curves import trade_off, trade_off_chart
 from storagectl.models.reserve.operate import Course, Flows, Policy
 from storagectl.models.reserve.policies import Fitter
+from storagectl.models.reserve.spec import ReserveSpec
 from storagectl.models.reserve.system import System
-from storagectl.models.store import plain_plant
-from storagectl.models.summary import (
-    expected_panel,
-    headline,
-    store_line,
-    worth_panel,
-)
-from storagectl.models.tables import dispatch_table
+from storagectl.outcomes.panels import expected_panel, headline, store_line, value_panel
+from storagectl.outcomes.results import backtest_result, simulation_result
+from storagectl.outcomes.tables import dispatch_table
 from storagectl.processes.calibration import LEAST_DAYS
-from storagectl.processes.forecast_errors import Laplace, Sample, WindRecord
+from storagectl.processes.case import Case
+from storagectl.processes.forecast_errors.process import Laplace, Sample, WindRecord
 from storagectl.progress import Progress
 from storagectl.result import Panel, Result
-from storagectl.spec.reserve import ReserveSpec
+from storagectl.storage.store import plain_plant
 from storagectl.timegrid import YEAR
 
 # Synthetic errors: the periods that a policy is tuned on, and those of a trade-off curve.
@@ -41,6 +36,8 @@ _SOLVE, _TUNE, _SIMULATE = range(3)
 
 
 class Reserves(Model):
+    uses_chains = False
+
     def __init__(self, case: Case) -> None:
         super().__init__(case)
         self.spec = spec = cast(ReserveSpec, case.spec)
@@ -65,10 +62,6 @@ class Reserves(Model):
         return replace(self.fitter, system=self.fitter.system.without_store())
 
     @cached_property
-    def replay(self) -> Replay:
-        return Replay(self.case)
-
-    @cached_property
     def observed(self) -> Course:
         course = Course(cast(WindRecord, self.source).trace(self.replay.grid, self.lead))
         if not course.counted.any():
@@ -79,9 +72,6 @@ class Reserves(Model):
     def describe(self) -> str:
         ahead = f"scheduled {format_step(self.spec.reserve.lead)} ahead"
         return f"{store_line(self.spec.storage)}, in a system {ahead}."
-
-    def lattice_needs(self) -> list[Need]:
-        return []
 
     def prepare(self, stages: tuple[str, ...]) -> list[Need]:
         periods = self.case.grid.periods
@@ -108,6 +98,11 @@ class Reserves(Model):
             periods += 3 * len(self.spec.policies) * self.replay.grid.periods
             self.observed  # noqa: B018  Refuses a window without data.
         return [Need(2e8 + 250.0 * periods, "the paths", "Shorten the horizon.", "horizon")]
+
+    def calibrate(self, progress: Progress) -> Result:
+        if isinstance(self.source, WindRecord):
+            return self.source.describe("Calibration", self.source.calibration, self.lead)
+        return super().calibrate(progress)
 
     def lattice(self, progress: Progress) -> Result:
         note = "The errors are integrated exactly, on 101 levels. There is no chain."
@@ -174,7 +169,7 @@ class Reserves(Model):
             tables[str(name)] = pd.DataFrame(means).reset_index(names="path")
         result = simulation_result(spec, tables)
         note = "The paths are spells of one long run, each scaled up to the horizon."
-        result.add(Result(panels=[worth_panel(spec, [], [note])]))
+        result.add(Result(panels=[value_panel(spec, [], [note])]))
         return result
 
     def backtest(self, progress: Progress) -> Result:
@@ -199,7 +194,7 @@ class Reserves(Model):
         result.add(Result({"backtest": {"no_storage": without}}, panels=[panel]))
         result.add(backtest_result(self.replay, dispatches, totals))
         note = f"In the backtest all are set against {spec.lead_policy} without the store."
-        result.add(Result(panels=[worth_panel(spec, [], [note])]))
+        result.add(Result(panels=[value_panel(spec, [], [note])]))
         result.add(self._curves("backtest_trade_off", course, "in the backtest", progress))
         return result
 

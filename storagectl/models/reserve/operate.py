@@ -8,10 +8,10 @@ import numpy as np
 
 from storagectl.arrays import Floats, Mask
 from storagectl.jit import inline_kernel, kernel
-from storagectl.models.payoff import Plant, draw_for, move_for
 from storagectl.models.reserve.system import System
-from storagectl.processes.forecast_errors import LAGS, Trace
-from storagectl.processes.history import carried
+from storagectl.processes.forecast_errors.process import LAGS, Trace
+from storagectl.series.regular import carried
+from storagectl.storage.payoff import Plant, draw_for, move_for
 
 # An expected excess is tabulated out to this many scales of the error.
 REACH = 12.0

@@ -19,7 +19,7 @@ from scipy.optimize import minimize, minimize_scalar
 from storagectl.arrays import Floats
 from storagectl.models.reserve.operate import REACH, Course, Policy
 from storagectl.models.reserve.system import System
-from storagectl.processes.forecast_errors import LAGS, Sample
+from storagectl.processes.forecast_errors.process import LAGS, Sample
 
 _TABLE_POINTS, _SCAN_STRIDE = 2001, 20
 

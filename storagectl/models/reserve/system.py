@@ -15,9 +15,9 @@ from typing import TypeAlias
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.models.absorption import next_levels
-from storagectl.models.payoff import Plant
-from storagectl.processes.forecast_errors import Laplace, Sample
+from storagectl.processes.forecast_errors.process import Laplace, Sample
+from storagectl.storage.absorption import next_levels
+from storagectl.storage.payoff import Plant
 
 Errors: TypeAlias = Laplace | Sample
 

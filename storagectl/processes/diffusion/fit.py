@@ -22,22 +22,25 @@ from scipy.optimize import least_squares
 
 from storagectl.arrays import Floats
 from storagectl.clock import DAY, HOUR, format_step
+from storagectl.processes.calibration import Source
+from storagectl.processes.common.reversion import refuse
+from storagectl.processes.common.turbine import PowerCurve
 from storagectl.processes.diffusion.generator import generators, propagate
 from storagectl.processes.diffusion.law import PeriodicLaw
-from storagectl.processes.diffusion.observed import farm_curve, implied_speeds, is_power
+from storagectl.processes.diffusion.observed import DiffusionProcess, implied_speeds, is_power
 from storagectl.processes.diffusion.process import ANGULAR_FREQUENCY, CyclicDiffusion, clock_hours
-from storagectl.processes.record import written
-from storagectl.processes.reversion import refuse
-from storagectl.processes.turbine import PowerCurve
-from storagectl.series.regular import Series
-from storagectl.spec.diffusion import (
+from storagectl.processes.diffusion.spec import (
     MAX_AMPLITUDE,
     MAX_REVERSION,
     MIN_REVERSION,
+    PARAMETERS,
     DiffusingWind,
     DiffusionSpec,
+    FittedDiffusion,
+    farm_curve,
 )
-from storagectl.spec.fitted import FittedDiffusion
+from storagectl.processes.fitted import written
+from storagectl.series.regular import Series
 from storagectl.timegrid import TimeGrid
 
 _LEAST_RUNS = 30
@@ -57,6 +60,20 @@ class _Moments:
         if first > _LEAST_CORRELATION * now and 0 < second < first:
             return second / first, first**2 / second
         return min(max(first / now, 0.01), 1.0) if now > 0 else 0.01, now
+
+
+def calibrate(spec: DiffusionSpec, source: Source) -> DiffusionProcess:
+    series = source.inputs.series
+    found: DiffusionSpec | FittedDiffusion = spec
+    if spec.mean is None:
+        found = source.fitted(
+            lambda grid, _, heading: fit_diffusion(spec, series[source.role], grid, heading)
+        )
+    return DiffusionProcess(
+        CyclicDiffusion(*(getattr(found, key) for key in PARAMETERS)),
+        farm_curve(spec) if isinstance(spec, DiffusingWind) else None,
+        as_power=source.role in series and is_power(series[source.role]),
+    )
 
 
 def fit_diffusion(

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from storagectl.arrays import Floats
+from storagectl.processes.common.turbine import PowerCurve
 from storagectl.processes.diffusion.generator import generators, propagate, transposed
 from storagectl.processes.diffusion.process import CyclicDiffusion
-from storagectl.processes.turbine import PowerCurve
 
 # A process with no noise is given this much, so that its mesh has a width.
 _LEAST_SPREAD = 1e-5

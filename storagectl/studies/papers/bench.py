@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from storagectl.bundle import bundled_folder
-from storagectl.models.base import Case
+from storagectl.processes.case import Case, build_case
 from storagectl.progress import Progress
 from storagectl.result import Result
 from storagectl.spec.load import load_spec
-from storagectl.stages import Pipeline, build_case
+from storagectl.stages import Pipeline
 from storagectl.studies.cases import figures_pipeline
 
 Item = TypeVar("Item")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from storagectl.processes.calibration import describe
+from storagectl.stages import Pipeline
 from storagectl.studies.papers.bench import Bench
 
 _REPLACED = (
@@ -58,9 +58,11 @@ def _white_noise(bench: Bench) -> None:
 def _forecasts(bench: Bench) -> None:
     tables, published = [], {"persistence": 28, "day_ahead": 24, "corrected": 19}
     case = bench.case("gast-sample", {})
-    errors = describe(case.spec, case.inputs, case.calibrated).figures["calibration"][
-        "forecast_errors"
-    ]
+    errors = (
+        Pipeline(case.spec, (), case)
+        .run("calibrate", bench.progress)
+        .figures["calibration"]["forecast_errors"]
+    )
     for method, percent in bench.each("Gast, table 1", list(published.items())):
         result = bench.solve(
             "gast-sample", {"forecast_error.method": method, "policies": _PAPERS[:2]}

@@ -14,9 +14,9 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.stats import weibull_min
 
+from storagectl.processes.common.turbine import PowerCurve
 from storagectl.processes.diffusion.law import PeriodicLaw
 from storagectl.processes.diffusion.observed import DiffusionProcess
-from storagectl.processes.turbine import PowerCurve
 from storagectl.studies.papers.bench import Bench
 
 _POWERS, _ENERGIES = (0.25, 0.5, 0.75, 1.0), (0.0, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0)

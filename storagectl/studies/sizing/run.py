@@ -6,10 +6,11 @@ from typing import Any
 import pandas as pd
 
 from storagectl.errors import Fault, InputError
+from storagectl.processes.case import build_case
 from storagectl.progress import Progress
 from storagectl.result import Result
 from storagectl.spec.base import Spec
-from storagectl.stages import Pipeline, build_case, stages_for
+from storagectl.stages import Pipeline, stages_for
 from storagectl.studies.cases import figures_pipeline
 from storagectl.studies.finance import Investment
 from storagectl.studies.sizing.region import Design, Region, bounds_met
@@ -34,22 +35,24 @@ class Sizer:
 
     def run(self, progress: Progress) -> Result:
         search = self._search("Sizing", self._value, progress)
-        seer = self._search("Sizing with foresight", self._foresight_value, progress)
-        dreamt = self._choice(seer)
-        if dreamt != NOTHING and dreamt not in search.values:
-            search.values[dreamt] = self._value(dreamt)
+        with_foresight = self._search("Sizing with foresight", self._foresight_value, progress)
+        foresight_choice = self._choice(with_foresight)
+        if foresight_choice != NOTHING and foresight_choice not in search.values:
+            search.values[foresight_choice] = self._value(foresight_choice)
         best = self._choice(search)
         appraised = (
             search.nearest_to_paying(self.terms.upkeep_per_year) if best == NOTHING else best
         )
         promised = {
-            "promised_net_value_per_year": self._earnings(seer, dreamt)["net_value_per_year"]
+            "promised_net_value_per_year": self._earnings(with_foresight, foresight_choice)[
+                "net_value_per_year"
+            ]
         }
         sizing = self._earnings(search, best) | {
             "basis": self.terms.basis,
             "on_bounds": bounds_met(self.terms, best) if best != NOTHING else [],
             "solves": len(search.values),
-            "foresight": self._earnings(search, dreamt) | promised,
+            "foresight": self._earnings(search, foresight_choice) | promised,
             "finance": self._investment(appraised).appraisal(search.values[appraised]),
         }
         tables = {"sizing": self._table(search)}

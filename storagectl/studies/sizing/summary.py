@@ -10,21 +10,22 @@ from storagectl.result import Panel, amount, percent
 
 
 def sizing_panels(money: str, sizing: Mapping[str, Any]) -> list[Panel]:
-    dreamt, finance, notes = sizing["foresight"], sizing["finance"], []
+    foresight_choice, finance, notes = sizing["foresight"], sizing["finance"], []
     if not sizing["energy_mwh"]:
         notes.append("Build nothing: no design within the bounds earns its cost.")
     elif sizing["net_value_per_year"] < 0:
         notes.append("It does not earn its cost. Only the lower bounds rule out building nothing.")
     if bounds := sizing["on_bounds"]:
         notes.append(f"The best lies on a bound ({', '.join(bounds)}). Beyond it may be better.")
+    promised = amount(foresight_choice["promised_net_value_per_year"])
     notes.append(
-        f"Foresight promises {amount(dreamt['promised_net_value_per_year'])} net a year for its "
+        f"Foresight promises {promised} net a year for its "
         "size. The table shows what that size really earns."
     )
     keys = ("energy_mwh", "power_mw", "storage_value_per_year", "net_value_per_year")
     rows = [
         [label, *(amount(design[key]) for key in keys)]
-        for label, design in (("Best", sizing), ("Foresight's choice", dreamt))
+        for label, design in (("Best", sizing), ("Foresight's choice", foresight_choice))
     ]
     columns = ["", "MWh", "MW", "Value a year", "Net a year"]
     return [Panel(f"The size ({money})", columns, rows, notes), _finance(money, finance, sizing)]

@@ -9,16 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from storagectl.errors import Fault, InputError, shown
+from storagectl.processes.case import build_case
 from storagectl.processes.inputs import read_inputs
 from storagectl.progress import Progress
-from storagectl.spec.base import Simulation, Spec
+from storagectl.series.regular import Series
+from storagectl.spec.base import Spec
 from storagectl.spec.load import MAX_FAULTS, LoadedSpec, load_changed
-from storagectl.stages import build_case, stages_for
+from storagectl.stages import stages_for
 from storagectl.studies.cases import case_key
 
 
 @dataclass
-class Grid:
+class SweepGrid:
     """Points are numbered with the last axis changing fastest, and built only when asked for."""
 
     loaded: LoadedSpec
@@ -33,6 +35,7 @@ class Grid:
         self.axes = self.sweep.values()
         self.size = math.prod(map(len, self.axes.values()))
         self._latest = ("", b"")
+        self._already_read: dict[str, Series] = {}
         tree = self.loaded.tree
         own = {key: node for key, node in tree.value.items() if key not in ("sweep", "sizing")}
         self._tree = replace(tree, value=own)
@@ -47,14 +50,13 @@ class Grid:
 
     def spec(self, point: int) -> Spec:
         spec = load_changed(self._tree, self.settings(point), self._places)
-        if "simulate" in (self.sweep.stages or ()) and spec.simulation is None:
-            return spec.model_copy(update={"simulation": Simulation()})
-        return spec
+        return spec.simulating() if "simulate" in (self.sweep.stages or ()) else spec
 
     def case(self, point: int) -> bytes:
         """The point's files read and processes fitted, pickled. The latest is kept."""
         if self._latest[0] != self.keys[point]:
-            self._latest = self.keys[point], pickle.dumps(build_case(self.spec(point)))
+            case = build_case(self.spec(point), self._already_read)
+            self._latest = self.keys[point], pickle.dumps(case)
         return self._latest[1]
 
     def stages(self, spec: Spec) -> tuple[str, ...]:
@@ -88,7 +90,7 @@ class Grid:
                         message = "The sweep backtests, but there is no window. Add backtest."
                         raise InputError(Fault(message, "sweep.stages"))
                     if (key := case_key(spec)) not in names:
-                        self.files |= read_inputs(spec).files
+                        self.files |= read_inputs(spec, self._already_read).files
                     self.keys.append(names.setdefault(key, key))
                 except InputError as error:
                     for fault in error.faults:

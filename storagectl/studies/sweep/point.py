@@ -9,7 +9,7 @@ from typing import Any
 from storagectl import __version__, jit
 from storagectl.archive.files import plain
 from storagectl.errors import InputError, is_interrupt
-from storagectl.models.base import Case
+from storagectl.processes.case import Case
 from storagectl.progress import Progress
 from storagectl.result import Result
 from storagectl.spec.base import Spec

@@ -18,7 +18,7 @@ from storagectl.errors import InputError, is_interrupt, shown
 from storagectl.progress import Progress
 from storagectl.spec.load import LoadedSpec
 from storagectl.studies.sweep import journal, workers
-from storagectl.studies.sweep.grid import Grid
+from storagectl.studies.sweep.grid import SweepGrid
 from storagectl.studies.sweep.point import Task, failure
 from storagectl.studies.sweep.table import sweep_result
 
@@ -56,7 +56,7 @@ def run_sweep(
 ) -> StoredRun:
     loaded = journal.stored_spec(start) if isinstance(start, StoredRun) else start
     with loaded.placing_faults():
-        grid = Grid(loaded)
+        grid = SweepGrid(loaded)
         grid.validate(progress)
         if len(set(grid.keys)) == 1:
             # A fit that every point shares, and that fails, is the spec's fault.
@@ -79,7 +79,7 @@ def run_sweep(
 
 
 def _open(
-    start: LoadedSpec | StoredRun, grid: Grid, runs_dir: Path, means: Means, stack: ExitStack
+    start: LoadedSpec | StoredRun, grid: SweepGrid, runs_dir: Path, means: Means, stack: ExitStack
 ) -> RunWriter:
     def enter(earlier: StoredRun | None) -> RunWriter:
         writer = RunWriter(runs_dir, grid.loaded.spec, "sweep", grid.files, earlier)
@@ -111,7 +111,7 @@ def _open(
 
 
 def _fill(
-    grid: Grid,
+    grid: SweepGrid,
     folder: Path,
     means: Means,
     on_cluster: Callable[[Iterator[Task]], workers.Records] | None,
@@ -140,7 +140,7 @@ def _fill(
 
 
 def _tasks(
-    grid: Grid, points: list[int], record: Callable[[dict[str, Any]], None]
+    grid: SweepGrid, points: list[int], record: Callable[[dict[str, Any]], None]
 ) -> Iterator[Task]:
     """Points that share a calibration come together, and it is made once for them."""
     for _, group in groupby(points, grid.keys.__getitem__):

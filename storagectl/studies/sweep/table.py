@@ -9,12 +9,12 @@ import pandas as pd
 from storagectl.result import Panel, Result, amount, percent
 from storagectl.studies.sweep import journal
 from storagectl.studies.sweep.best import backtest_figure, best_point
-from storagectl.studies.sweep.grid import Grid
+from storagectl.studies.sweep.grid import SweepGrid
 
 _ROWS_SHOWN, _REASONS_SHOWN, _WARNINGS_KEPT = 50, 5, 20
 
 
-def sweep_result(grid: Grid, folder: Path, csv: bool) -> Result:
+def sweep_result(grid: SweepGrid, folder: Path, csv: bool) -> Result:
     table, warnings = _table(grid, folder)
     counts, spec = table["status"].value_counts(), grid.loaded.spec
     figures = {"points": grid.size, "axes": list(grid.axes)}
@@ -32,7 +32,7 @@ def sweep_result(grid: Grid, folder: Path, csv: bool) -> Result:
     return result
 
 
-def _table(grid: Grid, folder: Path) -> tuple[pd.DataFrame, list[str]]:
+def _table(grid: SweepGrid, folder: Path) -> tuple[pd.DataFrame, list[str]]:
     columns: dict[str, list[Any]] = defaultdict(lambda: [None] * grid.size)
     status = ["pending"] * grid.size
     warnings: set[str] = set()
@@ -70,7 +70,7 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if risky else cell
 
 
-def _panel(grid: Grid, table: pd.DataFrame) -> Panel:
+def _panel(grid: SweepGrid, table: pd.DataFrame) -> Panel:
     wanted = {
         "storage_value_per_year": ("Model, a year", amount),
         "earned": ("Backtest, a year", amount),

@@ -1,0 +1,1 @@
+"""The merchant model's own tables, panels and charts."""

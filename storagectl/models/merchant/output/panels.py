@@ -1,0 +1,106 @@
+"""The merchant model's figures, as tables for people."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from storagectl.models.merchant.spec import MerchantSpec
+from storagectl.outcomes.panels import (
+    backtest_runs,
+    expected_panel,
+    labelled,
+    runs_panel,
+    store_line,
+    value_panel,
+)
+from storagectl.result import Panel, amount, percent
+from storagectl.timegrid import TimeGrid
+
+VALUE_KEYS = ("value", "storage_value", "storage_value_per_year")
+ENERGY_VALUES = ("curtailed", "sold", "wind_sold")
+
+PARTS = {
+    "curtailment": "Curtailing less",
+    "time_shifting": "Selling wind later",
+    "arbitrage": "Buying to sell",
+    "total": "Together (triple_threshold)",
+    "negative_prices": "Heeding negative prices too",
+}
+_ENERGIES = {
+    "sold_mwh": "Sold",
+    "bought_mwh": "Bought",
+    "curtailed_mwh": "Curtailed",
+    "cycles": "Cycles",
+}
+
+
+def plant_line(spec: MerchantSpec) -> str:
+    text = store_line(spec.storage)
+    if spec.generation:
+        size = getattr(spec.generation, "capacity_mw", None)
+        text += f", beside a {amount(size)} MW farm" if size else ", beside a farm"
+    if spec.grid.export_mw is not None:
+        text += f", on a line of {amount(spec.grid.export_mw)} MW"
+    return f"{text}."
+
+
+def solve_panels(spec: MerchantSpec, grid: TimeGrid, figures: Mapping[str, Any]) -> list[Panel]:
+    notes, policies = [], figures["policies"]
+    if spec.generation:
+        notes.append(
+            f"The model values the plant at {amount(figures['value'])} with the store, and "
+            f"{amount(figures['no_storage_value'])} without."
+        )
+    if spec.step_discount < 1:
+        notes.append("The model's totals are discounted; yearly figures and backtests are not.")
+    if getattr(spec.price, "forecast", None) or getattr(spec.generation, "forecast", None):
+        notes.append("The model's figure is without forecasts, which only a backtest has.")
+    if limit := spec.storage.max_cycles_per_year:
+        notes.append(
+            f"The model keeps to {amount(limit)} cycles a year, in expectation, at a shadow price "
+            f"of {amount(figures['shadow_price_per_mwh'])} {spec.money} a MWh delivered."
+        )
+    if months := figures.get("two_day_months"):
+        notes.append(
+            f"Twelve two-day solves give {amount(months['storage_value_per_year'])} a year, which "
+            f"differs by {amount(months['difference'])} from the horizon's figure."
+        )
+    panels = [expected_panel(spec, grid, policies, notes)]
+    if parts := figures.get("breakdown"):
+        rows = [
+            [PARTS[key], amount(part["value"]), percent(part["share"])]
+            for key, part in parts.items()
+        ]
+        notes = [
+            "triple_threshold sells wind at negative prices, which counts against buying to sell."
+        ]
+        columns = ["", "Value", "Of the plant without"]
+        panels.append(Panel(f"Where it comes from ({spec.money})", columns, rows, notes))
+        rows = [
+            [
+                kind.replace("_", " ").capitalize(),
+                *(amount(case[f"{kind}_mw"]) for case in figures["energy_value"].values()),
+            ]
+            for kind in ENERGY_VALUES
+        ]
+        panels.append(
+            Panel("Energy, under triple_threshold (mean MW)", ["", "Without", "With"], rows)
+        )
+    return panels
+
+
+def simulation_panels(figures: Mapping[str, Any]) -> list[Panel]:
+    return [_operation(labelled("Simulated mean", figures["policies"]))]
+
+
+def backtest_panels(spec: MerchantSpec, figures: Mapping[str, Any]) -> list[Panel]:
+    lead, notes = figures["policies"][spec.lead_policy], []
+    if spec.storage.max_cycles_per_year:
+        notes.append(
+            f"The backtest used {amount(lead['cycles'])} cycles, at a mean shadow price of "
+            f"{amount(lead['shadow_price_per_mwh'])} {spec.money} a MWh delivered."
+        )
+    return [value_panel(spec, [], notes), _operation(backtest_runs(figures))]
+
+
+def _operation(runs: Mapping[str, Mapping[str, Any]]) -> Panel:
+    return runs_panel("How the plant runs (MWh)", _ENERGIES, runs)

@@ -1,0 +1,1 @@
+"""Backward induction on the Bellman equation."""

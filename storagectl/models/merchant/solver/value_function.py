@@ -1,0 +1,106 @@
+"""A solved dynamic program.
+
+A year of worths is gigabytes, so the backward pass keeps a checkpoint for each block of periods,
+and whoever walks forwards has each block computed again.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.models.merchant.solver.bellman import ChainArrays, induct, values_at
+from storagectl.progress import Advance, unwatched
+from storagectl.storage.payoff import Plant
+from storagectl.storage.store import Ending
+
+_BLOCK_BYTES = 64e6
+
+
+@dataclass(frozen=True)
+class ValueBlock:
+    """The worth [period, price node, generation node, level] of the level after a move."""
+
+    periods: range
+    levels: Floats
+    continuation: Floats
+
+    def pieces(self, length: int) -> Iterator["ValueBlock"]:
+        """The same periods, at most `length` at a time."""
+        for first in range(0, len(self.periods), length):
+            part = slice(first, first + length)
+            yield ValueBlock(self.periods[part], self.levels, self.continuation[part])
+
+
+class ValueFunction:
+    """Solves on being made. The first `keep` periods' worth stays at hand, as `opening`."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        arrays: ChainArrays,
+        discount: float,
+        level_count: int,
+        ending: Ending,
+        keep: int = 1,
+        advance: Advance = unwatched,
+    ) -> None:
+        self.plant, self.arrays, self.discount = plant, arrays, discount
+        self.levels = np.linspace(0.0, plant.capacity, level_count)
+        self._shape = (arrays.prices.shape[1], arrays.generation.shape[1], level_count)
+        self._last: list[ValueBlock] = []
+        values, periods = self._terminal_values(ending)
+        opening = np.empty((min(keep, periods), *self._shape))
+        self._checkpoints: list[tuple[range, Floats]] = []
+        length = block_length(periods, math.prod(self._shape))
+        for start in reversed(range(0, periods, length)):
+            span = range(start, min(start + length, periods))
+            self._checkpoints.append((span, values))
+            values = induct(plant, arrays, discount, span, values, opening[start:])
+            advance(len(span))
+        self.opening = [ValueBlock(range(len(opening)), self.levels, opening)] * (periods > 0)
+        self.opening += self._last * (keep > periods)
+
+    def first_values(self, level: float) -> Floats:
+        """The value [price node, generation node] of starting at `level`."""
+        block, start = self.opening[0], np.array([level])
+        return values_at(self.plant, self.arrays, 0, start, block.levels, block.continuation[0])[
+            ..., 0
+        ]
+
+    def blocks(self) -> Iterator[ValueBlock]:
+        """Every period's worth, in order. Each block overwrites the one before."""
+        longest = max((len(span) for span, _ in self._checkpoints), default=0)
+        continuation = np.empty((longest, *self._shape))
+        for span, values in reversed(self._checkpoints):
+            induct(self.plant, self.arrays, self.discount, span, values, continuation)
+            yield ValueBlock(span, self.levels, continuation[: len(span)])
+        yield from self._last
+
+    def _terminal_values(self, ending: Ending) -> tuple[Floats, int]:
+        """The values from which induction on the even grid starts, and their period."""
+        periods, states = len(self.arrays.prices), self._shape[:2]
+        if ending.levels.size == 2 or np.array_equal(ending.levels, self.levels):
+            values = np.interp(self.levels, ending.levels, ending.values)
+            return np.tile(values, (*states, 1)), periods
+        # The ending has a corner that the grid may miss, so the last period uses its own levels.
+        continuation = np.tile(self.discount * ending.values, (1, *states, 1))
+        self._last = [ValueBlock(range(periods - 1, periods), ending.levels, continuation)]
+        starts = self.plant.retention * self.levels
+        values = values_at(
+            self.plant, self.arrays, periods - 1, starts, ending.levels, continuation[0]
+        )
+        return values, periods - 1
+
+
+def block_length(periods: int, cells: int) -> int:
+    """The square root of the horizon needs least memory; small problems take longer blocks."""
+    return max(math.isqrt(periods), int(_BLOCK_BYTES / (8 * cells)), 1)
+
+
+def value_function_bytes(periods: int, cells: int, keep: int, walked: bool) -> float:
+    """The memory for a plan with `cells` states and levels, and for its `blocks` if `walked`."""
+    length = min(block_length(periods, cells), periods)
+    return 8.0 * cells * (periods / length + min(keep, periods) + walked * length + 7)

@@ -1,0 +1,127 @@
+"""The spec of the merchant model."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
+from pydantic import Field
+
+from storagectl.clock import HOUR
+from storagectl.processes.explicit.spec import KnownPath
+from storagectl.processes.kinds import Generation, Price
+from storagectl.processes.spec import ProcessSpec, horizon_complaints
+from storagectl.spec.base import Spec
+from storagectl.spec.section import Complaints, Section
+from storagectl.spec.storage import Connection, Storage
+from storagectl.spec.time import Horizon
+from storagectl.spec.values import Number, Whole
+
+PolicyName: TypeAlias = Literal[
+    "optimal",
+    "triple_threshold",
+    "dual_threshold",
+    "dual_threshold_buying",
+    "two_period",
+    "rolling_horizon",
+    "deterministic",
+    "naive",
+    "ignore_negative_prices",
+    "daily_cycle",
+    "price_extremes",
+]
+# Each has one freedom more than the last.
+BREAKDOWN_POLICIES: tuple[PolicyName, ...] = ("naive", "dual_threshold", "triple_threshold")
+# These pay no heed to wear, so no shadow price can restrain them.
+_HEEDLESS = ("naive", "daily_cycle", "price_extremes")
+
+
+class Solver(Section):
+    """How finely the dynamic program is solved."""
+
+    levels: Whole | None = Field(
+        default=None,
+        ge=2,
+        le=10**12,
+        description="Levels on the grid, from the minimum to full. By default, chosen from the "
+        "store's duration and the size of the lattice.",
+    )
+
+
+class Analysis(Section):
+    """Further results of a solve."""
+
+    breakdown: bool = Field(
+        default=False,
+        description="Split the store's value into curtailment, time-shifting and arbitrage, and "
+        "give its energy value. This values three more policies.",
+    )
+    price_band_width: Number | None = Field(
+        default=None, gt=0, description="Tabulate cash and energy by bands of price this wide."
+    )
+    two_day_months: bool = Field(
+        default=False, description="Also find a year's value from a two-day solve for each month."
+    )
+
+
+class MerchantSpec(Spec):
+    """A store that trades, alone or beside a farm, behind a line."""
+
+    model: Literal["merchant"] = Field(default="merchant", description="The decision problem.")
+    storage: Storage = Field(description="The store's size and efficiency.")
+    grid: Connection = Field(
+        default=Connection(), description="The line. By default, no limit and no loss."
+    )
+    price: Price = Field(description="The price per MWh, as a process.")
+    generation: Generation | None = Field(
+        default=None, description="The farm's output in MW, if any."
+    )
+    solver: Solver = Field(default=Solver(), description="The dynamic program's grid.")
+    policies: tuple[PolicyName, ...] = Field(
+        default=("optimal",), min_length=1, description="The policies to value."
+    )
+
+    analysis: Analysis = Field(default=Analysis(), description="Further results of a solve.")
+
+    @staticmethod
+    def check_two_days(
+        analysis: Analysis,
+        price: ProcessSpec,
+        generation: ProcessSpec | None,
+        policies: Sequence[str],
+    ) -> Complaints:
+        if analysis.two_day_months and "optimal" not in policies:
+            yield "analysis.two_day_months", "is compared with optimal. Add that to policies."
+        if analysis.two_day_months and any(isinstance(p, KnownPath) for p in (price, generation)):
+            problem = "needs a model of every month, which a path is not"
+            yield "analysis.two_day_months", f"{problem}. Remove it, or use another process."
+
+    @staticmethod
+    def check_cycles(storage: Storage, policies: Sequence[str], analysis: Analysis) -> Complaints:
+        clashes = [f"the policy {name}" for name in policies if name in _HEEDLESS]
+        clashes += [f"analysis.{key}" for key, wanted in analysis if wanted]
+        if storage.max_cycles_per_year and clashes:
+            problem = f"is met through a price on wear, which {clashes[0]} leaves out"
+            yield "storage.max_cycles_per_year", f"{problem}. Remove one of the two."
+
+    @staticmethod
+    def check_price_path(horizon: Horizon, price: ProcessSpec) -> Complaints:
+        yield from horizon_complaints("price", price, horizon)
+
+    @staticmethod
+    def check_generation_path(horizon: Horizon, generation: ProcessSpec | None) -> Complaints:
+        yield from horizon_complaints("generation", generation, horizon)
+
+    @staticmethod
+    def check_ending(horizon: Horizon, storage: Storage, grid: Connection) -> Complaints:
+        if storage.final != "initial":
+            return
+        hours = horizon.step / HOUR
+        held = storage.held_at_start
+        lost = held * ((1 - storage.self_discharge_per_hour) ** -hours - 1)
+        bought = math.inf if grid.import_mw is None else grid.import_mw * grid.efficiency
+        if lost > min(storage.level_rates()[0], bought * storage.efficiencies[0]) * hours:
+            problem = "but the store cannot buy enough to make up for self-discharge"
+            yield "storage.final", f"is initial, {problem}. Give a salvage price instead."
+
+
+SPEC = MerchantSpec

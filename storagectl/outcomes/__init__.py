@@ -1,0 +1,1 @@
+"""The figures, tables and charts of any simulation or backtest."""

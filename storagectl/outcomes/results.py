@@ -1,0 +1,107 @@
+"""A simulation's paths and a backtest's dispatches as results, for any model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from storagectl.arrays import Floats
+from storagectl.backtesting.replay import Replay
+from storagectl.outcomes.charts import backtest_charts, outcome_chart
+from storagectl.outcomes.panels import backtest_runs, simulation_panel, value_panel, value_row
+from storagectl.outcomes.statistics import earnings_spread, outcome_figures
+from storagectl.outcomes.tables import monthly_table, stacked
+from storagectl.result import Panel, Result, amount, percent
+from storagectl.spec.base import Spec
+
+
+def simulation_result(spec: Spec, paths: Mapping[str, pd.DataFrame]) -> Result:
+    """Each policy has a row for each `path`: `value`, `storage_value`, and figures to average."""
+    policies = {name: _simulated(table) for name, table in paths.items()}
+    lead = paths[spec.lead_policy]
+    figures = {"paths": len(lead), **policies[spec.lead_policy], "policies": policies}
+    return Result(
+        {"simulation": figures},
+        {"simulation": stacked(paths)},
+        panels=[simulation_panel(spec, figures)],
+        charts=[outcome_chart(spec, lead)],
+    )
+
+
+def backtest_result(
+    replay: Replay,
+    dispatches: Mapping[str, pd.DataFrame],
+    totals: Mapping[str, Mapping[str, Any]] | None = None,
+) -> Result:
+    """From each policy's dispatch, `foresight` last. `totals` add to its figures or replace them.
+
+    A dispatch has the columns that docs/run-folder.md lists.
+    """
+    spec, grid, result = replay.case.spec, replay.grid, replay.describe()
+    runs, daily = {}, {}
+    for name, table in dispatches.items():
+        runs[name] = _sums(table, replay.years) | dict((totals or {}).get(name, {}))
+        daily[name] = _daily(table, replay, runs[name]["storage_value"])
+    best = runs.pop("foresight")
+    comparable = best["storage_value"] > 1e-9 * abs(best["no_storage_value"])
+    for name, own in runs.items():
+        share = own["storage_value"] / best["storage_value"] if comparable else None
+        own.setdefault("share_of_foresight", share)
+        own |= earnings_spread(daily[name], daily["foresight"], spec.seed)
+    figures = result.figures["backtest"]
+    figures |= {"foresight": best, "policies": runs}
+    dispatch = stacked(dispatches)
+    result.tables = {"dispatch": dispatch, "monthly": monthly_table(dispatch, grid)}
+
+    rows = [value_row(label, grid, run) for label, run in backtest_runs(figures).items()]
+    by_month = result.tables["monthly"].pivot(
+        index="month", columns="policy", values="storage_value"
+    )
+    months = [[month, *map(amount, values)] for month, *values in by_month.itertuples()]
+    result.panels = [
+        value_panel(spec, rows, _notes(spec, figures)),
+        Panel(f"By month ({spec.money})", ["Month", *by_month.columns], months, detail=True),
+    ]
+    if replay.case.wants_tables:
+        result.charts = backtest_charts(spec, grid, result.tables)
+    return result
+
+
+def _simulated(paths: pd.DataFrame) -> dict[str, Any]:
+    added = {"storage_value": outcome_figures(paths["storage_value"].to_numpy())}
+    others = paths.columns.difference(["path", "value", "no_storage_value", *added], sort=False)
+    return outcome_figures(paths["value"].to_numpy()) | added | paths[others].mean().to_dict()
+
+
+def _sums(dispatch: pd.DataFrame, years: float) -> dict[str, Any]:
+    value, without = (float(dispatch[key].sum()) for key in ("cash", "no_storage_cash"))
+    return {
+        "value": value,
+        "no_storage_value": without,
+        "storage_value": value - without,
+        "storage_value_per_year": (value - without) / years,
+    }
+
+
+def _daily(dispatch: pd.DataFrame, replay: Replay, total: float) -> Floats:
+    """What the store adds on each day. What belongs to none, such as salvage, is shared out."""
+    added = (dispatch["cash"] - dispatch["no_storage_cash"]).to_numpy()
+    daily = np.add.reduceat(added, replay.grid.day_edges()[:-1])
+    return daily + (total - daily.sum()) / daily.size
+
+
+def _notes(spec: Spec, figures: Mapping[str, Any]) -> list[str]:
+    notes, lead = [], figures["policies"][spec.lead_policy]
+    if (band := lead["storage_value_band"]) and lead["best_ten_days_share"] is not None:
+        whose = f"{spec.lead_policy}'s" if len(figures["policies"]) > 1 else "the backtest's"
+        notes.append(
+            f"With its weeks resampled, {whose} total is from {amount(band['p5'])} to "
+            f"{amount(band['p95'])} nine times in ten. Its ten best days earned "
+            f"{percent(lead['best_ten_days_share'])} of it."
+        )
+    if missing := figures["missing_steps"]:
+        notes.append(
+            f"The store idled in {missing:,} of {figures['steps']:,} steps for lack of data."
+        )
+    return notes

@@ -1,0 +1,42 @@
+"""A spec with its files read and its processes calibrated."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from storagectl.lattice.chain import Chain
+from storagectl.processes.calibration import Calibrated, calibrate
+from storagectl.processes.inputs import Inputs, horizon_grid, read_inputs
+from storagectl.series.regular import Series
+from storagectl.spec.base import Spec
+from storagectl.timegrid import TimeGrid
+
+
+@dataclass(frozen=True)
+class Case:
+    """What a model is given."""
+
+    spec: Spec
+    inputs: Inputs
+    calibrated: Calibrated
+    wants_tables: bool = True  # a study keeps only the figures
+    wants_averages: bool = True  # and a search keeps only the values
+    _chains: dict[str, Chain] = field(default_factory=dict)
+
+    @cached_property
+    def grid(self) -> TimeGrid:
+        return horizon_grid(self.spec)
+
+    def chain(self, role: str) -> Chain:
+        """The lattice of one process, over the horizon."""
+        if role not in self._chains:
+            self._chains[role] = self.calibrated.processes[role].chain(self.grid)
+        return self._chains[role]
+
+    def node_counts(self, followed: bool = False) -> list[int]:
+        """Of each process's chain over the horizon, or of those `followed` in a backtest."""
+        return [process.node_count(followed) for process in self.calibrated.processes.values()]
+
+
+def build_case(spec: Spec, already_read: dict[str, Series] | None = None) -> Case:
+    inputs = read_inputs(spec, already_read)
+    return Case(spec, inputs, calibrate(spec, inputs))

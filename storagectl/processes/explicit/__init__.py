@@ -1,0 +1,1 @@
+"""`path` and `chain`: processes that a spec spells out."""

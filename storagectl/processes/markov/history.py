@@ -1,0 +1,93 @@
+"""What has been observed of one series, arranged by local day and hour."""
+
+from dataclasses import dataclass
+from datetime import time, timedelta
+from functools import cached_property
+
+import numpy as np
+
+from storagectl.arrays import Floats, Ints
+from storagectl.processes.common.seasonality import public_holidays
+from storagectl.processes.inputs import Inputs
+from storagectl.processes.markov.spec import Markov
+from storagectl.timegrid import TimeGrid, hours_per_day
+
+DAY_TYPES = 3  # working days; Saturdays; Sundays and holidays
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Each local day's values become known at `published_at` on the day before."""
+
+    values: Floats
+    published_at: time
+
+
+@dataclass(frozen=True)
+class History:
+    grid: TimeGrid
+    values: Floats
+    is_price: bool
+    forecast: Forecast | None = None
+    holidays: str | None = None
+
+    @cached_property
+    def edges(self) -> Ints:
+        return self.grid.day_edges()
+
+    @cached_property
+    def day(self) -> Ints:
+        """Each period's day, from zero."""
+        return np.repeat(np.arange(self.edges.size - 1), np.diff(self.edges))
+
+    @property
+    def hour(self) -> Ints:
+        return self.grid.calendar.hour
+
+    @cached_property
+    def day_type(self) -> Ints:
+        dates = self.grid.calendar.day[self.edges[:-1]]
+        weekday = (dates + 3) % 7  # 1 January 1970 was a Thursday.
+        closed = public_holidays(dates.astype("datetime64[D]"), self.holidays)
+        return np.where(closed, 2, np.maximum(weekday - 4, 0))
+
+    @cached_property
+    def forecasts(self) -> Floats:
+        """Blank for a step that runs into the next day, whose forecast it would give away."""
+        if self.forecast is None:
+            return np.full(self.grid.periods, np.nan)
+        ends = self.grid.clock + (self.grid.step - timedelta(seconds=1))
+        inside = ends.to_numpy().astype("datetime64[D]").astype(np.int64) <= self.grid.calendar.day
+        return np.where(inside, self.forecast.values, np.nan)
+
+    @cached_property
+    def publications(self) -> Ints:
+        """For each day, the first period in which the next day's forecast is known.
+
+        A time that the clocks skip counts from just after, and one they repeat from the second.
+        """
+        if self.forecast is None:
+            return self.edges[1:]
+        at = self.forecast.published_at
+        minutes = self.grid.clock.to_numpy().astype("datetime64[m]").astype(np.int64)
+        early = minutes < 1440 * self.grid.calendar.day + 60 * at.hour + at.minute
+        after_early = np.where(early, np.arange(1, early.size + 1), 0)
+        return np.maximum(np.maximum.reduceat(after_early, self.edges[:-1]), self.edges[:-1])
+
+    def hourly(self, values: Floats) -> Floats:
+        """Means [day, hour], and NaN where there are no values."""
+        known, hours = ~np.isnan(values), hours_per_day(self.grid.step)
+        cell, cells = (self.day * hours + self.hour)[known], (self.edges.size - 1) * hours
+        sums, counts = np.bincount(cell, values[known], cells), np.bincount(cell, minlength=cells)
+        means = np.divide(sums, counts, out=np.full(cells, np.nan), where=counts > 0)
+        return means.reshape(-1, hours)
+
+
+def history_of(
+    spec: Markov, inputs: Inputs, role: str, grid: TimeGrid, holidays: str | None
+) -> History:
+    """What was observed and forecast of a process, on a grid."""
+    forecast = None
+    if spec.forecast:
+        forecast = Forecast(inputs.forecasts[role].on(grid), spec.forecast.published_at)
+    return History(grid, inputs.on(role, grid), spec.quantity == "price", forecast, holidays)

@@ -1,0 +1,101 @@
+"""A chain on a series' residual, with a transition matrix for each hour of the day."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from storagectl.arrays import Floats, Ints
+from storagectl.lattice.probability import normalised
+
+# How many observations' weight the all-day matrix may be given in each hour's row.
+_PRIOR_WEIGHTS = 2.0 ** np.arange(-2, 13)
+_TAIL_STRETCH = 1.5
+
+
+@dataclass(frozen=True)
+class ResidualChain:
+    nodes: Floats  # ascending
+    frequency: Floats
+    transition: Floats  # [hour, from, to]
+
+
+def fit_chain(
+    now: Floats, following: Floats, hour: Ints, hours: int, states: int, spiky: bool
+) -> ResidualChain:
+    """Count moves from each residual in `now`, at `hour`, to the one `following` it."""
+    seen = now[~np.isnan(now)]
+    if not seen.size:
+        return ResidualChain(np.zeros(1), np.ones(1), np.ones((hours, 1, 1)))
+    edges = bin_edges(seen, states, spiky)
+    size, bins = edges.size + 1, np.searchsorted(edges, seen)
+    nodes = np.bincount(bins, seen) / np.bincount(bins)
+    frequency = normalised(np.bincount(bins))
+
+    paired = ~np.isnan(now + following)
+    source, target = (np.searchsorted(edges, values[paired]) for values in (now, following))
+    counts = count_moves((hour[paired], source, target), (hours, size, size))
+    return ResidualChain(nodes, frequency, fit_moves(counts, frequency))
+
+
+def count_moves(cells: tuple[Ints, ...], shape: tuple[int, ...]) -> Floats:
+    counts = np.bincount(np.ravel_multi_index(cells, shape), minlength=math.prod(shape))
+    return counts.reshape(shape).astype(np.float64)
+
+
+def fit_moves(counts: Floats, frequency: Floats) -> Floats:
+    """Chances [hour, from, to], from counts of the same shape."""
+    pooled = counts.sum(axis=0)
+    # A state that was never seen to end must not be one that never ends.
+    leaves = (pooled.sum(axis=1) > pooled.diagonal())[:, None]
+    all_day = normalised(np.where(leaves, pooled, pooled + frequency))
+    lift = _hourly_lift(counts, all_day)
+    prior = normalised(all_day * lift[:, None])
+    return normalised(counts + _prior_weight(counts, prior / np.maximum(all_day, 1e-300)) * prior)
+
+
+def bin_edges(values: Floats, states: int, spiky: bool) -> Floats:
+    """Quantiles, finer in the tails, then moved by Lloyd's method to where the data are thin."""
+    # Squeezing keeps a few spikes from drawing every bin to them.
+    middle = np.median(values)
+    squeeze, stretch = (np.arcsinh, np.sinh) if spiky else (np.positive, np.positive)
+    ordered = np.sort(squeeze(values - middle))
+    sums = np.r_[0.0, np.cumsum(ordered)]
+    edges = np.quantile(ordered, ndtr(_TAIL_STRETCH * ndtri(np.arange(1, states) / states)))
+    for _ in range(10):
+        cuts = np.unique(np.r_[0, np.searchsorted(ordered, edges, side="right"), ordered.size])
+        means = np.diff(sums[cuts]) / np.diff(cuts)
+        edges = (means[1:] + means[:-1]) / 2
+    edges = stretch(edges) + middle
+    used = np.unique(np.searchsorted(edges, values))
+    return edges[used[:-1]]
+
+
+def _hourly_lift(counts: Floats, all_day: Floats) -> Floats:
+    """How much likelier each state is to follow each hour, [hour, to], from whatever state.
+
+    Single rows are too thin to show that spikes come in the evening; all rows together are not.
+    A state's lift is shrunk towards 1 unless its arrivals vary by hour more than chance would have.
+    """
+    leaving, arriving = counts.sum(axis=2), counts.sum(axis=1)
+    lift, expected = np.ones(arriving.shape), leaving @ all_day
+    excess = np.sum((arriving - expected) ** 2 - expected, axis=0)
+    prior = (np.sum(expected**2, axis=0) + 1) / np.maximum(excess, 1e-9)
+    for _ in range(10):
+        expected = np.einsum("hi,hij->hj", leaving, normalised(all_day * lift[:, None])) / lift
+        lift = (arriving + prior) / (expected + prior)
+    return lift
+
+
+def _prior_weight(counts: Floats, lift: Floats) -> float:
+    """The pull towards the lifted all-day matrix that best predicts each move from the others."""
+    pooled = counts.sum(axis=0)
+    hour, source, target = np.nonzero(counts * (pooled > 1))
+    times = counts[hour, source, target]
+    all_day = (pooled[source, target] - 1) / (pooled.sum(axis=1)[source] - 1)
+    all_day *= lift[hour, source, target]
+    others = counts.sum(axis=2)[hour, source] - 1
+    weights = _PRIOR_WEIGHTS[:, None]
+    scores = np.log((times - 1 + weights * all_day) / (others + weights)) @ times
+    return float(_PRIOR_WEIGHTS[scores.argmax()])

@@ -1,0 +1,1 @@
+"""`independent` and `wind_power` (Choi, Min and Ryu 2018)."""

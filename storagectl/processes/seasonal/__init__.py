@@ -1,0 +1,1 @@
+"""`mean_reverting` and `wind_speed` (Zhou 2012)."""

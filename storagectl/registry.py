@@ -1,0 +1,21 @@
+"""The built-in models and kinds of process, each by the name of its folder."""
+
+from importlib import import_module
+from typing import Any
+
+# A spec that names no model has the first.
+MODELS = ("merchant", "commitment", "balancing", "ageing", "reserve")
+
+# Those with a chain, which any trading model takes, and those with a fitted model's file.
+PROCESSES = ("explicit", "seasonal", "monthly", "markov", "autoregressive", "diffusion")
+
+
+def model_specs() -> list[Any]:
+    """The `SPEC` of each model."""
+    return [import_module(f"storagectl.models.{name}.spec").SPEC for name in MODELS]
+
+
+def process_sections(listing: str) -> list[Any]:
+    """What the kinds' `spec.py` files list under `PRICES`, `GENERATION` or `FITTED`."""
+    modules = [import_module(f"storagectl.processes.{name}.spec") for name in PROCESSES]
+    return [section for module in modules for section in getattr(module, listing, ())]

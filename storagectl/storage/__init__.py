@@ -1,0 +1,1 @@
+"""The physics and cash of one period, and exact perfect foresight."""

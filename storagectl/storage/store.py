@@ -1,0 +1,70 @@
+"""A store in the solvers' terms: per step, and above the minimum level."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.jit import inline_kernel, kernel
+from storagectl.spec.storage import Store
+from storagectl.storage.payoff import Plant
+
+
+class Efficiencies(Protocol):
+    @property
+    def charge_efficiency(self) -> float: ...
+    @property
+    def discharge_efficiency(self) -> float: ...
+
+
+@dataclass(frozen=True)
+class Ending:
+    """What the level is worth when time is up: linear between `levels`, before self-discharge."""
+
+    levels: Floats
+    values: Floats
+
+    @classmethod
+    def worthless(cls, plant: Plant) -> "Ending":
+        return cls(np.array([0.0, plant.capacity]), np.zeros(2))
+
+
+def plain_plant(storage: Store, hours: float) -> Plant:
+    """With no wear and no self-discharge, on a perfect line."""
+    usable = storage.energy_mwh - storage.minimum_mwh
+    max_rise, max_fall = (min(rate * hours, usable) for rate in storage.level_rates())
+    charge_efficiency, discharge_efficiency = storage.efficiencies
+    return Plant(
+        # Kernels divide by the capacity. A store of no size is one that cannot move.
+        capacity=usable or 1.0,
+        max_rise=max_rise,
+        max_fall=max_fall,
+        charge_efficiency=charge_efficiency,
+        discharge_efficiency=discharge_efficiency,
+        retention=1.0,
+        wear_cost=0.0,
+        export_limit=math.inf,
+        import_limit=math.inf,
+        line_efficiency=1.0,
+        import_fee=0.0,
+    )
+
+
+def draws_for(plant: Efficiencies, moves: Floats) -> Floats:
+    """What each move takes at the store's meter; negative when the store delivers."""
+    return moves * np.where(moves > 0, 1 / plant.charge_efficiency, plant.discharge_efficiency)
+
+
+@inline_kernel
+def next_level(plant: Plant, level: float, move: float) -> float:
+    return plant.retention * min(max(level + move, 0.0), plant.capacity)
+
+
+@kernel
+def levels_after(plant: Plant, level: float, moves: Floats) -> Floats:
+    levels = np.empty(moves.size)
+    for t in range(moves.size):
+        levels[t] = level = next_level(plant, level, moves[t])
+    return levels
