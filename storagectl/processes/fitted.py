@@ -15,7 +15,7 @@ from storagectl.spec.section import Complaints, Section
 from storagectl.spec.time import Horizon
 from storagectl.spec.values import Moment, Number, Step, Whole, Zone
 
-FITTED_FORMAT = 2
+FITTED_FORMAT = 3
 AUTOREGRESSION = "x[t] = persistence * x[t-1] + noise_std * N(0, 1)"
 Table: TypeAlias = tuple[tuple[Number, ...], ...]
 

@@ -23,8 +23,6 @@ TODAY, LATER, PUBLISHED = range(3)
 
 _MOST_SURPRISE = 5.0
 _TAMING_DAYS = 7.0
-# The plain weights count as this many days of evidence.
-_PRIOR_DAYS = 1.0
 # An hour whose recent output is below this share of the day's highest is dark.
 _DARK = 2e-3
 _DAY_TYPE = SIGNALS.index("day_type")
@@ -75,8 +73,11 @@ class Predictors:
         self.values, self.cut = history.values - pushed, cut - pushed
         self.hourly = history.hourly(self.cut)
 
-    def fit(self, days: range) -> Weights:
-        """Least squares on `days`, each weighed by its recent scale. Later days play no part."""
+    def fit(self, days: range, prior_days: float = 1.0) -> Weights:
+        """Least squares on `days`, each weighed by its recent scale. Later days play no part.
+
+        The plain weights count as `prior_days` of evidence.
+        """
         history = self.history
         plain = Weights.plain(bool(history.forecast), slots_per_day(history.grid.step))
         baseline = plain.baseline.copy()
@@ -89,7 +90,7 @@ class Predictors:
             gram, prior = design.T @ design, baseline[view].ravel()
             # Measured against what the plain weights miss, so that a perfect forecast stays so.
             missed = target - design @ prior
-            ridge = _PRIOR_DAYS * np.sum(missed**2) / max(origin.size, 1) + 1e-9 * gram.trace()
+            ridge = prior_days * np.sum(missed**2) / max(origin.size, 1) + 1e-9 * gram.trace()
             change = np.linalg.solve(gram + (ridge + 1e-12) * np.eye(prior.size), design.T @ missed)
             baseline[view] += change.reshape(-1, 2)
 

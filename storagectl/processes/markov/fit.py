@@ -22,6 +22,7 @@ from storagectl.processes.markov.fitted import (
     FittedMarkov,
 )
 from storagectl.processes.markov.history import History, history_of
+from storagectl.processes.markov.lasting import Lasting
 from storagectl.processes.markov.online import Settings, fit_online
 from storagectl.processes.markov.process import MarkovProcess
 from storagectl.processes.markov.profile import Profile, fit_profile
@@ -155,11 +156,14 @@ def _calendar_chain(history: History, residuals: Floats, states: int) -> Residua
 
 
 def _online(predictors: Predictors, settings: Settings) -> dict[str, Any]:
-    model = fit_online(predictors, settings, range(len(predictors.hourly)))
+    is_price = predictors.history.is_price
+    model = fit_online(predictors, settings, range(len(predictors.hourly)), is_price)
     views = zip(VIEWS, written(model.weights.baseline), strict=False)
     weights = {view: dict(zip(SIGNALS + FORECAST_SIGNALS, w, strict=False)) for view, w in views}
     weights["scale"] = dict(zip(SCALE_SIGNALS, written(model.weights.scale), strict=True))
     chain = _written(model.chain)
+    if is_price:
+        chain["lasting"] = _written(model.lasting)
     if settings.slow_states == 1:
         del chain["slow_nodes"], chain["slow_transition"]
     within_hour = written(model.weights.within_hour)
@@ -192,5 +196,5 @@ def _allowing_for_limits(
     return replace(chain, nodes=nodes)
 
 
-def _written(part: Profile | ResidualChain | TwoStateChain) -> dict[str, Any]:
+def _written(part: Profile | ResidualChain | TwoStateChain | Lasting) -> dict[str, Any]:
     return {field.name: written(getattr(part, field.name)) for field in fields(part)}

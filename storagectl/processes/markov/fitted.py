@@ -16,7 +16,7 @@ from storagectl.spec.time import Horizon
 from storagectl.spec.values import Amount, Number, Whole
 from storagectl.timegrid import hours_per_day, slots_per_day
 
-MAX_FITTED_STATES = 100
+MAX_FITTED_STATES, MAX_SLOW_STATES = 100, 9
 VIEWS = ("today", "later", "published")
 SIGNALS = ("recent", "middle", "long", "day_type")
 FORECAST_SIGNALS = ("forecast", "recent_error", "long_error", "past_forecasts")
@@ -51,9 +51,28 @@ class FittedChain(Section):
         yield from _chain_complaints(nodes, frequency, transition, 1)
 
 
+class FittedLasting(Section):
+    """The part of a price's residual that lasts."""
+
+    weights: tuple[Number, Number, Number, Number] = Field(
+        description="On the residual, and on its averages over 0.3, 1.5 and 6 hours."
+    )
+    nodes: tuple[Number, ...] = Field(
+        min_length=1, max_length=MAX_SLOW_STATES, description="Its value in each state."
+    )
+    frequency: tuple[Amount, ...] = Field(description="How often the data were in each state.")
+
+    @staticmethod
+    def check_shapes(nodes: Sequence[float], frequency: Sequence[float]) -> Complaints:
+        yield from _chain_complaints(nodes, frequency, (), 1)
+
+
 class FittedTrackingChain(FittedChain):
     """A chain whose states pair each node with each of its slow nodes. Rows are states."""
 
+    lasting: FittedLasting | None = Field(
+        default=None, description="What is taken out of a price's residual first. From format 3."
+    )
     slow_nodes: Table = Field(default=(), description="For each node, the slow state's values.")
     slow_transition: Matrices = Field(
         default=(), description="For each state and next node, the chances of each slow node."

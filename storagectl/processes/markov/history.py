@@ -13,6 +13,8 @@ from storagectl.processes.markov.spec import Markov
 from storagectl.timegrid import TimeGrid, hours_per_day
 
 DAY_TYPES = 3  # working days; Saturdays; Sundays and holidays
+# A price's record is a cap or floor once this many days have come within this share of it.
+_LIMIT_DAYS, _LIMIT_SHARE = 3, 0.005
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,15 @@ class History:
         after_early = np.where(early, np.arange(1, early.size + 1), 0)
         return np.maximum(np.maximum.reduceat(after_early, self.edges[:-1]), self.edges[:-1])
 
+    @cached_property
+    def limits(self) -> Floats:
+        """[day, floor or cap], as the days before show them, and otherwise infinite."""
+        floor, cap = (
+            sign * _evident_cap(np.fmax.reduceat(sign * self.values, self.edges[:-1]))
+            for sign in (-1, 1)
+        )
+        return np.where((floor < cap)[:, None], np.c_[floor, cap], [-np.inf, np.inf])
+
     def hourly(self, values: Floats) -> Floats:
         """Means [day, hour], and NaN where there are no values."""
         known, hours = ~np.isnan(values), hours_per_day(self.grid.step)
@@ -81,6 +92,15 @@ class History:
         sums, counts = np.bincount(cell, values[known], cells), np.bincount(cell, minlength=cells)
         means = np.divide(sums, counts, out=np.full(cells, np.nan), where=counts > 0)
         return means.reshape(-1, hours)
+
+
+def _evident_cap(highs: Floats) -> Floats:
+    """For each day, from the highest values of those before. A new record lifts it."""
+    caps, records = np.full(highs.size, np.inf), np.r_[np.nan, np.fmax.accumulate(highs)[:-1]]
+    for record in np.unique(records[~np.isnan(records)]):
+        near = np.r_[0, np.cumsum(np.abs(highs - record) <= _LIMIT_SHARE * abs(record))[:-1]]
+        caps[(records == record) & (near >= _LIMIT_DAYS)] = record
+    return caps
 
 
 def history_of(

@@ -1,16 +1,19 @@
 """Following a `markov` process in a backtest: its baseline, scale and chain move with the data."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from storagectl.arrays import Floats
+from storagectl.arrays import Floats, Ints
 from storagectl.clock import DAY, to_utc
 from storagectl.lattice.chain import Chain, Link
+from storagectl.lattice.probability import shares
 from storagectl.processes.base import Follower, NodeWeights
 from storagectl.processes.markov.baseline import BaselineForecast, Predictors, Weights
 from storagectl.processes.markov.history import History
+from storagectl.processes.markov.lasting import Lasting, fit_lasting
 from storagectl.processes.markov.slow_state import TwoStateChain, fit_two_state, slow_state
 from storagectl.series.regular import carried
 from storagectl.timegrid import hours_per_day
@@ -22,6 +25,9 @@ if TYPE_CHECKING:
 _WARM_UP_DAYS = 7
 # A refit needs this share of the number of values that the model was first fitted to.
 _ENOUGH = 0.9
+# Beside a lasting part, the fast one needs only this share of the nodes, and the baseline is better
+# kept near its plain weights, as if they had this many days of evidence.
+_FAST_SHARE, _PRIOR_DAYS = 0.6, 20.0
 
 
 @dataclass(frozen=True)
@@ -34,46 +40,74 @@ class Settings:
 
 @dataclass(frozen=True)
 class OnlineModel:
-    """Weights for the baseline and scale, and a chain on the residual that they leave."""
+    """Weights for the baseline and scale, and the two parts of the residual that they leave.
+
+    A state pairs a node of the lasting part with a state of the `chain` on the fast one.
+    """
 
     weights: Weights
+    lasting: Lasting
     chain: TwoStateChain
 
+    @cached_property
+    def residuals(self) -> Floats:
+        return self.lasting.joined(self.chain.residuals).ravel()
 
-def fit_online(predictors: Predictors, settings: Settings, days: range) -> OnlineModel:
-    """Fit to these days of the tracker's history."""
-    history = predictors.history
+    @cached_property
+    def frequency(self) -> Floats:
+        return np.kron(self.lasting.frequency, self.chain.frequency)
+
+
+def fit_online(
+    predictors: Predictors, settings: Settings, days: range, with_lasting: bool
+) -> OnlineModel:
+    """Fit to these days of the predictors' history."""
+    history, step_hours = predictors.history, predictors.history.grid.step_hours
     known = np.flatnonzero(~np.isnan(predictors.hourly[: days.stop]).all(axis=1))
     first = known[min(_WARM_UP_DAYS, known.size // 4)] if known.size else 0
     days = range(max(days.start, first), days.stop)
-    weights = predictors.fit(days)
+    weights = predictors.fit(days, _PRIOR_DAYS) if with_lasting else predictors.fit(days)
     now, following = BaselineForecast(predictors, weights).residuals()
     span = slice(history.edges[days.start], history.edges[days.stop])
+    lasting, states = Lasting.none(), settings.states
+    if with_lasting:
+        lasting = fit_lasting(now, history.day, span, step_hours)
+        states = max(round(_FAST_SHARE * states), min(states, 4))
+        memory = lasting.memory(now, step_hours)
+        now, following = (lasting.split(each, memory)[1] for each in (now, following))
+    slow_steps = settings.slow_half_life_hours / step_hours
     chain = fit_two_state(
-        now[span], following[span], slow_of(now, predictors, settings)[span], history.hour[span],
-        hours_per_day(history.grid.step), (settings.states, settings.slow_states),
-        _slow_steps(predictors, settings), history.is_price,
+        now[span], following[span], slow_state(now, slow_steps)[span], history.hour[span],
+        hours_per_day(history.grid.step), (states, settings.slow_states), slow_steps,
+        history.is_price,
     )  # fmt: skip
-    return OnlineModel(weights, chain)
+    return OnlineModel(weights, lasting, chain)
 
 
-def slow_of(residuals: Floats, predictors: Predictors, settings: Settings) -> Floats:
-    return slow_state(residuals, _slow_steps(predictors, settings))
+class Reading:
+    """A whole history, as one model reads it."""
 
+    def __init__(self, predictors: Predictors, model: OnlineModel, settings: Settings) -> None:
+        self.history, self.model = predictors.history, model
+        self.curves = BaselineForecast(predictors, model.weights)
+        residuals, step_hours = self.curves.residuals()[0], self.history.grid.step_hours
+        self.residuals = carried(residuals, 0.0)
+        self._memory = model.lasting.memory(residuals, step_hours)
+        fast = model.lasting.split(residuals, self._memory)[1]
+        self._slow = slow_state(fast, settings.slow_half_life_hours / step_hours)
 
-def _slow_steps(predictors: Predictors, settings: Settings) -> float:
-    return settings.slow_half_life_hours / predictors.history.grid.step_hours
+    @cached_property
+    def matrices(self) -> Floats:
+        lasting = self.model.lasting.transition(self.history.grid.step_hours)
+        return np.kron(lasting[None], self.model.chain.matrices)
 
-
-@dataclass(frozen=True)
-class _Fit:
-    """One fit, and the whole history as it reads it."""
-
-    day: int
-    chain: TwoStateChain
-    curves: BaselineForecast
-    residuals: Floats
-    slow: Floats
+    def weights(self, periods: slice | Ints, residuals: Floats | None = None) -> Floats:
+        """Shares of the states around these periods' residuals, or around others in their place."""
+        residuals = self.residuals[periods] if residuals is None else residuals
+        lasting, fast = self.model.lasting.split(residuals, self._memory[periods])
+        among_fast = self.model.chain.weights(fast, self._slow[periods])
+        joint = shares(lasting, self.model.lasting.nodes)[..., None] * among_fast[:, None]
+        return joint.reshape(residuals.size, -1)
 
 
 class OnlineFollower(Follower):
@@ -89,16 +123,18 @@ class OnlineFollower(Follower):
             self._slope = process.link.tracking_slope / unit
             push = self._slope * np.nan_to_num(output - self._reference)
         self.predictors = Predictors(history, process.profile, process.fitted.half_life_days, push)
-        self._latest: _Fit | None = None
+        self._latest: tuple[int, Reading] | None = None
         self._refit_windows: dict[int, range] = {}
         self._models: dict[int, OnlineModel] = {}
 
     def outlook(self, start: int, stop: int) -> Chain:
-        fit, history, span = self._fit(start), self.history, slice(start - 1, stop)
-        before, after = fit.curves.ahead(start - 1, start), fit.curves.ahead(start, stop)
+        reading, history, span = self._reading(start), self.history, slice(start - 1, stop)
+        before, after = reading.curves.ahead(start - 1, start), reading.curves.ahead(start, stop)
         baseline, scale = np.concatenate([before, after], axis=1)
-        values = self.process.values(baseline, scale, fit.chain.residuals)
-        chain = Chain(values, fit.chain.matrices, history.hour[span], fit.chain.frequency)
+        values = self.process.values(baseline, scale, reading.model.residuals)
+        if self.process.has_lasting:
+            values = np.clip(values, *history.limits[history.day[start]])
+        chain = Chain(values, reading.matrices, history.hour[span], reading.model.frequency)
         if self._slope:
             slope = np.full(baseline.size, self._slope * self.predictors.unit[history.day[start]])
             chain = replace(chain, link=Link(slope, self._reference[span]))
@@ -109,32 +145,27 @@ class OnlineFollower(Follower):
         return replace(chain, forecast=np.where(np.isnan(published), expected, published))
 
     def locate(self, start: int, stop: int) -> NodeWeights:
-        fit, span = self._fit(start), slice(start - 1, stop)
-        weights = fit.chain.weights(fit.residuals[span], fit.slow[span])
-        return NodeWeights.without_jumps(weights)
+        return NodeWeights.without_jumps(self._reading(start).weights(slice(start - 1, stop)))
 
     def suppose(self, start: int, period: int, values: Floats) -> NodeWeights:
         """A linked price is given less what the farm's output adds."""
-        fit, zeros = self._fit(start), np.zeros(values.size)
-        (baseline,), (scale,) = fit.curves.ahead(period, period + 1)
-        residuals = (values - baseline) / scale if scale else zeros + fit.residuals[period - 1]
-        return NodeWeights(fit.chain.weights(residuals, zeros + fit.slow[period]), zeros)
+        reading, periods = self._reading(start), np.full(values.size, period)
+        (baseline,), (scale,) = reading.curves.ahead(period, period + 1)
+        residuals = (values - baseline) / scale if scale else reading.residuals[periods - 1]
+        return NodeWeights.without_jumps(reading.weights(periods, residuals))
 
-    def _fit(self, period: int) -> _Fit:
+    def _reading(self, period: int) -> Reading:
         if (today := self.history.day[period]) not in self._refit_windows:
             self._refit_windows[today] = self._refit_window(today)
         days = self._refit_windows[today]
-        if self._latest is None or self._latest.day != days.stop:
-            settings, model = self.process.settings, self.process.online
-            if days:
-                if days.stop not in self._models:
-                    self._models[days.stop] = fit_online(self.predictors, settings, days)
-                model = self._models[days.stop]
-            curves = BaselineForecast(self.predictors, model.weights)
-            residuals = curves.residuals()[0]
-            slow = slow_of(residuals, self.predictors, settings)
-            self._latest = _Fit(days.stop, model.chain, curves, carried(residuals, 0.0), slow)
-        return self._latest
+        if self._latest is None or self._latest[0] != days.stop:
+            process, settings = self.process, self.process.settings
+            if days and days.stop not in self._models:
+                refitted = fit_online(self.predictors, settings, days, process.has_lasting)
+                self._models[days.stop] = refitted
+            model = self._models.get(days.stop, process.online)
+            self._latest = days.stop, Reading(self.predictors, model, settings)
+        return self._latest[1]
 
     def _refit_window(self, today: int) -> range:
         """The days of the latest refit; none until one is due, or if too few have data."""

@@ -30,6 +30,7 @@ from storagectl.processes.markov.fitted import (
     FittedWeights,
 )
 from storagectl.processes.markov.history import history_of
+from storagectl.processes.markov.lasting import Lasting
 from storagectl.processes.markov.online import OnlineFollower, OnlineModel, Settings
 from storagectl.processes.markov.profile import Profile
 from storagectl.processes.markov.residual_chain import ResidualChain
@@ -73,7 +74,17 @@ class MarkovProcess(Process):
     def online(self) -> OnlineModel:
         source = self.link or self.fitted
         weights = _weights(source.weights, slots_per_day(self.fitted.step))
-        return OnlineModel(weights, _two_state_chain(source.tracking_chain))
+        tracking, lasting = source.tracking_chain, Lasting.none()
+        if part := tracking.lasting:
+            lasting = Lasting(
+                np.array(part.weights), np.array(part.nodes), normalised(part.frequency)
+            )
+        return OnlineModel(weights, lasting, _two_state_chain(tracking))
+
+    @property
+    def has_lasting(self) -> bool:
+        """Generation has no lasting part, and nor has a price from a file before format 3."""
+        return self.fitted.tracking_chain.lasting is not None
 
     @property
     def settings(self) -> Settings:
@@ -111,7 +122,7 @@ class MarkovProcess(Process):
         return Chain(values, chain.transition, calendar.hour, chain.frequency, link=link)
 
     def node_count(self, followed: bool = False) -> int:
-        return (self.online.chain if followed else self.residual_chain).frequency.size
+        return (self.online if followed else self.residual_chain).frequency.size
 
     def follower(self, grid: TimeGrid, inputs: Inputs, role: str) -> Follower:
         history = history_of(self.spec, inputs, role, self.local(grid), self.fitted.holidays)

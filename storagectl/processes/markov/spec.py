@@ -6,13 +6,12 @@ from typing import Any, Literal
 from pydantic import Field
 
 from storagectl.processes.common.seasonality import Country
-from storagectl.processes.markov.fitted import MAX_FITTED_STATES, FittedMarkov
+from storagectl.processes.markov.fitted import MAX_FITTED_STATES, MAX_SLOW_STATES, FittedMarkov
 from storagectl.processes.spec import AnyGeneration, AnyPrice, ProcessSpec
 from storagectl.spec.data import Data
 from storagectl.spec.section import Complaints, Section
 from storagectl.spec.values import ClockTime, File, Number, Whole
 
-MAX_SLOW_STATES = 9
 _FIT_SETTINGS = ("states", "half_life_days", "slow_states", "slow_half_life_hours", "holidays")
 
 
@@ -58,11 +57,11 @@ class Markov(ProcessSpec):
         default=None,
         ge=1,
         le=MAX_SLOW_STATES,
-        description="Nodes for the residual's recent average in a backtest; 1 for none. "
-        "By default, chosen by validation for a price, and 1 for generation.",
+        description="Nodes for the fast residual's recent average in a backtest. "
+        "By default, 1, which is none.",
     )
     slow_half_life_hours: Number | None = Field(
-        default=None, ge=0.01, description="That average's memory. By default, chosen with it."
+        default=None, ge=0.01, description="That average's memory. By default, 1.5."
     )
     holidays: Country | None = Field(
         default=None, description="A country whose public holidays a backtest takes as Sundays."

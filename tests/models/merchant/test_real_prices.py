@@ -111,27 +111,19 @@ def test_a_forecast_that_misses_the_calibration_is_refused(tmp_path):
         pipeline(plant(write_series(tmp_path / "a.csv", **data), False))
 
 
-def test_validation_keeps_a_slow_state_only_where_there_is_one(tmp_path):
-    random, steps = np.random.default_rng(0), 96 * 150
-    noise = random.normal(0, 12, steps)
-    spell = autoregression(random, steps, 0.98, 25)
-    chosen = {}
-    for name, price in ("white", 50 + noise), ("slow", 50 + noise + spell):
-        spec = {
-            "horizon": {"start": "2023-01-01", "periods": 96, "step": "15min"},
-            "storage": {"energy_mwh": 1, "round_trip_efficiency": 0.9},
-            "price": {
-                "process": "markov",
-                "data": {"file": write_series(tmp_path / "a.csv", step="15min", price=price)},
-            },
-        }
-        chosen[name] = run_stages(spec, "calibrate").figures["calibration"]["price"]
-    assert chosen["white"]["settings"]["slow_states"] == 1
-    assert chosen["slow"]["settings"]["slow_states"] > 1
+def test_settings_are_validated_unless_the_spec_gives_them(tmp_path):
+    """The daily peak moves by an hour every third day, so a short memory pays."""
+    hours = np.arange(HOURS)
+    price = 50 + 30 * np.sin((hours - hours // 72) * np.pi / 12)
+    price += np.random.default_rng(0).normal(0, 1, HOURS)
+    spec = plant(write_series(tmp_path / "a.csv", price=price), False, None) | {"backtest": None}
+    chosen = run_stages(spec, "calibrate").figures["calibration"]["price"]
+    assert [trial["half_life_days"] for trial in chosen["validation"]] == [7, 14, 3.5]
+    assert chosen["settings"]["half_life_days"] == 3.5
     fixed = {"half_life_days": 3, "slow_states": 2, "slow_half_life_hours": 4}
-    own = run_stages(spec, "calibrate", overrides={f"price.{k}": v for k, v in fixed.items()})
-    assert own.figures["calibration"]["price"]["settings"] == fixed
-    assert own.figures["calibration"]["price"]["validation"] == []
+    given = run_stages(spec, "calibrate", overrides={f"price.{k}": v for k, v in fixed.items()})
+    assert given.figures["calibration"]["price"]["settings"] == fixed
+    assert given.figures["calibration"]["price"]["validation"] == []
 
 
 def test_refitting_learns_a_change_of_behaviour(tmp_path):

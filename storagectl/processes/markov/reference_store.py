@@ -1,0 +1,65 @@
+"""A plain store, 90% efficient each way, by whose earnings a price model is judged.
+
+It moves one of `steps` a period or stands still, which makes it many times faster than a plant.
+"""
+
+import numpy as np
+
+from storagectl.arrays import Floats, Ints
+from storagectl.jit import kernel
+
+_EFFICIENCY = 0.9
+
+
+@kernel
+def plan(
+    prices: Floats,
+    outer: Floats,
+    inner: Floats,
+    phase: Ints,
+    weights: Floats,
+    salvage: float,
+    steps: int,
+) -> Floats:
+    """Continuation values [period, state of charge] for the first periods, at their `weights`.
+
+    Prices and weights are [period, state]. A state pairs a node that moves by `outer` with one that
+    moves by `inner[phase]`.
+    """
+    rows, columns = len(outer), inner.shape[1]
+    values, mixed = np.empty((rows, columns * (steps + 1))), np.empty((rows, columns * (steps + 1)))
+    value, by_row = values.reshape(-1, steps + 1), mixed.reshape(rows, columns, steps + 1)
+    continuation, expected = np.empty((columns, steps + 1)), np.zeros((len(weights), steps + 1))
+    for state in range(rows * columns):
+        for k in range(steps + 1):
+            value[state, k] = salvage * _EFFICIENCY * k
+    for t in range(len(prices) - 1, -1, -1):
+        np.dot(outer, values, mixed)
+        for row in range(rows):
+            np.dot(inner[phase[t]], by_row[row], continuation)
+            for column in range(columns):
+                state = row * columns + column
+                cost, gain = prices[t, state] / _EFFICIENCY, prices[t, state] * _EFFICIENCY
+                value[state, 0] = continuation[column, 0]
+                for k in range(steps):
+                    sold = continuation[column, k] + gain
+                    value[state, k + 1] = max(continuation[column, k + 1], sold)
+                for k in range(steps):
+                    value[state, k] = max(value[state, k], continuation[column, k + 1] - cost)
+                if t < len(weights) and weights[t, state] > 0.0:
+                    for k in range(steps + 1):
+                        expected[t, k] += weights[t, state] * continuation[column, k]
+    return expected
+
+
+@kernel
+def trade(continuation: Floats, prices: Floats, level: int) -> tuple[float, int]:
+    """The cash from acting on those values at these prices, and the state of charge after it."""
+    cash, steps = 0.0, continuation.shape[1] - 1
+    for t in range(prices.size):
+        cost, gain = prices[t] / _EFFICIENCY, prices[t] * _EFFICIENCY
+        if level > 0 and gain > continuation[t, level] - continuation[t, level - 1]:
+            level, cash = level - 1, cash + gain
+        elif level < steps and cost < continuation[t, level + 1] - continuation[t, level]:
+            level, cash = level + 1, cash - cost
+    return cash, level
