@@ -85,7 +85,7 @@ def fit_markov(
         return Predictors(history, profile, half_life_days)
 
     half_life = _PRICE_HALF_LIFE_DAYS if is_price else _GENERATION_HALF_LIFE_DAYS
-    start = Settings(states, 1, _SLOW_HALF_LIFE_HOURS, half_life)
+    start = Settings(states, 1, _SLOW_HALF_LIFE_HOURS, half_life, 0.0 if is_price else None)
     fixed = spec.model_dump(include=set(asdict(start)), exclude_none=True)
     settings, trials = choose(predictors_for, start, fixed)
     predictors = predictors_for(settings.half_life_days)
@@ -95,9 +95,14 @@ def fit_markov(
         "states": settings.states,
         "half_life_days": settings.half_life_days,
         "slow_half_life_hours": settings.slow_half_life_hours,
+        "lasting_boost": settings.lasting_boost,
         "holidays": history.holidays,
         "values": int(np.sum(~np.isnan(values))),
-        "validation": [asdict(t.settings) | {"score": written(t.score)} for t in trials],
+        "validation": [
+            {key: value for key, value in asdict(trial.settings).items() if value is not None}
+            | {"score": written(trial.score)}
+            for trial in trials
+        ],
         "profile": _written(profile),
         "chain": _written(chain),
         **_online(predictors, settings),
@@ -156,13 +161,12 @@ def _calendar_chain(history: History, residuals: Floats, states: int) -> Residua
 
 
 def _online(predictors: Predictors, settings: Settings) -> dict[str, Any]:
-    is_price = predictors.history.is_price
-    model = fit_online(predictors, settings, range(len(predictors.hourly)), is_price)
+    model = fit_online(predictors, settings, range(len(predictors.hourly)))
     views = zip(VIEWS, written(model.weights.baseline), strict=False)
     weights = {view: dict(zip(SIGNALS + FORECAST_SIGNALS, w, strict=False)) for view, w in views}
     weights["scale"] = dict(zip(SCALE_SIGNALS, written(model.weights.scale), strict=True))
     chain = _written(model.chain)
-    if is_price:
+    if settings.lasting_boost is not None:
         chain["lasting"] = _written(model.lasting)
     if settings.slow_states == 1:
         del chain["slow_nodes"], chain["slow_transition"]

@@ -159,6 +159,9 @@ class FittedMarkov(FittedModel):
     )
     half_life_days: Number = Field(ge=0.5, description="How fast a backtest's profile adapts.")
     slow_half_life_hours: Number = Field(default=1.5, gt=0, description="The slow state's memory.")
+    lasting_boost: Number | None = Field(
+        default=None, ge=0, le=1, description="For refits of a price's lasting part. From format 3."
+    )
     holidays: Country | None = Field(default=None, description="Whose holidays it keeps.")
     values: Whole | None = Field(default=None, ge=1, description="How many it was fitted to.")
     validation: tuple[dict[str, Number], ...] = Field(
@@ -193,6 +196,8 @@ class FittedMarkov(FittedModel):
             "slow_states": len(slow_nodes[0]) if slow_nodes else 1,
             "slow_half_life_hours": self.slow_half_life_hours,
         }
+        if self.lasting_boost is not None:
+            settings["lasting_boost"] = self.lasting_boost
         figures: dict[str, Any] = {"settings": settings, "validation": list(self.validation)}
         rows = [
             [
@@ -208,7 +213,7 @@ class FittedMarkov(FittedModel):
             else "the share of variance that the baseline explains"
         )
         notes = [
-            f"The score is {score} on the last days of the calibration window, after a fit to "
+            f"The score is {score} on the later days of the calibration window, after a fit to "
             f"the others. A change must win by a standard error. To fix a setting, give {role}.KEY."
         ]
         if not rows:

@@ -17,7 +17,9 @@ from storagectl.lattice.probability import normalised, shares
 from storagectl.processes.markov.averages import rate_for, trailing
 
 MEMORY_HOURS = (0.3, 1.5, 6.0)
-_AHEAD_HOURS = 4.0
+# The forecast is for this many hours, or this many steps if they are over sooner: the fast part
+# remembers one step, so at short ones it leaves more of the first hours to the lasting part.
+_AHEAD_HOURS, _AHEAD_STEPS = 4.0, 24
 # What is left after those hours fades over days. Only long stores notice.
 _HALF_LIFE_HOURS = 60.0
 # In scales. They reach beyond most data, since the rare days out there earn the most.
@@ -62,9 +64,16 @@ class Lasting:
         return shares(stretch(kept * squeeze(self.nodes)), self.nodes)
 
 
-def fit_lasting(residuals: Floats, day: Ints, span: slice, step_hours: float) -> Lasting:
-    """Weighted least squares on the periods of `span`, which is of whole days."""
-    squeezed, ahead = squeeze(residuals[: span.stop]), max(round(_AHEAD_HOURS / step_hours), 1)
+def fit_lasting(
+    residuals: Floats, day: Ints, span: slice, step_hours: float, boost: float
+) -> Lasting:
+    """Weighted least squares on the periods of `span`, which is of whole days.
+
+    That forecasts a typical spell, but where the worst ones grow it pays to expect more. A `boost`
+    of 1 scales the weights up until a steady residual is all lasting.
+    """
+    squeezed = squeeze(residuals[: span.stop])
+    ahead = min(max(round(_AHEAD_HOURS / step_hours), 1), _AHEAD_STEPS)
     signals = np.c_[squeezed, _averages(squeezed, step_hours)]
     sums, gaps = np.nancumsum(squeezed), np.cumsum(np.isnan(squeezed))
     t = np.arange(span.start, span.stop - ahead)
@@ -73,11 +82,12 @@ def fit_lasting(residuals: Floats, day: Ints, span: slice, step_hours: float) ->
     if not t.size:
         return Lasting.none()
     # Errors grow with the residuals' recent size, so a few wild days would settle the weights.
-    weight = 1 / (1 + trailing(np.abs(squeezed), 1 / step_hours, 0.0)[t + 1] / 2)
+    weight = 1 / (1 + trailing(np.abs(squeezed), 1 / step_hours, 0.0)[t + 1] / 6)
     design, target = signals[t] * weight[:, None], (sums[t + ahead] - sums[t]) / ahead * weight
     gram = design.T @ design
-    ridge = (1e-4 * gram.trace() + 1e-9) * np.eye(len(gram))
+    ridge = (1e-5 * gram.trace() + 1e-9) * np.eye(len(gram))
     weights = np.linalg.solve(gram + ridge, design.T @ target)
+    weights *= 1 + boost * (1 / np.clip(weights.sum(), 0.5, 1.0) - 1)
     seen = shares(stretch(signals[t] @ weights), _NODES)
     return Lasting(weights, _NODES, normalised(seen.sum(axis=0)))
 

@@ -36,6 +36,7 @@ class Settings:
     slow_states: int
     slow_half_life_hours: float
     half_life_days: float
+    lasting_boost: float | None  # None for a model without a lasting part
 
 
 @dataclass(frozen=True)
@@ -58,20 +59,19 @@ class OnlineModel:
         return np.kron(self.lasting.frequency, self.chain.frequency)
 
 
-def fit_online(
-    predictors: Predictors, settings: Settings, days: range, with_lasting: bool
-) -> OnlineModel:
+def fit_online(predictors: Predictors, settings: Settings, days: range) -> OnlineModel:
     """Fit to these days of the predictors' history."""
     history, step_hours = predictors.history, predictors.history.grid.step_hours
     known = np.flatnonzero(~np.isnan(predictors.hourly[: days.stop]).all(axis=1))
     first = known[min(_WARM_UP_DAYS, known.size // 4)] if known.size else 0
     days = range(max(days.start, first), days.stop)
-    weights = predictors.fit(days, _PRIOR_DAYS) if with_lasting else predictors.fit(days)
+    boost = settings.lasting_boost
+    weights = predictors.fit(days) if boost is None else predictors.fit(days, _PRIOR_DAYS)
     now, following = BaselineForecast(predictors, weights).residuals()
     span = slice(history.edges[days.start], history.edges[days.stop])
     lasting, states = Lasting.none(), settings.states
-    if with_lasting:
-        lasting = fit_lasting(now, history.day, span, step_hours)
+    if boost is not None:
+        lasting = fit_lasting(now, history.day, span, step_hours, boost)
         states = max(round(_FAST_SHARE * states), min(states, 4))
         memory = lasting.memory(now, step_hours)
         now, following = (lasting.split(each, memory)[1] for each in (now, following))
@@ -132,7 +132,7 @@ class OnlineFollower(Follower):
         before, after = reading.curves.ahead(start - 1, start), reading.curves.ahead(start, stop)
         baseline, scale = np.concatenate([before, after], axis=1)
         values = self.process.values(baseline, scale, reading.model.residuals)
-        if self.process.has_lasting:
+        if self.process.fitted.lasting_boost is not None:
             values = np.clip(values, *history.limits[history.day[start]])
         chain = Chain(values, reading.matrices, history.hour[span], reading.model.frequency)
         if self._slope:
@@ -161,8 +161,7 @@ class OnlineFollower(Follower):
         if self._latest is None or self._latest[0] != days.stop:
             process, settings = self.process, self.process.settings
             if days and days.stop not in self._models:
-                refitted = fit_online(self.predictors, settings, days, process.has_lasting)
-                self._models[days.stop] = refitted
+                self._models[days.stop] = fit_online(self.predictors, settings, days)
             model = self._models.get(days.stop, process.online)
             self._latest = days.stop, Reading(self.predictors, model, settings)
         return self._latest[1]

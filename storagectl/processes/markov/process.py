@@ -82,15 +82,10 @@ class MarkovProcess(Process):
         return OnlineModel(weights, lasting, _two_state_chain(tracking))
 
     @property
-    def has_lasting(self) -> bool:
-        """Generation has no lasting part, and nor has a price from a file before format 3."""
-        return self.fitted.tracking_chain.lasting is not None
-
-    @property
     def settings(self) -> Settings:
         fitted, (nodes, slow_nodes) = self.fitted, self.online.chain.slow_nodes.shape
-        states = fitted.states or nodes
-        return Settings(states, slow_nodes, fitted.slow_half_life_hours, fitted.half_life_days)
+        lives = fitted.slow_half_life_hours, fitted.half_life_days
+        return Settings(fitted.states or nodes, slow_nodes, *lives, fitted.lasting_boost)
 
     @property
     def signature(self) -> Floats:

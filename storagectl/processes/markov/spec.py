@@ -83,7 +83,16 @@ class Markov(ProcessSpec):
 class MarkovPrice(AnyPrice, Markov):
     __doc__ = Markov.__doc__
 
+    alternatives = (*Markov.alternatives, (("fitted",), ("lasting_boost",)))
+
     states: Whole | None = _states(16)
+    lasting_boost: Number | None = Field(
+        default=None,
+        ge=0,
+        le=1,
+        description="How much of a steady departure from the baseline a backtest expects to last: "
+        "0 for what a regression finds, 1 for all of it. By default, chosen by validation.",
+    )
     generation_link: bool = Field(
         default=True,
         description="Let the price move with a `markov` farm's output, if the data show it does.",

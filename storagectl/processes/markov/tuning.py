@@ -1,7 +1,7 @@
-"""Choosing a `markov` process's half-life on the calibration data alone.
+"""Choosing a `markov` process's settings on the calibration data alone.
 
-Each candidate is fitted to the earlier days and scored on the last third. A price model's score is
-what the reference store earns with it, at two hours. Generation's is the error of its baseline.
+Each candidate is fitted to the first third of the days and scored on the rest. A price model's score
+is what the reference store earns with it, at two hours. Generation's is the error of its baseline.
 A candidate replaces the one in hand only if it wins by more than a standard error.
 """
 
@@ -18,7 +18,7 @@ from storagectl.processes.markov.earnings import foresight, replayed
 from storagectl.processes.markov.online import Reading, Settings, fit_online
 
 LEAST_DAYS = 60
-_MOST_STEPS = 40_000
+_MOST_STEPS = 80_000
 _HOURS = 2.0
 
 
@@ -38,9 +38,12 @@ def choose(
     predictors = predictors_for(best.half_life_days)
     history = predictors.history
     known = np.flatnonzero(~np.isnan(predictors.hourly).all(axis=1))
-    if known.size < LEAST_DAYS or "half_life_days" in fixed:
+    changes = [{"half_life_days": factor * start.half_life_days} for factor in (2.0, 0.5)]
+    changes += [{"lasting_boost": boost} for boost in (0.5, 1.0)] * history.is_price
+    changes = [change for change in changes if not change.keys() & fixed.keys()]
+    if known.size < LEAST_DAYS or not changes:
         return best, []
-    held_out = min(known.size // 3, max(_MOST_STEPS * known.size // history.grid.periods, 1))
+    held_out = min(2 * known.size // 3, max(_MOST_STEPS * known.size // history.grid.periods, 1))
     days = range(known[-held_out], history.edges.size - 1)
     score = _earnings if history.is_price else _variance_explained
 
@@ -48,9 +51,12 @@ def choose(
     def daily(settings: Settings) -> Floats:
         return score(predictors_for(settings.half_life_days), settings, days)
 
-    tried = [replace(best, half_life_days=factor * best.half_life_days) for factor in (1, 2, 0.5)]
-    for candidate in tried[1:]:
-        gain = daily(candidate) - daily(best)
+    tried = [best]
+    for change in changes:
+        tried.append(candidate := replace(best, **change))
+        # No day counts for more than an ordinary day's score, or one spike would decide.
+        most = abs(daily(best).mean()) if history.is_price else np.inf
+        gain = np.clip(daily(candidate) - daily(best), -most, most)
         if gain.sum() > gain.std() * np.sqrt(gain.size) + 1e-4:
             best = candidate
     return best, [Trial(settings, float(daily(settings).sum())) for settings in tried]
@@ -66,7 +72,7 @@ def _variance_explained(predictors: Predictors, settings: Settings, days: range)
 
 def _earnings(predictors: Predictors, settings: Settings, days: range) -> Floats:
     """Each day's cash, as a share of what foresight earns over all the days."""
-    history, model = predictors.history, fit_online(predictors, settings, range(days.start), True)
+    history, model = predictors.history, fit_online(predictors, settings, range(days.start))
     cash = replayed(Reading(predictors, model, settings), days, _HOURS)
     best = foresight(history.values[history.edges[days.start] :], _HOURS, history.grid.step_hours)
     return cash / best if best > 0 else 0 * cash

@@ -118,9 +118,9 @@ def test_settings_are_validated_unless_the_spec_gives_them(tmp_path):
     price += np.random.default_rng(0).normal(0, 1, HOURS)
     spec = plant(write_series(tmp_path / "a.csv", price=price), False, None) | {"backtest": None}
     chosen = run_stages(spec, "calibrate").figures["calibration"]["price"]
-    assert [trial["half_life_days"] for trial in chosen["validation"]] == [7, 14, 3.5]
+    assert [trial["half_life_days"] for trial in chosen["validation"]] == [7, 14, 3.5, 3.5, 3.5]
     assert chosen["settings"]["half_life_days"] == 3.5
-    fixed = {"half_life_days": 3, "slow_states": 2, "slow_half_life_hours": 4}
+    fixed = {"half_life_days": 3, "slow_states": 2, "slow_half_life_hours": 4, "lasting_boost": 1}
     given = run_stages(spec, "calibrate", overrides={f"price.{k}": v for k, v in fixed.items()})
     assert given.figures["calibration"]["price"]["settings"] == fixed
     assert given.figures["calibration"]["price"]["validation"] == []
