@@ -15,37 +15,40 @@ def replayed(reading: Reading, days: range, hours: float) -> Floats:
     history, model = reading.history, reading.model
     step_hours, edges = history.grid.step_hours, history.edges
     outer, inner = model.lasting.transition(step_hours), model.chain.matrices
+    residuals, observed = model.residuals.reshape(len(outer), -1), reading.curves.predictors.values
     steps = _steps(hours, step_hours)
     lookahead = max(_steps(_LOOKAHEAD_HOURS, step_hours), 2 * steps)
     cash, level = np.zeros(len(days)), 0
     for index, day in enumerate(days):
         start, stop = edges[day], edges[day + 1]
         end = min(stop + lookahead, history.values.size)
+        weights = reading.weights(slice(start, stop)).reshape(stop - start, len(outer), -1)
+        # The lasting part only fades, so nodes further out than the day's play no part in it.
+        reached = np.flatnonzero(weights.any(axis=(0, 2)) | (outer.diagonal() == 1))
+        rows = slice(reached[0], reached[-1] + 1)
         baseline, scale = reading.curves.ahead(start, end)
-        prices = baseline[:, None] + scale[:, None] * model.residuals
-        prices = np.clip(prices, *history.limits[day])
-        salvage = max(float(np.median(baseline)), 0.0) * (end > stop)
-        weights = reading.weights(slice(start, stop))
-        continuation = plan(prices, outer, inner, history.hour[start:end], weights, salvage, steps)
-        cash[index], level = trade(
-            continuation, reading.curves.predictors.values[start:stop], level
-        )
+        prices = baseline[:, None] + scale[:, None] * residuals[rows].ravel()
+        continuation = plan(
+            np.clip(prices, *history.limits[day]), outer[rows, rows].copy(), inner,
+            history.hour[start:end], weights[:, rows].reshape(stop - start, -1).copy(),
+            max(float(np.median(baseline)), 0.0) * (end > stop), steps,
+        )  # fmt: skip
+        cash[index], level = trade(continuation, observed[start:stop], level)
     return cash
 
 
 def foresight(prices: Floats, hours: float, step_hours: float) -> float:
-    known = prices[~np.isnan(prices)]
-    return expected(known[:, None], _ONE[None], np.zeros(known.size, np.int64), hours, step_hours)
+    # It can do nothing in its first period, so that is a spare one.
+    known = np.r_[0.0, prices[~np.isnan(prices)]][:, None]
+    return expected(known, _ONE[None], np.zeros(known.size, np.int64), _ONE[0], hours, step_hours)
 
 
 def expected(
-    prices: Floats, matrices: Floats, phase: Ints, hours: float, step_hours: float
+    prices: Floats, matrices: Floats, phase: Ints, initial: Floats, hours: float, step_hours: float
 ) -> float:
-    """For a store that starts empty, on a chain with prices [period, node]."""
-    anywhere = np.full((1, prices.shape[1]), 1 / prices.shape[1])
-    return float(
-        plan(prices, _ONE, matrices, phase, anywhere, 0.0, _steps(hours, step_hours))[0, 0]
-    )
+    """For a store that is empty after the first period, on a chain with prices [period, node]."""
+    steps = _steps(hours, step_hours)
+    return float(plan(prices, _ONE, matrices, phase, initial[None], 0.0, steps)[0, 0])
 
 
 def _steps(hours: float, step_hours: float) -> int:

@@ -22,12 +22,11 @@ from storagectl.processes.markov.fitted import (
     FittedMarkov,
 )
 from storagectl.processes.markov.history import History, history_of
-from storagectl.processes.markov.lasting import Lasting
-from storagectl.processes.markov.online import Settings, fit_online
+from storagectl.processes.markov.matching import CalendarModel, Sizes
+from storagectl.processes.markov.online import OnlineModel, Reading, Settings, fit_online
 from storagectl.processes.markov.process import MarkovProcess
 from storagectl.processes.markov.profile import Profile, fit_profile
 from storagectl.processes.markov.residual_chain import ResidualChain, fit_chain
-from storagectl.processes.markov.slow_state import TwoStateChain
 from storagectl.processes.markov.spec import Markov, MarkovPrice
 from storagectl.processes.markov.tuning import LEAST_DAYS, choose
 from storagectl.timegrid import TimeGrid, hours_per_day
@@ -89,6 +88,11 @@ def fit_markov(
     fixed = spec.model_dump(include=set(asdict(start)), exclude_none=True)
     settings, trials = choose(predictors_for, start, fixed)
     predictors = predictors_for(settings.half_life_days)
+    model = fit_online(predictors, settings, range(len(predictors.hourly)))
+    calendar, sizes = CalendarModel(history, profile, chain, residuals), None
+    enough = np.sum(~np.isnan(values)) * (grid.step / DAY) >= LEAST_DAYS
+    if isinstance(spec, MarkovPrice) and spec.match_earnings is not False and enough:
+        sizes = calendar.matched(Reading(predictors, model, settings))
     output = source.inputs.on("generation", grid)
     found = {
         "capacity_mw": capacity_mw,
@@ -103,10 +107,12 @@ def fit_markov(
             | {"score": written(trial.score)}
             for trial in trials
         ],
-        "profile": _written(profile),
-        "chain": _written(chain),
-        **_online(predictors, settings),
-        "link": farm and _link(predictors, profile, settings, residuals, farm, output),
+        "price_range": written([np.nanmin(values), np.nanmax(values)]) if is_price else None,
+        "sizes": sizes and _written(sizes),
+        "profile": _written(calendar.sized_profile(sizes) if sizes else profile),
+        "chain": _written(calendar.sized_chain(sizes) if sizes else chain),
+        **_written_online(model, settings),
+        "link": farm and _link(predictors, profile, settings, sizes, residuals, farm, output),
     }
     return FittedMarkov.model_validate(heading | found)
 
@@ -115,6 +121,7 @@ def _link(
     predictors: Predictors,
     profile: Profile,
     settings: Settings,
+    sizes: Sizes | None,
     residuals: Floats,
     farm: MarkovProcess,
     output: Floats,
@@ -134,12 +141,16 @@ def _link(
         hourly = hourly - trailing(hourly, life, 0.0)
     tracking_slope = written(_slope(surprise / predictors.unit[:, None], hourly)[0])
     anomaly = np.nan_to_num(anomaly)
+    chain = _calendar_chain(history, left := residuals - slope * anomaly, settings.states)
+    if sizes:
+        chain = CalendarModel(history, profile, chain, left).sized_chain(sizes)
+    predictors = Predictors(history, profile, life, tracking_slope * anomaly)
     return {
         "generation": written(farm.signature),
         "slope": written(slope),
         "tracking_slope": tracking_slope,
-        "chain": _written(_calendar_chain(history, residuals - slope * anomaly, settings.states)),
-        **_online(Predictors(history, profile, life, tracking_slope * anomaly), settings),
+        "chain": _written(chain),
+        **_written_online(fit_online(predictors, settings, range(len(hourly))), settings),
     }
 
 
@@ -160,8 +171,7 @@ def _calendar_chain(history: History, residuals: Floats, states: int) -> Residua
     return fit_chain(residuals[:-1], residuals[1:], hour, hours, states, history.is_price)
 
 
-def _online(predictors: Predictors, settings: Settings) -> dict[str, Any]:
-    model = fit_online(predictors, settings, range(len(predictors.hourly)))
+def _written_online(model: OnlineModel, settings: Settings) -> dict[str, Any]:
     views = zip(VIEWS, written(model.weights.baseline), strict=False)
     weights = {view: dict(zip(SIGNALS + FORECAST_SIGNALS, w, strict=False)) for view, w in views}
     weights["scale"] = dict(zip(SCALE_SIGNALS, written(model.weights.scale), strict=True))
@@ -200,5 +210,6 @@ def _allowing_for_limits(
     return replace(chain, nodes=nodes)
 
 
-def _written(part: Profile | ResidualChain | TwoStateChain | Lasting) -> dict[str, Any]:
+def _written(part: Any) -> dict[str, Any]:
+    """A dataclass of numbers or arrays."""
     return {field.name: written(getattr(part, field.name)) for field in fields(part)}

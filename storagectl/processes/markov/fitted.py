@@ -167,6 +167,12 @@ class FittedMarkov(FittedModel):
     validation: tuple[dict[str, Number], ...] = Field(
         default=(), description="The settings that were tried, and their scores."
     )
+    price_range: tuple[Number, Number] | None = Field(
+        default=None, description="The data's lowest and highest. Calendar prices keep within them."
+    )
+    sizes: dict[str, Amount] | None = Field(
+        default=None, description="A record of how the profile and chain were matched to a replay."
+    )
     profile: FittedProfile = Field(description="The calendar profile.")
     chain: FittedChain = Field(description="On the residual from the calendar profile.")
     weights: FittedWeights | None = Field(
@@ -219,6 +225,13 @@ class FittedMarkov(FittedModel):
         if not rows:
             rows = [[*map(amount, settings.values()), "n/a", "used"]]
             notes = ["Nothing was validated: the spec fixes the settings, or the data are too few."]
+        if self.sizes:
+            figures["sizes"] = self.sizes
+            sizes = ", ".join(f"{name} {size:.2f}" for name, size in self.sizes.items())
+            notes.append(
+                "To solve and simulate, the model was sized so that stores earn on it what they "
+                f"earned in a replay of these data: {sizes}."
+            )
         if self.link:
             figures["generation_slope"] = self.link.slope
             notes.append(
@@ -229,6 +242,11 @@ class FittedMarkov(FittedModel):
         # `advise` reads this copy, in a fifth of the time.
         copy = {f"{role}-model.json": self.model_dump_json(exclude_none=True)}
         return Result({"calibration": {role: figures}}, documents=copy, panels=[panel])
+
+    @staticmethod
+    def check_range(price_range: tuple[float, float] | None) -> Complaints:
+        if price_range and price_range[0] > price_range[1]:
+            yield "price_range", "is out of order. Give the lowest price, then the highest."
 
     @staticmethod
     def check_lengths(

@@ -14,7 +14,7 @@ from storagectl.timegrid import TimeGrid, hours_per_day
 
 DAY_TYPES = 3  # working days; Saturdays; Sundays and holidays
 # A price's record is a cap or floor once this many days have come within this share of it.
-_LIMIT_DAYS, _LIMIT_SHARE = 3, 0.005
+_LIMIT_DAYS, _LIMIT_SHARE = 2, 0.001
 
 
 @dataclass(frozen=True)

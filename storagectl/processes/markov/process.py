@@ -107,13 +107,18 @@ class MarkovProcess(Process):
             return values
         return np.clip(values, 0.0, self.capacity_mw or self.fitted.capacity_mw)
 
+    def _calendar_values(self, baseline: Floats, scale: Floats, residuals: Floats) -> Floats:
+        """A calm month's spike in a wild month's scale could pass any cap that the market has."""
+        values, limits = self.values(baseline, scale, residuals), self.fitted.price_range
+        return np.clip(values, *limits) if limits else values
+
     def chain(self, grid: TimeGrid) -> Chain:
         calendar, chain = self.local(grid).calendar, self.residual_chain
         (baseline, scale), link = self.profile.at(calendar), None
         if self.farm and self.link:
             reference_mw, unit = self.farm.anomaly(grid)
             link = Link(self.link.slope * scale / unit, reference_mw)
-        values = self.values(baseline, scale, chain.nodes)
+        values = self._calendar_values(baseline, scale, chain.nodes)
         return Chain(values, chain.transition, calendar.hour, chain.frequency, link=link)
 
     def node_count(self, followed: bool = False) -> int:
@@ -133,7 +138,7 @@ class MarkovProcess(Process):
             baseline, unit = self.farm.anomaly(grid)
             output = self.farm.sample(grid, paths, random)
             residuals += self.link.slope * (output - baseline[:, None]) / unit
-        return self.values(*self.profile.at(calendar), residuals)
+        return self._calendar_values(*self.profile.at(calendar), residuals)
 
 
 def _chain(fitted: FittedChain) -> ResidualChain:

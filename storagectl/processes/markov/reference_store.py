@@ -28,27 +28,29 @@ def plan(
     """
     rows, columns = len(outer), inner.shape[1]
     values, mixed = np.empty((rows, columns * (steps + 1))), np.empty((rows, columns * (steps + 1)))
-    value, by_row = values.reshape(-1, steps + 1), mixed.reshape(rows, columns, steps + 1)
+    value = values.reshape(-1, steps + 1)
+    by_row = (mixed if rows > 1 else values).reshape(rows, columns, steps + 1)
     continuation, expected = np.empty((columns, steps + 1)), np.zeros((len(weights), steps + 1))
     for state in range(rows * columns):
         for k in range(steps + 1):
             value[state, k] = salvage * _EFFICIENCY * k
     for t in range(len(prices) - 1, -1, -1):
-        np.dot(outer, values, mixed)
+        if rows > 1:
+            np.dot(outer, values, mixed)
         for row in range(rows):
             np.dot(inner[phase[t]], by_row[row], continuation)
             for column in range(columns):
                 state = row * columns + column
                 cost, gain = prices[t, state] / _EFFICIENCY, prices[t, state] * _EFFICIENCY
-                value[state, 0] = continuation[column, 0]
-                for k in range(steps):
-                    sold = continuation[column, k] + gain
-                    value[state, k + 1] = max(continuation[column, k + 1], sold)
-                for k in range(steps):
-                    value[state, k] = max(value[state, k], continuation[column, k + 1] - cost)
+                after, before = continuation[column], value[state]
+                before[0] = max(after[0], after[1] - cost)
+                for k in range(steps - 1):
+                    before[k + 1] = max(after[k + 1], after[k] + gain, after[k + 2] - cost)
+                before[steps] = max(after[steps], after[steps - 1] + gain)
                 if t < len(weights) and weights[t, state] > 0.0:
+                    weight, total = weights[t, state], expected[t]
                     for k in range(steps + 1):
-                        expected[t, k] += weights[t, state] * continuation[column, k]
+                        total[k] += weight * after[k]
     return expected
 
 

@@ -13,6 +13,7 @@ from storagectl.spec.section import Complaints, Section
 from storagectl.spec.values import ClockTime, File, Number, Whole
 
 _FIT_SETTINGS = ("states", "half_life_days", "slow_states", "slow_half_life_hours", "holidays")
+_PRICE_FIT_SETTINGS = (*_FIT_SETTINGS, "lasting_boost", "match_earnings")
 
 
 def _states(default: int) -> Any:
@@ -20,7 +21,7 @@ def _states(default: int) -> Any:
         default_factory=lambda fields: None if fields.get("fitted") else default,
         ge=2,
         le=MAX_FITTED_STATES,
-        description=f"The most nodes in the chain. By default, {default}.",
+        description=f"The most nodes in the chain, before any lasting part. By default, {default}.",
     )
 
 
@@ -83,7 +84,7 @@ class Markov(ProcessSpec):
 class MarkovPrice(AnyPrice, Markov):
     __doc__ = Markov.__doc__
 
-    alternatives = (*Markov.alternatives, (("fitted",), ("lasting_boost",)))
+    alternatives = tuple((("fitted",), (key,)) for key in _PRICE_FIT_SETTINGS)
 
     states: Whole | None = _states(16)
     lasting_boost: Number | None = Field(
@@ -92,6 +93,11 @@ class MarkovPrice(AnyPrice, Markov):
         le=1,
         description="How much of a steady departure from the baseline a backtest expects to last: "
         "0 for what a regression finds, 1 for all of it. By default, chosen by validation.",
+    )
+    match_earnings: bool | None = Field(
+        default=None,
+        description="Size the model that is solved and simulated, so that stores earn on it what "
+        "they earn in a replay of the calibration data. By default, true.",
     )
     generation_link: bool = Field(
         default=True,

@@ -1,7 +1,7 @@
 """Choosing a `markov` process's settings on the calibration data alone.
 
-Each candidate is fitted to the first third of the days and scored on the rest. A price model's score
-is what the reference store earns with it, at two hours. Generation's is the error of its baseline.
+Each candidate is fitted to the first third of the days and scored on the rest. A price's score is
+what the reference store earns with it, at two hours. Generation's is the error of its baseline.
 A candidate replaces the one in hand only if it wins by more than a standard error.
 """
 

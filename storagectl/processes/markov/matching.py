@@ -1,0 +1,153 @@
+"""Sizing a price's calendar model, so that a store earns on it what it earned in a replay.
+
+A chain that remembers one step turns a dear week into many short spikes, and a profile by month
+blurs the shapes that a backtest follows. Left alone, the model's value can be far from what its
+policy earns. So three sizes are fitted to the reference store's earnings on the calibration data:
+
+- `shape` multiplies the baseline's departures from its month's mean;
+- `pace` makes the residual move more or less often, and keeps each hour's distribution;
+- `fast` multiplies the residual. Variance that this takes away goes to dear or cheap spells of
+  days, as far as the data have them.
+"""
+
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from storagectl.arrays import Floats, Ints
+from storagectl.clock import DAY
+from storagectl.lattice.probability import long_run, normalised
+from storagectl.processes.markov.earnings import expected, replayed
+from storagectl.processes.markov.fitted import MAX_FITTED_STATES
+from storagectl.processes.markov.history import History
+from storagectl.processes.markov.online import Reading
+from storagectl.processes.markov.profile import Profile
+from storagectl.processes.markov.residual_chain import ResidualChain
+
+_STORE_HOURS = (1.0, 2.0, 8.0)
+# What a change in the logarithm of each size costs, against a miss in that of the earnings.
+_RELUCTANCE = np.array([0.1, 0.05, 0.12])
+_ROUNDS, _NUDGE, _MOST_STEP, _MOST_CHANGE = 4, 0.05, 0.5, 1.5
+# The search runs on a sample of days with about this many periods.
+_SAMPLE_PERIODS = 9000
+# Spells double the states, which is not worth it while `fast` is above this.
+_SPELLS_BELOW = 0.85
+
+
+@dataclass(frozen=True)
+class Sizes:
+    shape: float = 1.0
+    pace: float = 1.0
+    fast: float = 1.0
+
+
+class CalendarModel:
+    """A profile and a chain on the `residuals` from it, which can be given other sizes."""
+
+    def __init__(
+        self, history: History, profile: Profile, chain: ResidualChain, residuals: Floats
+    ) -> None:
+        self.history, self.profile, self.chain = history, profile, chain
+        self._daily = history.hourly(residuals)
+
+    def matched(self, reading: Reading) -> Sizes:
+        """Gauss-Newton steps on the sizes' logarithms."""
+        history, days = self.history, self.history.edges.size - 1
+        known = ~np.isnan(self._daily).all(axis=1)
+        every = max(round(history.grid.periods / _SAMPLE_PERIODS), 1)
+        every += every % 7 == 0  # or all would be one day of the week
+        periods = np.flatnonzero(known[history.day])
+        sample = periods[history.day[periods] % every == 0]
+        earned = np.array([replayed(reading, range(days), hours).sum() for hours in _STORE_HOURS])
+        whole, sampled = self._earnings(Sizes(), periods), self._earnings(Sizes(), sample)
+        if min(*earned, *whole, *sampled) <= 0:
+            return Sizes()
+        whole *= np.count_nonzero(~np.isnan(history.values)) / periods.size
+        wanted = np.log(earned * sampled / whole)
+
+        def misses(logs: Floats) -> Floats:
+            earnings = np.maximum(self._earnings(Sizes(*np.exp(logs)), sample), 1e-3 * sampled)
+            return np.r_[np.log(earnings) - wanted, _RELUCTANCE * logs]
+
+        logs = np.zeros(3)
+        missed = misses(logs)
+        for _ in range(_ROUNDS):
+            slopes = [(misses(logs + nudge) - missed) / _NUDGE for nudge in _NUDGE * np.eye(3)]
+            step = np.linalg.lstsq(np.transpose(slopes), -missed)[0]
+            step *= _MOST_STEP / max(np.abs(step).max(), _MOST_STEP)
+            for share in (1.0, 0.5, 0.25):
+                tried = np.clip(logs + share * step, -_MOST_CHANGE, _MOST_CHANGE)
+                if np.linalg.norm(after := misses(tried)) < np.linalg.norm(missed):
+                    logs, missed = tried, after
+                    break
+            if np.abs(step).max() < _NUDGE:
+                break
+        return Sizes(*np.exp(logs))
+
+    def sized_profile(self, sizes: Sizes) -> Profile:
+        profile, more = self.profile, sizes.shape - 1
+        return replace(
+            profile,
+            level=profile.level + more * (profile.level - profile.level.mean(1, keepdims=True)),
+            weekend=profile.weekend + more * (profile.weekend - profile.weekend.mean()),
+            within_hour=sizes.shape * profile.within_hour,
+        )
+
+    def sized_chain(self, sizes: Sizes) -> ResidualChain:
+        chain, step_hours = self.chain, self.history.grid.step_hours
+        mean = chain.frequency @ chain.nodes
+        nodes = mean + sizes.fast * (chain.nodes - mean)
+        chain = ResidualChain(nodes, chain.frequency, _paced(chain, sizes.pace, step_hours))
+        if sizes.fast > _SPELLS_BELOW or 2 * nodes.size > MAX_FITTED_STATES:
+            return chain
+        lost = (1 - sizes.fast**2) * chain.frequency @ (self.chain.nodes - mean) ** 2
+        return _with_spells(chain, self._daily, lost, self.history.grid.step / DAY)
+
+    def _earnings(self, sizes: Sizes, periods: Ints) -> Floats:
+        history, chain = self.history, self.sized_chain(sizes)
+        baseline, scale = self.sized_profile(sizes).at(history.grid.calendar)
+        prices = baseline[periods, None] + scale[periods, None] * chain.nodes
+        prices = np.clip(prices, np.nanmin(history.values), np.nanmax(history.values))
+        on_chain = prices, chain.transition, history.hour[periods], chain.frequency
+        return np.array([expected(*on_chain, h, history.grid.step_hours) for h in _STORE_HOURS])
+
+
+def _paced(chain: ResidualChain, pace: float, step_hours: float) -> Floats:
+    """Transitions mixed with those that keep a node's rank, or with those that forget it."""
+    hourly = np.linalg.matrix_power(chain.transition, max(round(1 / step_hours), 1))
+    chances = [long_run(reduce(np.matmul, hourly), chain.frequency)]
+    for matrix in hourly:
+        chances.append(chances[-1] @ matrix)
+    before = (
+        (np.array(chances[:-1]) + chances[1:]) / 2 if step_hours < 1 else np.array(chances[:-1])
+    )
+    after = np.einsum("hi,hij->hj", before, chain.transition)[:, None]
+    if pace >= 1:
+        forgotten = min(np.log(pace) * np.sqrt(step_hours) / 3, 1.0)
+        return (1 - forgotten) * chain.transition + forgotten * after
+    before = before[..., None]
+    tops = before.cumsum(axis=1), after.cumsum(axis=2)
+    overlap = np.minimum(*tops) - np.maximum(tops[0] - before, tops[1] - after)
+    same_rank = normalised(np.maximum(overlap, 0.0) + 1e-12 * chain.transition)
+    return pace * chain.transition + (1 - pace) * same_rank
+
+
+def _with_spells(
+    chain: ResidualChain, residuals: Floats, most_variance: float, step_days: float
+) -> ResidualChain:
+    """Add a chain of two nodes with the skewness and persistence of the days' median residuals."""
+    daily = np.nanmedian(residuals[~np.isnan(residuals).all(axis=1)], axis=1)
+    if not (spread := daily.std()):
+        return chain
+    daily = (daily - daily.mean()) / spread
+    skewness = np.mean(daily**3)
+    dear = (1 - skewness / np.sqrt(4 + skewness**2)) / 2
+    chances = np.array([1 - dear, dear])
+    spells = np.array([-dear, 1 - dear]) * np.sqrt(min(spread**2, most_variance) / chances.prod())
+    kept = np.clip(np.mean(daily[1:] * daily[:-1]), 0.5, 0.95) ** step_days
+    transition = np.kron((kept * np.eye(2) + (1 - kept) * chances)[None], chain.transition)
+    nodes = np.add.outer(spells, chain.nodes).ravel()
+    order = nodes.argsort()
+    frequency = np.kron(chances, chain.frequency)
+    return ResidualChain(nodes[order], frequency[order], transition.take(order, 1).take(order, 2))
