@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from storagectl.errors import InputError
+from storagectl.plugins import PluginError, Step
 
 if TYPE_CHECKING:
     from storagectl.api import (
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
+    "PluginError",
+    "Step",
     "advise",
     "backtest",
     "calibrate",

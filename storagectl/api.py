@@ -1,16 +1,12 @@
-"""The public functions: a spec in, a run folder out.
-
-`spec` is the path of a YAML file, or a map with the same keys. `overrides` sets dotted keys, as
-`--set` does: `{"storage.energy_mwh": 40}`. Wrong input raises `InputError`.
-"""
+"""The public functions: a spec in, a run folder out. Wrong input raises `InputError`."""
 
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from datetime import datetime
 from pathlib import Path
-from typing import Any, TypeAlias, TypedDict, Unpack
+from typing import Any, TypeAlias, TypedDict, TypeVar, Unpack
 
 from storagectl import jit
 from storagectl.archive.files import write_text
@@ -34,6 +30,34 @@ Folder: TypeAlias = str | os.PathLike[str]
 _REPORTED = ("run", "sweep", "size", "reproduce", "report")
 
 
+_SPEC_PARAMETERS = """
+
+    Parameters
+    ----------
+    spec
+        A YAML file, a stored run, or a map of the same keys, whose names give their units. In a
+        map, a pandas Series may stand for a `data` block, and an object for a policy or a process.
+    overrides
+        Dotted keys to set, as in `{"storage.energy_mwh": 40}`, or a list of `key=value` texts."""
+_RUN_PARAMETERS = """
+    runs_dir
+        The folder to make the run's folder in; `runs` by default.
+    threads
+        The most threads to use; all by default.
+    progress
+        A `storagectl.progress.Progress`, which is told how far the work is.
+    """
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _runs_a_spec(function: Function) -> Function:
+    """Add the parameters that all such functions take to its docstring, before any of its own."""
+    summary, _, more = (function.__doc__ or "").partition("\n\n")
+    function.__doc__ = summary + _SPEC_PARAMETERS + _RUN_PARAMETERS + more.lstrip()
+    return function
+
+
 class Options(TypedDict, total=False):
     """Where the run folder goes (`runs`), how many threads to use (all), and who is watching."""
 
@@ -42,36 +66,43 @@ class Options(TypedDict, total=False):
     progress: Progress
 
 
+@_runs_a_spec
 def calibrate(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]) -> StoredRun:
     """Fit the processes, and set each beside its data."""
     return execute("calibrate", spec, overrides, **options)
 
 
+@_runs_a_spec
 def lattice(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]) -> StoredRun:
     """Build the finite chains, and set each beside its process."""
     return execute("lattice", spec, overrides, **options)
 
 
+@_runs_a_spec
 def solve(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]) -> StoredRun:
     """Find the optimal policy and its expected value."""
     return execute("solve", spec, overrides, **options)
 
 
+@_runs_a_spec
 def simulate(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]) -> StoredRun:
     """Solve, then run the policy on random paths."""
     return execute("simulate", spec, overrides, **options)
 
 
+@_runs_a_spec
 def backtest(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]) -> StoredRun:
     """Replay the policy on observed data, beside perfect foresight."""
     return execute("backtest", spec, overrides, **options)
 
 
+@_runs_a_spec
 def run(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]) -> StoredRun:
     """Solve, and do every other stage that the spec has a section for."""
     return execute("run", spec, overrides, **options)
 
 
+@_runs_a_spec
 def sweep(
     spec: SpecSource | None = None,
     overrides: Overrides = (),
@@ -85,7 +116,19 @@ def sweep(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> StoredRun:
-    """Do every point of the spec's grid, or the rest of the sweep in the folder `resume`."""
+    """Do every point of the spec's grid.
+
+    resume
+        A sweep's folder, to finish in place of starting one from `spec`.
+    jobs
+        How many processes to use; None for every core, if the work is worth it.
+    scheduler
+        The address of a Dask scheduler, to use in place of `jobs`.
+    shard
+        `I/N`, to do one of N parts of the grid.
+    csv
+        Whether to write sweep.csv too.
+    """
     means = Means(jobs, scheduler, shard)
     if resume is not None and spec is None and not overrides:
         start: LoadedSpec | StoredRun = open_run(resume)
@@ -97,6 +140,7 @@ def sweep(
         return run_sweep(start, Path(runs_dir), means, csv, progress or Progress(), _finish)
 
 
+@_runs_a_spec
 def size(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]) -> StoredRun:
     """Find the energy and power that earn most after their cost."""
     # SciPy's optimisers take a third of a second to import, which other commands are spared.
@@ -117,7 +161,10 @@ def reproduce(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> StoredRun:
-    """Run a paper's experiments, or every paper's, and set the published figures beside ours."""
+    """Run a paper's experiments, or every paper's, and set the published figures beside ours.
+
+    `paper` is a first author's name. `runs_dir`, `threads` and `progress` are as for `run`.
+    """
     from storagectl.studies.papers import reproduction
 
     papers = reproduction.papers_named(paper)
@@ -138,27 +185,52 @@ def advise(
     *,
     policy: str | None = None,
 ) -> Result:
-    """The action that a run's policy takes at this time, level (MWh), price and output (MW)."""
+    """The action that a run's policy takes now, and the prices at which it would trade.
+
+    Parameters
+    ----------
+    folder
+        A stored run, or its folder.
+    time
+        Any moment in the step; in the spec's time zone unless it has an offset.
+    level
+        The state of charge, in MWh.
+    price
+        The step's price, per MWh in the spec's currency.
+    generation
+        What the farm can generate in the step, in MW.
+    policy
+        One of the run's built-in policies; by default, that of its headline figures.
+    """
     with _threads(None):
         return advice.advise(open_run(folder), time, level, price, generation, policy)
 
 
 def check(spec: SpecSource, overrides: Overrides = ()) -> Result:
-    """Validate the spec and its data, and estimate the memory for `run`. Nothing is written."""
+    """Validate the spec and its data, and estimate the memory for `run`. Nothing is written.
+
+    `spec` and `overrides` are as for `run`.
+    """
     loaded = load_spec(spec, overrides)
     with loaded.placing_faults():
         return Pipeline(loaded.spec, stages_for("run", loaded.spec)).check()
 
 
 def inspect(file: Folder | Sequence[Folder], **settings: Any) -> Result:
-    """Read a series as a `data` block with these keys would, and say how it was read."""
+    """Read a series as a `data` block would, and say how it was read.
+
+    `file` is a path, a pattern or a list of them. `settings` are the block's other keys.
+    """
     from storagectl.series import inspection
 
     return inspection.inspect(load_data({"file": file, **settings}))
 
 
 def report(folder: Folder, *others: Folder, runs_dir: Folder | None = None) -> Path:
-    """Write a stored run's report.html. Several runs are set side by side in a new run folder."""
+    """Write report.html for `folder`, a stored run or its folder, and return the page's path.
+
+    With `others`, the runs are set side by side in a new folder: in `runs_dir`, or by the first.
+    """
     stored = [open_run(each) for each in (folder, *others)]
     if not others:
         return _write_report(stored[0])
@@ -169,17 +241,17 @@ def report(folder: Folder, *others: Folder, runs_dir: Folder | None = None) -> P
 
 
 def init(folder: Folder) -> list[Path]:
-    """Copy the example specs and the sample data into `folder`."""
+    """Copy the example specs and the sample data into `folder`, and list the files."""
     return copy_examples(Path(folder))
 
 
 def runs(runs_dir: Folder = "runs") -> list[StoredRun]:
-    """The runs in a folder, oldest first."""
+    """The runs in the folder `runs_dir`, oldest first."""
     return list_runs(Path(runs_dir))
 
 
 def open_run(folder: Folder) -> StoredRun:
-    """A run stored by this release or an earlier one."""
+    """The run in `folder`, stored by this release or an earlier one."""
     stored = StoredRun(Path(folder).absolute())
     stored.manifest  # noqa: B018  Refuses at once what is not a run.
     return stored
@@ -228,5 +300,5 @@ def _finish(writer: RunWriter) -> StoredRun:
     stored.summary  # noqa: B018  Read now: another shard may rewrite it.
     write_text(stored.path / "summary.md", summary_markdown(stored))
     if writer.manifest["command"] in _REPORTED and writer.outcome == "complete":
-        _write_report(stored, "complete")
+        _write_report(StoredRun(stored.path), "complete")  # A copy: the manifest is still open.
     return stored

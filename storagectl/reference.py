@@ -68,7 +68,9 @@ def _name_sections(
 def _kind(section: type[BaseModel]) -> str:
     fields = section.model_fields
     return "".join(
-        f"{key}: {get_args(fields[key].annotation)[0]}" for key in _SELECTORS if key in fields
+        f"{key}: {(get_args(fields[key].annotation) or ['NAME'])[0]}"
+        for key in _SELECTORS
+        if key in fields
     )
 
 
@@ -93,7 +95,7 @@ def _type(annotation: Any, titles: dict[type[BaseModel], str]) -> str:
     origin, parts = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
         limits = [describe_bounds(bounds(part)) for part in parts if isinstance(part, FieldInfo)]
-        return ", ".join([_type(parts[0], titles), *limits])
+        return ", ".join(filter(None, [_type(parts[0], titles), *limits]))
     if origin in (Union, UnionType):
         return " or ".join(_type(part, titles) for part in parts if part is not NoneType)
     if origin is Literal:
@@ -105,6 +107,7 @@ def _type(annotation: Any, titles: dict[type[BaseModel], str]) -> str:
     if annotation in titles:
         words = "".join(c for c in titles[annotation].lower() if c.isalnum() or c in " _")
         label = _kind(annotation).partition(": ")[2] or "section"
+        label = "plug-in" if label == "NAME" else label
         return f"[{label}](#{words.replace(' ', '-')})"
     return _TYPES[annotation]
 

@@ -7,8 +7,9 @@ import numpy as np
 from storagectl.backtesting.replay import Replay
 from storagectl.clock import format_step
 from storagectl.errors import Fault, InputError
-from storagectl.memory import readable, require
+from storagectl.memory import Need, readable, require
 from storagectl.models.base import model_class
+from storagectl.plugins import plugin_records, plugins_in
 from storagectl.processes.case import Case, build_case
 from storagectl.progress import Progress
 from storagectl.result import Panel, Result, amount
@@ -43,7 +44,9 @@ class Pipeline:
         if "lattice" in stages:
             self._check_paths()
         lattices = self.model.lattice_needs() if "lattice" in stages else []
-        self.memory_bytes = require([*lattices, *self.model.prepare(stages)])
+        written = 100.0 * spec.paths_to_write * self.case.grid.periods * ("simulate" in stages)
+        paths = Need(written, "the paths to write", "Write fewer.", "simulation.write_paths")
+        self.memory_bytes = require([*lattices, paths, *self.model.prepare(stages)])
 
     def opening(self) -> Result:
         """What is known before any stage runs."""
@@ -57,10 +60,15 @@ class Pipeline:
             warnings.append(f"The horizon's last {format_step(left)} is no whole step, and is cut.")
         figures = {"name": spec.name, "model": spec.model, "currency": spec.currency}
         figures |= {"description": self.model.describe()}
-        return Result(figures, warnings=warnings + self.case.calibrated.warnings)
+        rows = [list(record.values()) for record in plugin_records(plugins_in(spec))]
+        panels = [Panel("Plug-ins", ["Name", "Kind", "From"], rows, detail=True)] * bool(rows)
+        return Result(figures, panels=panels, warnings=warnings + self.case.calibrated.warnings)
 
     def run(self, stage: str, progress: Progress) -> Result:
-        return getattr(self.model, stage)(progress)
+        result: Result = getattr(self.model, stage)(progress)
+        if stage == "simulate" and self.spec.paths_to_write and self.case.wants_tables:
+            result.tables["paths"] = self.model.simulated_paths(self.spec.paths_to_write)
+        return result
 
     def check(self) -> Result:
         """What was read and what would be done."""

@@ -53,10 +53,15 @@ class TimeGrid:
         """The periods' starts, in UTC."""
         return pd.date_range(self.start, periods=self.periods, freq=self.step, unit="us")
 
+    @property
+    def local_times(self) -> pd.DatetimeIndex:
+        """The same instants, in `zone`."""
+        return self.times.tz_convert(self.zone)
+
     @cached_property
     def clock(self) -> pd.DatetimeIndex:
         """What the local clock shows at the periods' starts."""
-        return self.times.tz_convert(self.zone).tz_localize(None)
+        return self.local_times.tz_localize(None)
 
     @cached_property
     def calendar(self) -> "Calendar":

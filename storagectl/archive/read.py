@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 import psutil
 
+from storagectl.archive.files import sha256
 from storagectl.chart import Chart, Plot
 from storagectl.errors import InputError, suggest
 from storagectl.result import Panel
@@ -25,6 +26,21 @@ class StoredRun:
     """A run folder. Files are read when first asked for."""
 
     path: Path
+
+    def __fspath__(self) -> str:
+        """It serves wherever its folder does."""
+        return str(self.path)
+
+    @property
+    def inputs(self) -> dict[Path, str]:
+        """The SHA-256 of each file that it read. A Series from Python is inside its folder."""
+        listed = self.manifest.get("inputs", ())
+        return {self.path.resolve() / entry["file"]: entry["sha256"] for entry in listed}
+
+    def changed_inputs(self) -> list[Path]:
+        """Those that are no longer what it read."""
+        inputs = self.inputs.items()
+        return [path for path, digest in inputs if not path.is_file() or sha256(path) != digest]
 
     @cached_property
     def manifest(self) -> dict[str, Any]:

@@ -21,9 +21,11 @@ from storagectl import __version__
 from storagectl.archive.files import plain, sha256, to_json, whole, write_text
 from storagectl.archive.read import FORMAT_VERSION, StoredRun
 from storagectl.errors import InputError, is_interrupt
+from storagectl.plugins import Plugin, plugin_records, plugins_in
 from storagectl.result import Result
 from storagectl.spec.base import Spec
 from storagectl.spec.load import dump
+from storagectl.spec.supplied import DataFile, MemoryFile
 
 _PACKAGES = ("numba", "numpy", "pandas", "pyarrow", "pydantic", "scipy")
 
@@ -36,10 +38,15 @@ class RunWriter:
         runs_dir: Path,
         spec: Spec | str,
         command: str,
-        inputs: Iterable[Path],
+        inputs: Iterable[DataFile],
         earlier: StoredRun | None = None,
+        plugins: Iterable[Plugin] = (),
     ) -> None:
-        """A run that has no one spec gives its name. One that goes on with `earlier` joins it."""
+        """A run that has no one spec gives its name. One that goes on with `earlier` joins it.
+
+        `plugins` are any that it uses besides its spec's.
+        """
+        self.inputs = sorted(inputs, key=str)
         self.earlier, self.outcome = earlier, "complete"
         self.spec = None if isinstance(spec, str) else spec
         self.runs_dir, self.result = runs_dir, Result()
@@ -55,7 +62,8 @@ class RunWriter:
             "started": self.started.isoformat(),
             "versions": versions | {name: version(name) for name in _PACKAGES},
             "seed": self.spec and self.spec.seed,
-            "inputs": [{"file": str(path), "sha256": sha256(path)} for path in sorted(inputs)],
+            "inputs": [{"file": str(path), "sha256": sha256(path)} for path in self.inputs],
+            "plugins": plugin_records([*plugins_in(spec), *plugins]),
             "timings": {},
             "process": {"host": platform.node(), "id": os.getpid()},
         }
@@ -70,6 +78,10 @@ class RunWriter:
             self.folder = _new_folder(self.runs_dir, self.started, self.manifest["name"])
         try:
             self._record(f"storagectl {__version__}: {self.manifest['command']}")
+            for file in (file for file in self.inputs if isinstance(file, MemoryFile)):
+                (self.folder / file.name).parent.mkdir(exist_ok=True)
+                with whole(self.folder / file.name) as partial:
+                    partial.write_bytes(file.content)
             if self.spec:
                 write_text(self.folder / "spec.yaml", dump(self.spec))
         except BaseException as error:

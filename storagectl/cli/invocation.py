@@ -15,6 +15,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from storagectl.errors import InputError, is_interrupt
+from storagectl.plugins import PluginError
 from storagectl.progress import Advance, Progress
 from storagectl.text import printable
 
@@ -127,6 +128,8 @@ def _verdict(error: BaseException, interrupted: bool) -> tuple[int, list[str]]:
         return INTERRUPTED, ["Interrupted."]
     if isinstance(error, InputError):
         return WRONG_INPUT, list(map(str, error.faults))
+    if isinstance(error, PluginError):
+        return FAILED, [str(error), "Run again with --debug for a traceback."]
     if isinstance(error, MemoryError):
         return FAILED, ["Out of memory. Lower solver.levels, the lattices' states or the horizon."]
     if isinstance(error, OSError):

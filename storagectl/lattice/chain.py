@@ -88,8 +88,9 @@ class Chain:
         matrices = np.concatenate([self.matrices, np.tile(self.initial, (1, self.nodes, 1))])
         phase = np.r_[len(self.matrices), self.phase[:-1]]
         expected = np.empty_like(self.values)
-        for index in np.unique(phase):
-            expected[phase == index] = self.values[phase == index] @ matrices[index].T
+        order = np.argsort(phase, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(phase[order])) + 1):
+            expected[rows] = self.values[rows] @ matrices[phase[rows[0]]].T
         return replace(self, values=expected, matrices=matrices, phase=phase)
 
     def without_jumps(self) -> Self:

@@ -46,7 +46,9 @@ def _tables(chain: Chain, grid: TimeGrid) -> dict[str, pd.DataFrame]:
     tables = {
         "nodes": {
             "time": grid.times.repeat(chain.nodes),
-            "phase": chain.phase.astype(np.int16).repeat(chain.nodes),
+            "phase": chain.phase.astype(
+                np.int16 if len(chain.matrices) < 2**15 else np.int32
+            ).repeat(chain.nodes),
             "node": np.tile(np.arange(chain.nodes, dtype=np.int16), grid.periods),
             "value": chain.values.ravel(),
             "probability": chain.marginals.ravel(),

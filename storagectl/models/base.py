@@ -7,6 +7,8 @@ from functools import cached_property
 from importlib import import_module
 from typing import ClassVar, cast
 
+import pandas as pd
+
 from storagectl.backtesting.replay import Replay
 from storagectl.lattice.describe import describe_chain
 from storagectl.memory import Need
@@ -77,6 +79,10 @@ class Model(ABC):
     @abstractmethod
     def simulate(self, progress: Progress) -> Result:
         """Random paths under the policies that `solve` found."""
+
+    def simulated_paths(self, count: int) -> pd.DataFrame:
+        """The prices and generation of the first paths that `simulate` draws, as a table."""
+        raise NotImplementedError
 
     @abstractmethod
     def backtest(self, progress: Progress) -> Result:

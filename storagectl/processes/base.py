@@ -50,7 +50,7 @@ class Follower(ABC):
 
     @abstractmethod
     def locate(self, start: int, stop: int) -> NodeWeights:
-        """Where the data were in that chain."""
+        """Where the data were in that chain, which was the last one asked for."""
 
     @abstractmethod
     def suppose(self, start: int, period: int, values: Floats) -> NodeWeights:

@@ -1,7 +1,6 @@
 """Everything that a spec's processes take from files. Nothing later opens one."""
 
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from storagectl.series.regular import Series
 from storagectl.series.units import stated_currency
 from storagectl.spec.base import Spec
 from storagectl.spec.data import Data
+from storagectl.spec.supplied import DataFile
 from storagectl.timegrid import TimeGrid
 
 
@@ -25,7 +25,7 @@ class Inputs:
     forecasts: dict[str, Series] = field(default_factory=dict)
     others: dict[str, Series] = field(default_factory=dict)  # by their dotted keys
     fitted: dict[str, FittedModel] = field(default_factory=dict)
-    files: set[Path] = field(default_factory=set)
+    files: set[DataFile] = field(default_factory=set)
 
     def on(self, role: str, grid: TimeGrid) -> Floats:
         """The series on a grid, or nothing but gaps if there is none."""

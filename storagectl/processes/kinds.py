@@ -9,6 +9,7 @@ from pydantic import TypeAdapter
 
 from storagectl.errors import Fault, InputError
 from storagectl.processes.fitted import FittedModel
+from storagectl.processes.plugin.spec import PluginGeneration, PluginPrice
 from storagectl.processes.spec import AnyPrice, ProcessSpec
 from storagectl.registry import process_sections
 from storagectl.spec.load import validated
@@ -20,8 +21,11 @@ if TYPE_CHECKING:
     Generation = ProcessSpec
 else:
     _PRICES, _GENERATION = process_sections("PRICES"), process_sections("GENERATION")
-    Price = Annotated[Union[*_PRICES], one_of("process", *_PRICES)]
-    Generation = Annotated[Union[*_GENERATION], one_of("process", *_GENERATION)]
+    Price = Annotated[Union[*_PRICES, PluginPrice], one_of("process", *_PRICES, plugin=PluginPrice)]
+    Generation = Annotated[
+        Union[*_GENERATION, PluginGeneration],
+        one_of("process", *_GENERATION, plugin=PluginGeneration),
+    ]
 
 
 def load_fitted(path: Path) -> FittedModel:

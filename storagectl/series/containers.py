@@ -17,6 +17,7 @@ from storagectl.series.parquet import parquet_table
 from storagectl.series.table import Table
 from storagectl.series.workbook import is_workbook, workbook_tables
 from storagectl.spec.data import Data
+from storagectl.spec.supplied import DataFile
 from storagectl.spec.tree import display_path
 
 MAX_BYTES = 1_000_000_000
@@ -38,9 +39,9 @@ class Unpacker:
     def __init__(self, data: Data) -> None:
         self.data, self.size, self.parts = data, 0, 0
 
-    def tables(self, paths: list[Path]) -> Iterator[Table]:
+    def tables(self, paths: list[DataFile]) -> Iterator[Table]:
         for path in paths:
-            if path.stat().st_size > MAX_BYTES:
+            if isinstance(path, Path) and path.stat().st_size > MAX_BYTES:
                 raise self._too_large(display_path(path))
         for path in paths:
             try:

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field
 from datetime import timedelta
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.clock import MINUTE
+from storagectl.spec.supplied import DataFile
 from storagectl.timegrid import TimeGrid
 
 _SECOND = timedelta(seconds=1)
@@ -22,7 +22,7 @@ class Series:
     values: Floats
     unit: str
     column: str
-    files: tuple[Path, ...]
+    files: tuple[DataFile, ...]
     notes: tuple[str, ...] = ()
     guesses: dict[str, Any] = field(default_factory=dict)
 

@@ -3,21 +3,33 @@
 import math
 from collections.abc import Sequence
 from datetime import timedelta
-from typing import Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
 
 from storagectl.spec.section import Complaints, Section
 from storagectl.spec.storage import Store
 from storagectl.spec.studies import Sizing, Sweep
 from storagectl.spec.time import Backtest, Calibration, Horizon, span_complaints
+from storagectl.spec.tree import is_index
 from storagectl.spec.values import Number, Whole
+
+
+def _all_or_some(raw: Any, _: ValidatorFunctionWrapHandler) -> bool | int:
+    text = str(raw).lower()
+    if text not in ("true", "false") and not is_index(text):
+        raise ValueError("but must be true, false or a number of paths.")
+    return int(text) if is_index(text) else text == "true"
 
 
 class Simulation(Section):
     """Random paths under each policy."""
 
     paths: Whole = Field(default=1000, ge=2, le=10_000_000, description="How many paths.")
+    write_paths: Annotated[bool | Whole, WrapValidator(_all_or_some)] | None = Field(
+        default=None,
+        description="Write their prices and generation as the table `paths`: all, or so many.",
+    )
 
 
 class Spec(Section):
@@ -52,11 +64,16 @@ class Spec(Section):
     def lead_policy(self) -> str:
         """The policy that the headline figures are of."""
         policies = getattr(self, "policies", ("optimal",))
-        return "optimal" if "optimal" in policies else policies[0]
+        return "optimal" if "optimal" in policies else str(policies[0])
 
     @property
     def paths(self) -> int:
         return (self.simulation or Simulation()).paths
+
+    @property
+    def paths_to_write(self) -> int:
+        wanted = self.simulation.write_paths if self.simulation else None
+        return self.paths if wanted is True else min(wanted or 0, self.paths)
 
     def simulating(self) -> Self:
         """The same spec, with the default `simulation` if it has none."""

@@ -6,9 +6,17 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
 from storagectl.spec.section import Section
+from storagectl.spec.supplied import DataFile, MemoryFile
 from storagectl.spec.values import Whole, Zone, existing_file
 
 SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
@@ -28,11 +36,13 @@ def _matches(pattern: str) -> list[Path]:
     return [root / name for name in sorted(found) if (root / name).is_file() and "~$" not in name]
 
 
-def _file_or_pattern(raw: Any) -> Any:
+def _file_or_pattern(raw: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    if isinstance(raw, MemoryFile):
+        return raw
     found = _matches(str(raw)) if isinstance(raw, str | Path) else []
     for path in found or [raw]:
         existing_file(path)
-    return raw
+    return handler(raw)
 
 
 def _encoding(name: str) -> str:
@@ -54,7 +64,7 @@ class Data(Section):
     """A series in files. [Data files](data.md) says what is worked out when a key is left unset."""
 
     file: Annotated[
-        tuple[Annotated[Path, BeforeValidator(_file_or_pattern)], ...],
+        tuple[Annotated[Path, WrapValidator(_file_or_pattern)], ...],
         BeforeValidator(_listed),
         PlainSerializer(lambda paths: str(paths[0]) if len(paths) == 1 else list(map(str, paths))),
     ] = Field(min_length=1, description="A file, a pattern such as `prices/*.csv`, or a list.")
@@ -104,6 +114,7 @@ class Data(Section):
     def decimal_mark(self) -> str:
         return "," if self.decimal in ("comma", ",") else "."
 
-    def paths(self) -> list[Path]:
+    def paths(self) -> list[DataFile]:
         """The files, with patterns expanded, each once."""
-        return list(dict.fromkeys(path for item in self.file for path in _matches(str(item))))
+        found = (_matches(str(item)) if isinstance(item, Path) else [item] for item in self.file)
+        return list(dict.fromkeys(path for paths in found for path in paths))

@@ -1,5 +1,6 @@
 """From a file or a map to a validated spec, and back to YAML."""
 
+import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ from typing import Annotated, Any, TypeAlias, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from storagectl.errors import Fault, InputError, shown
+from storagectl.plugins import Plugin, plugins_in
 from storagectl.registry import MODELS, model_specs
 from storagectl.spec.base import Spec
 from storagectl.spec.data import Data
@@ -41,18 +43,24 @@ class LoadedSpec:
             raise InputError(*(_placed(fault, self.tree) for fault in error.faults)) from None
 
 
-def load_spec(source: SpecSource, overrides: Overrides = ()) -> LoadedSpec:
-    """Read a spec, apply `extends` and then `overrides`, and validate it."""
+def load_spec(
+    source: SpecSource, overrides: Overrides = (), folder: Path | None = None
+) -> LoadedSpec:
+    """Read a spec, apply `extends` and then `overrides`, and validate it.
+
+    A run's folder stands for its spec.yaml. A map's paths start from `folder`, or the working one.
+    """
     faults: list[Fault] = []
     if isinstance(source, Mapping):
-        tree = with_bases(tree_of(source, Source("spec", Path.cwd())), faults)
+        tree = with_bases(tree_of(source, Source("spec", folder or Path.cwd())), faults)
     else:
-        path = Path(source)
+        stored = Path(source) / "spec.yaml"
+        path = stored if os.path.isfile(stored) else Path(source)  # noqa: PTH113  Never raises.
         tree = with_bases(read_tree(path, faults), faults, (path.resolve(),))
         name = encodable(path.stem[:200]).replace("\ufffd", "?")
         tree = replace(tree, value={"name": replace(tree, value=name)} | tree.value)
     tree = with_overrides(tree, overrides, faults)
-    return LoadedSpec(validated(_any_model(), tree, faults), tree)
+    return LoadedSpec(_spec_of(tree, faults), tree)
 
 
 def load_changed(tree: Node, settings: Mapping[str, Any], places: Mapping[str, Node]) -> Spec:
@@ -61,7 +69,7 @@ def load_changed(tree: Node, settings: Mapping[str, Any], places: Mapping[str, N
         (key, tree_of(value, Source(places[key].place, places[key].source.folder)))
         for key, value in settings.items()
     ]
-    return validated(_any_model(), with_settings(tree, nodes), [])
+    return _spec_of(with_settings(tree, nodes), [])
 
 
 def load_data(settings: Mapping[str, Any]) -> Data:
@@ -73,7 +81,8 @@ def load_data(settings: Mapping[str, Any]) -> Data:
 
 def dump(section: Section) -> str:
     """YAML with every default filled in, which loads to the same thing."""
-    return to_yaml(section.model_dump(mode="json", exclude_none=True, warnings=False))
+    text = section.model_dump_json(exclude_none=True, warnings=False, fallback=str)
+    return to_yaml(json.loads(text))
 
 
 def validated(adapter: TypeAdapter[Loaded], tree: Node, faults: list[Fault]) -> Loaded:
@@ -89,6 +98,18 @@ def validated(adapter: TypeAdapter[Loaded], tree: Node, faults: list[Fault]) -> 
         more = len(faults) - MAX_FAULTS
         raise InputError(*faults[:MAX_FAULTS], *[f"There are {more:,} more faults."] * (more > 0))
     return loaded
+
+
+def _spec_of(tree: Node, faults: list[Fault]) -> Spec:
+    """A plug-in goes by its name from here on, so that must stand for one object and no other."""
+    spec, targets = validated(_any_model(), tree, faults), dict[str, object]()
+    for plugin in tree.leaves(Plugin):
+        if targets.setdefault(plugin, plugin.target) is not plugin.target:
+            raise InputError(f"Two objects are called {plugin}. Give each a `name` attribute.")
+    if strays := targets.keys() - set(plugins_in(spec)):
+        problem = f"The object {min(strays)} stands where the {spec.model} model takes no plug-in."
+        raise InputError(f"{problem} See docs/extending.md for where one may.")
+    return spec
 
 
 def _placed(fault: Fault, tree: Node) -> Fault:

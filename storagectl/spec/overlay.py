@@ -17,6 +17,8 @@ _KINDS = ("process", "method")
 # The kinds that sections have when they name none.
 _IMPLIED_KINDS = {"lattice": {"method": "rouwenhorst"}}
 _PATH_KEYS = ("file", "fitted")
+# The keys under these are the user's own, and select no kind.
+_FREE_KEYS = ("where", "options", "policy_options")
 
 
 def with_bases(tree: Node, faults: list[Fault], seen: tuple[Path, ...] = ()) -> Node:
@@ -48,7 +50,9 @@ def with_overrides(tree: Node, overrides: Overrides, faults: list[Fault]) -> Nod
     settings: list[tuple[str, Node]] = []
     if isinstance(overrides, Mapping):
         for key, value in overrides.items():
-            settings.append((key, tree_of(value, Source(f"override {shown(key)}", Path.cwd()))))
+            settings.append(
+                (key, tree_of(value, Source(f"override {shown(key)}", Path.cwd()), key))
+            )
     else:
         for text in [overrides] if isinstance(overrides, str) else overrides:
             key, equals, value = text.partition("=")
@@ -90,8 +94,9 @@ def merge(base: Node, top: Node, name: str = "") -> Node:
         return replace(base, value=items)
     if not isinstance(base.value, dict):
         return top
+    is_free = name in _FREE_KEYS
     kinds = _IMPLIED_KINDS.get(name, {}) | {
-        key: base.value[key].value for key in _KINDS if key in base.value
+        key: base.value[key].value for key in _KINDS if key in base.value and not is_free
     }
     new_kind = any(key in top.value and top.value[key].value != old for key, old in kinds.items())
     entries = {} if new_kind else dict(base.value)
@@ -99,7 +104,9 @@ def merge(base: Node, top: Node, name: str = "") -> Node:
         if node.value is None and key in base.value:
             entries.pop(key, None)
         else:
-            entries[key] = merge(entries[key], node, key) if key in entries else node
+            entries[key] = (
+                merge(entries[key], node, name if is_free else key) if key in entries else node
+            )
     return replace(top if top.source.has_lines or new_kind else base, value=entries)
 
 

@@ -17,13 +17,15 @@ from pydantic import (
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from storagectl.errors import shown, suggest
+from storagectl.plugins import Plugin
 from storagectl.spec.messages import FAULT, explain, first_causes
+from storagectl.spec.plugins import plugin_named
 
 Location: TypeAlias = tuple[str | int, ...]
 # A dotted key within the section, and words that complete a sentence starting with that key.
 Complaints: TypeAlias = Iterator[tuple[str, str]]
 
-_NUMBERS = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
+NUMBERS = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
 class Section(BaseModel):
@@ -34,7 +36,7 @@ class Section(BaseModel):
     whenever those fields are valid, even if others are not.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", **_NUMBERS)
+    model_config = ConfigDict(frozen=True, extra="forbid", **NUMBERS)
     alternatives: ClassVar[tuple[tuple[tuple[str, ...], ...], ...]] = ()
 
     @model_validator(mode="wrap")
@@ -88,12 +90,14 @@ class Section(BaseModel):
         return valid
 
 
-def one_of(key: str, *kinds: type[Section], default: str | None = None) -> WrapValidator:
-    """Validates a map as the one of `kinds` that its `key` names."""
+def one_of(
+    key: str, *kinds: type[Section], default: str | None = None, plugin: type[Section] | None = None
+) -> WrapValidator:
+    """Validates a map as the one of `kinds` that its `key` names, or as a `plugin` process."""
     by_name = {get_args(kind.model_fields[key].annotation)[0]: kind for kind in kinds}
 
     def choose(raw: Any, _: ValidatorFunctionWrapHandler) -> Section:
-        if isinstance(raw, kinds):
+        if isinstance(raw, Section) and type(raw) in (*kinds, plugin):
             return raw
         if not isinstance(raw, Mapping):
             example = f"{{{key}: {next(iter(by_name))}, ...}}"
@@ -101,10 +105,15 @@ def one_of(key: str, *kinds: type[Section], default: str | None = None) -> WrapV
         name = raw.get(key) or default
         if name is None:
             raise failure([((key,), f"is missing. Choose from: {', '.join(by_name)}.")])
-        if not isinstance(name, str) or name not in by_name:
-            hint = suggest(str(name), by_name)
-            raise failure([((key,), f"is {shown(name)}, which is not known here. {hint}")])
-        return by_name[name].model_validate({**raw, key: name})
+        if isinstance(name, str) and not isinstance(name, Plugin) and name in by_name:
+            return by_name[name].model_validate({**raw, key: name})
+        try:
+            if plugin is None:
+                raise ValueError(f"which is not known here. {suggest(str(name), by_name)}")
+            name = plugin_named(name, "process", by_name)
+        except ValueError as error:
+            raise failure([((key,), f"is {shown(name)}, {error}")]) from None
+        return plugin.model_validate({**raw, key: name})
 
     return WrapValidator(choose)
 
@@ -131,4 +140,4 @@ def _adapter(section: type[Section], name: str) -> TypeAdapter[Any]:
     field = section.model_fields[name]
     kind: Any = Annotated[field.annotation, *field.metadata, None]
     nested = isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel)
-    return TypeAdapter(kind, config=None if nested else _NUMBERS)
+    return TypeAdapter(kind, config=None if nested else NUMBERS)

@@ -9,12 +9,18 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+import pandas as pd
 import yaml
 
 from storagectl.errors import Fault, InputError, shown
+from storagectl.plugins import Plugin
+from storagectl.spec.data import Data
+from storagectl.spec.supplied import DataFile, MemoryFile, series_keys
 from storagectl.text import encodable, unicode_encoding
+
+Leaf = TypeVar("Leaf")
 
 MAX_BYTES = 20_000_000
 MAX_DEPTH = 20
@@ -57,6 +63,13 @@ class Node:
         if isinstance(self.value, list):
             return [node.plain() for node in self.value]
         return self.value
+
+    def leaves(self, kind: type[Leaf]) -> list[Leaf]:
+        """The scalars of this type, anywhere in the tree."""
+        if not isinstance(self.value, dict | list):
+            return [self.value] if isinstance(self.value, kind) else []
+        nodes = self.value.values() if isinstance(self.value, dict) else self.value
+        return [leaf for node in nodes for leaf in node.leaves(kind)]
 
     def find(self, key: str) -> "Node":
         """The node at a dotted key, or the nearest one above it."""
@@ -109,17 +122,36 @@ def parse_tree(text: str, source: Source, faults: list[Fault]) -> Node:
         raise InputError(fault) from None
 
 
-def tree_of(value: Any, source: Source, depth: int = 0) -> Node:
-    """The tree for a Python value."""
+def tree_of(value: Any, source: Source, key: str = "", depth: int = 0) -> Node:
+    """The tree for the Python value of a key. It may hold pandas Series and plug-ins."""
     if depth > MAX_DEPTH:
         raise InputError(Fault(f"Nesting is limited to {MAX_DEPTH} levels.", place=source.name))
+    value = _with_series_as_data(value, key.rpartition(".")[2], source)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return Node({str(k): tree_of(v, source, depth + 1) for k, v in value.items()}, source)
+        entries = {str(k): tree_of(v, source, str(k), depth + 1) for k, v in value.items()}
+        return Node(entries, source)
     if isinstance(value, list | tuple):
-        return Node([tree_of(item, source, depth + 1) for item in value], source)
+        return Node([tree_of(item, source, key, depth + 1) for item in value], source)
+    if callable(value) or hasattr(value, "chain"):
+        return Node(Plugin.supplied(value), source)
     return Node(os.fspath(value) if isinstance(value, os.PathLike) else value, source)
+
+
+def _with_series_as_data(value: Any, key: str, source: Source) -> Any:
+    if isinstance(value, pd.DataFrame):
+        message = f"{key} is a DataFrame. Give one of its columns, with times as the index."
+        raise InputError(Fault(message, place=source.name))
+    if isinstance(value, pd.Series):
+        timed = isinstance(value.index, pd.DatetimeIndex | pd.PeriodIndex)
+        if key == "data" or (timed and key != "values"):
+            value = {"series": value}
+    if not (isinstance(value, Mapping) and isinstance(value.get("series"), pd.Series)):
+        return value
+    # The nulls remove the settings of any block that this one is laid over.
+    block = dict.fromkeys(Data.model_fields) | series_keys(value["series"], source.name)
+    return block | {name: setting for name, setting in value.items() if name != "series"}
 
 
 def to_yaml(document: Mapping[str, Any], block_style: bool = False) -> str:
@@ -133,8 +165,10 @@ def to_yaml(document: Mapping[str, Any], block_style: bool = False) -> str:
     )
 
 
-def display_path(path: Path) -> str:
+def display_path(path: DataFile) -> str:
     """The path from the working folder, if it lies inside it."""
+    if isinstance(path, MemoryFile):
+        return f"the Series {shown(path.label)}"
     absolute = path.absolute()
     return str(absolute.relative_to(Path.cwd()) if absolute.is_relative_to(Path.cwd()) else path)
 

@@ -3,11 +3,10 @@
 import math
 from dataclasses import replace
 from datetime import datetime, timedelta
-from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from storagectl.archive.files import sha256
 from storagectl.archive.read import StoredRun
 from storagectl.clock import to_utc
 from storagectl.errors import InputError, shown, suggest
@@ -22,6 +21,7 @@ from storagectl.result import Result
 from storagectl.series.regular import Series
 from storagectl.spec.base import Spec
 from storagectl.spec.load import load_spec
+from storagectl.spec.tree import read_tree
 from storagectl.spec.values import LARGEST, parse_moment
 from storagectl.timegrid import TimeGrid
 
@@ -39,7 +39,7 @@ def advise(
             raise InputError(f"--{name} is {number:g}, but must be a number below {LARGEST:g}.")
     if run.manifest.get("command") in ("sweep", "size") or not run.manifest.get("model"):
         raise InputError(f"{run.path} is not of one design. Name a run of `run` or `backtest`.")
-    loaded = load_spec(run.path / "spec.yaml")
+    loaded = load_spec(run.path / "spec.yaml", _without_users_policies(run, policy))
     spec, names = loaded.spec, getattr(loaded.spec, "policies", ())
     if not model_class(spec.model).advises:
         able = " and ".join(name for name in MODELS if model_class(name).advises)
@@ -62,18 +62,26 @@ def advise(
     return result
 
 
+def _without_users_policies(run: StoredRun, policy: str | None) -> dict[str, Any]:
+    """Overrides that let the built-in policies advise, whether or not the others are installed."""
+    users = {each["name"] for each in run.manifest.get("plugins", ()) if each["kind"] == "policy"}
+    if not users:
+        return {}
+    listed = read_tree(run.path / "spec.yaml", []).plain()["policies"]
+    built_in = [name for name in listed if name not in users]
+    if policy in users or not built_in:
+        problem = "advise serves built-in policies, since yours may depend on its earlier steps."
+        raise InputError(f"{problem} Name one of those, or backtest up to now.")
+    return {"policies": built_in, "policy_options": None}
+
+
 def _stored_inputs(run: StoredRun, spec: Spec) -> Inputs | None:
     """The series as the backtest read them, if the files are the same. This saves seconds."""
-    same = (
-        Path(item["file"]).is_file() and sha256(Path(item["file"])) == item["sha256"]
-        for item in run.manifest["inputs"]
-    )
     blocks = [
         data for given in process_specs(spec).values() for data in given.data_blocks().values()
     ]
-    listed = {item["file"] for item in run.manifest["inputs"]}
-    grown = any(str(path) not in listed for data in blocks for path in data.paths())
-    if "observed" not in run.tables or grown or not all(same):
+    grown = {path for data in blocks for path in data.paths()} - run.inputs.keys()
+    if "observed" not in run.tables or grown or run.changed_inputs():
         return None
     table, inputs = run.table("observed"), Inputs()
     start = table.pop("time").iloc[0].to_pydatetime()

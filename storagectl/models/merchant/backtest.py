@@ -17,9 +17,11 @@ from storagectl.models.merchant.dispatch import (
 from storagectl.models.merchant.planner import Planner
 from storagectl.models.merchant.plant import build_ending, salvage_price
 from storagectl.models.merchant.policies.base import Policy
+from storagectl.models.merchant.policies.user import UserPolicy
 from storagectl.models.merchant.solver.value_function import ValueBlock
 from storagectl.models.merchant.spec import MerchantSpec
 from storagectl.outcomes.tables import dispatch_table
+from storagectl.plugins import Plugin
 from storagectl.progress import Advance, unwatched
 from storagectl.storage.foresight import foresight_moves
 from storagectl.storage.payoff import Plant
@@ -36,6 +38,7 @@ class Run(NamedTuple):
     seen: Observations
     operator: Plant
     pacing: Floats | None = None
+    cut_steps: int | None = None  # of a user's policy
 
 
 def foresight_run(
@@ -77,6 +80,11 @@ class Backtest:
         seen, level = self._observations(), np.array([self.spec.storage.held_at_start])
         moves, pacing = np.zeros(seen.price.shape), np.zeros((self.grid.periods, 2))
         pacer = Pacer(planner, name, limit) if limit else None
+        user = (
+            UserPolicy(name, self.spec, self.grid, 1, self._history())
+            if isinstance(name, Plugin)
+            else None
+        )
         for window in planner.replanning.windows():
             span, now = slice(window.start, window.stop), seen.part(window)
             problem = planner.problem(window, pacer.shadow_price if pacer else 0.0)
@@ -84,6 +92,10 @@ class Backtest:
             np.copyto(
                 now.known_price[:, 0], information.known_price, where=~self.replay.missing[span]
             )
+            advance(len(window))
+            if user:
+                moves[span] = user.moves(problem, range(len(window)), now, level)
+                continue
             policy = planner.policy(name, problem)
             blocks = [information.at_observed_states(block) for block in policy.blocks(len(window))]
             if pacer:
@@ -94,7 +106,8 @@ class Backtest:
                 pacer.finish(window, problem, moves[span])
             else:
                 moves[span] = self._moves(policy, blocks, now, level)
-            advance(len(window))
+        if user:
+            return Run(moves, seen, self.plant, cut_steps=int(user.cut_steps[0]))
         return Run(moves, seen, policy.rule.operator, pacing if pacer else None)
 
     def _moves(
@@ -126,19 +139,24 @@ class Backtest:
         return moves
 
     def totals(self, run: Run) -> dict[str, float]:
-        moves, seen, operator, pacing = run
+        moves, seen, operator, pacing = run[:4]
         totals = tally(self.plant, operator, moves, seen, np.ones(len(moves)))
         left = levels_after(self.plant, self.spec.storage.held_at_start, moves[:, 0])[-1:]
         add_salvage(totals, salvage_price(self.spec) * left)
         if pacing is not None:
             totals["shadow_price_per_mwh"] = pacing[:, :1].mean(axis=0)
-        return {key: float(total[0]) for key, total in totals.items()} | {
-            "storage_value_per_year": float(totals["storage_value"][0]) / self.replay.years,
-            "final_level_mwh": float(left[0]) + self.spec.storage.minimum_mwh,
-        }
+        counts = {} if run.cut_steps is None else {"cut_steps": run.cut_steps}
+        return (
+            {key: float(total[0]) for key, total in totals.items()}
+            | counts
+            | {
+                "storage_value_per_year": float(totals["storage_value"][0]) / self.replay.years,
+                "final_level_mwh": float(left[0]) + self.spec.storage.minimum_mwh,
+            }
+        )
 
     def dispatch(self, run: Run) -> pd.DataFrame:
-        moves, seen, operator, pacing = run
+        moves, seen, operator, pacing = run[:4]
         draw, export, curtailed, cash = (array[:, 0] for array in flows(operator, moves, seen))
         hours, start = self.grid.step_hours, self.spec.storage.held_at_start
         more = {}
@@ -158,6 +176,13 @@ class Backtest:
             no_storage_cash=flows(self.plant, np.zeros(moves.shape), seen).cash[:, 0],
             **more,
         )
+
+    def _history(self) -> Floats:
+        """Prices and generation [2, period], from the first price to the backtest's start."""
+        followers, stop = self.replay.followers, self.replay.history
+        price = followers["price"].values[:stop]
+        output = followers["generation"].values[:stop] if self.spec.generation else np.zeros(stop)
+        return np.array([price, output])[:, np.logical_or.accumulate(~np.isnan(price))]
 
     def _observations(self) -> Observations:
         """The data, as one who sees each period's price would know them."""

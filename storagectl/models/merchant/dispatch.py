@@ -10,7 +10,7 @@ from storagectl.jit import kernel, share_out
 from storagectl.models.merchant.policies.base import Policy, Rule, confined, rule_move
 from storagectl.models.merchant.solver.problem import ChargeBounds
 from storagectl.models.merchant.solver.value_function import ValueBlock
-from storagectl.storage.payoff import Plant, best_export, draw_for, settle
+from storagectl.storage.payoff import Plant, best_export, draw_for, kinks, settle
 from storagectl.storage.store import next_level
 
 _PATHS_A_THREAD = 64
@@ -92,6 +92,20 @@ def _choose(
                 lowest, highest = bounds.lowest[t], bounds.highest[t]
                 moves[t, path] = confined(plant, level[path], offered, move, lowest, highest)
             level[path] = next_level(plant, level[path], moves[t, path])
+
+
+@kernel
+def move_limits(
+    plant: Plant, level: Floats, generation: Floats, lowest: float, highest: float
+) -> Floats:
+    """Each path's lowest and highest move [2, path], ending within the bounds if it can."""
+    limits = np.empty((2, level.size))
+    for path in range(level.size):
+        corners = kinks(plant, generation[path], 0.0)
+        least, most = max(corners[0], -level[path]), min(corners[4], plant.capacity - level[path])
+        limits[0, path] = min(max(lowest - level[path], least), most)
+        limits[1, path] = max(min(highest - level[path], most), least)
+    return limits
 
 
 @kernel

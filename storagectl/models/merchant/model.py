@@ -25,13 +25,17 @@ from storagectl.models.merchant.plant import (
     level_count,
     salvage_price,
 )
+from storagectl.models.merchant.policies.base import Policy
+from storagectl.models.merchant.policies.user import UserPolicy, create_policy, cut_warnings
 from storagectl.models.merchant.simulation import sample_paths, simulate_paths, simulation_bytes
 from storagectl.models.merchant.solution import Solution
 from storagectl.models.merchant.solver.chains import extreme_price, no_generation
 from storagectl.models.merchant.solver.problem import Problem
 from storagectl.models.merchant.solver.value_function import value_function_bytes
 from storagectl.models.merchant.spec import MerchantSpec
+from storagectl.outcomes.paths import paths_table
 from storagectl.outcomes.results import backtest_result, simulation_result
+from storagectl.plugins import Plugin
 from storagectl.processes.case import Case
 from storagectl.progress import Progress, unwatched
 from storagectl.result import Result
@@ -41,6 +45,8 @@ from storagectl.timegrid import slots_per_day
 
 # Foresight of the model is averaged over paths that come to about this many periods.
 _FORESIGHT_PERIODS = 18_000
+# With no `simulation` section to say how many.
+_PATHS_TO_VALUE_A_PLUGIN = 100
 _FEWER_LEVELS = "Lower solver.levels, or the number of states in the price or generation lattice."
 
 
@@ -54,6 +60,8 @@ class Merchant(Model):
         self.plant = build_plant(self.spec)
         self.nodes = case.node_counts()
         self.levels = level_count(self.spec, self.plant, math.prod(self.nodes))
+        self.plugins = [name for name in self.spec.policies if isinstance(name, Plugin)]
+        self._path_count = self.spec.paths
 
     @cached_property
     def problem(self) -> Problem:
@@ -82,6 +90,13 @@ class Merchant(Model):
         spec, periods, states = self.spec, self.case.grid.periods, math.prod(self.nodes)
         cells, day = states * self.levels, slots_per_day(self.case.grid.step)
         needs, plans = [], 0.0
+        for plugin in self.plugins:
+            create_policy(plugin, spec)  # Refuses wrong options before there is a folder.
+        if "simulate" not in stages and not spec.simulation:
+            self._path_count = _PATHS_TO_VALUE_A_PLUGIN
+        if "solve" in stages and self.plugins:
+            size, remedy = 16.0 * periods * self._path_count, "Lower simulation.paths."
+            needs.append(Need(size, "the past of each path", remedy, "simulation.paths"))
         if "solve" in stages:
             plans += value_function_bytes(periods, cells, day, "simulate" in stages)
             further = spec.storage.max_cycles_per_year or any(dict(spec.analysis).values())
@@ -109,7 +124,10 @@ class Merchant(Model):
 
     def solve(self, progress: Progress) -> Result:
         self.solution = Solution(self.spec, self.problem, self.case, progress)
-        result, periods = self.solution.result(), self.case.grid.periods
+        # A user's policy has no value function, so its value is its mean over simulated paths.
+        self._simulated = {str(name): self._paths(name, progress) for name in self.plugins}
+        result, periods = self.solution.result(self._simulated), self.case.grid.periods
+        result.warnings += cut_warnings(result.figures["policies"], periods, "the mean path")
         states = math.prod(self.nodes)
         result.figures["solver"] = {"levels": self.levels, "states": states, "periods": periods}
         result.warnings += grid_warnings(self.spec, self.plant, self.levels)
@@ -117,22 +135,32 @@ class Merchant(Model):
 
     def simulate(self, progress: Progress) -> Result:
         spec = self.spec
-        tables = {str(name): self._paths(name, progress) for name in spec.policies}
-        result = simulation_result(spec, tables)
+        built_in = {n: self._paths(n, progress) for n in spec.policies if n not in self.plugins}
+        tables = built_in | self._simulated
+        result = simulation_result(spec, {str(name): tables[name] for name in spec.policies})
         result.panels += panels.simulation_panels(result.figures["simulation"])
         return result
 
+    def simulated_paths(self, count: int) -> pd.DataFrame:
+        spec, grid = self.spec, self.case.grid
+        seen = sample_paths(self.problem, self.case.chain("price"), spec.paths, spec.seed, count)
+        return paths_table(grid, seen.price, seen.generation / grid.step_hours)
+
     def _paths(self, name: str, progress: Progress) -> pd.DataFrame:
-        """A blend gives each of its policies its share of the paths."""
-        spec, blend, tables = self.spec, self.solution.blend(name), []
-        edges = np.rint(self.spec.paths * np.cumsum([0.0, *(share for share, _ in blend)])).astype(
-            int
-        )
-        with progress.task(f"Simulating {name}", len(blend) * self.case.grid.periods) as advance:
+        """A row for each path. A blend gives each of its policies its share of them."""
+        spec, grid, paths = self.spec, self.case.grid, self._path_count
+        blend: list[tuple[float, Policy | UserPolicy]]
+        if isinstance(name, Plugin):
+            blend = [(1.0, UserPolicy(name, spec, grid, paths))]
+        else:
+            blend = [*self.solution.blend(name)]
+        edges = np.rint(paths * np.cumsum([0.0, *(share for share, _ in blend)])).astype(int)
+        tables = []
+        with progress.task(f"Simulating {name}", len(blend) * grid.periods) as advance:
             for (_, policy), first, stop in zip(blend, edges, edges[1:], strict=False):
                 table = simulate_paths(
                     self.problem, policy, self.case.chain("price"), spec.price.observed,
-                    spec.storage.held_at_start, salvage_price(spec), spec.paths, spec.seed, advance,
+                    spec.storage.held_at_start, salvage_price(spec), paths, spec.seed, advance,
                 )  # fmt: skip
                 tables.append(table[first:stop])
         return pd.concat(tables)
@@ -142,12 +170,13 @@ class Merchant(Model):
         runs: dict[str, Run] = {}
         for policy in self.spec.policies:
             with progress.task(f"Backtesting {policy}", grid.periods) as advance:
-                runs[policy] = replayer.replay_policy(policy, advance)
+                runs[str(policy)] = replayer.replay_policy(policy, advance)
         with progress.task("Perfect foresight", grid.periods) as advance:
             runs["foresight"] = replayer.foresight(advance)
         totals: dict[str, Any] = {name: replayer.totals(run) for name, run in runs.items()}
         warnings = grid_warnings(self.spec, self.plant, replayer.planner.level_count)
         warnings += gap_warnings(self.spec, replayer.replay.years, totals.values())
+        warnings += cut_warnings(totals, grid.periods, "the backtest")
         for name, total in totals.items():
             missed = total["final_level_mwh"] - totals["foresight"]["final_level_mwh"]
             if self.spec.storage.final == "initial" and abs(missed) > 1e-6 * self.plant.capacity:

@@ -1,6 +1,8 @@
 """Random paths on the lattice, under a policy."""
 
 from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from storagectl.lattice.chain import Chain
 from storagectl.lattice.sampling import PriceSampler, Walker
 from storagectl.models.merchant.dispatch import Observations, add_salvage, choose_moves, tally
 from storagectl.models.merchant.policies.base import Policy
+from storagectl.models.merchant.policies.user import UserPolicy
 from storagectl.models.merchant.solver.problem import Problem
 from storagectl.progress import Advance
 
@@ -19,7 +22,7 @@ _SLICE_CELLS = 100_000
 
 def simulate_paths(
     problem: Problem,
-    policy: Policy,
+    policy: Policy | UserPolicy,
     true_price: Chain,
     observed: str,
     start: float,
@@ -33,25 +36,48 @@ def simulate_paths(
     sampler = _Sampler(problem, true_price, observed, paths, seed)
     level = np.full(paths, start)
     totals: dict[str, Floats] = defaultdict(lambda: np.zeros(paths))
-    length = max(_SLICE_CELLS // paths, 1)
-    for block in (piece for whole in policy.blocks(periods) for piece in whole.pieces(length)):
-        seen = sampler.next(block.periods)
-        moves = choose_moves(plant, policy, block, seen, level)
-        discounts = problem.discount ** np.array(block.periods, np.float64)
-        for key, sums in tally(plant, policy.rule.operator, moves, seen, discounts).items():
+    operator = plant if isinstance(policy, UserPolicy) else policy.rule.operator
+    for span, choose in _decisions(problem, policy, max(_SLICE_CELLS // paths, 1)):
+        seen = sampler.next(span)
+        discounts = problem.discount ** np.array(span, np.float64)
+        for key, sums in tally(plant, operator, choose(seen, level), seen, discounts).items():
             totals[key] += sums
-        advance(len(block.periods))
+        advance(len(span))
+    if isinstance(policy, UserPolicy):
+        totals["cut_steps"] = policy.cut_steps
     add_salvage(totals, problem.discount**periods * salvage * level)
     return pd.DataFrame(totals).rename_axis("path").reset_index()
 
 
-def sample_paths(problem: Problem, true_price: Chain, paths: int, seed: int) -> Observations:
-    """Whole paths, as one who sees each period's price would know them."""
-    return _Sampler(problem, true_price, "all", paths, seed).next(range(problem.grid.periods))
+def sample_paths(
+    problem: Problem, true_price: Chain, paths: int, seed: int, kept: int | None = None
+) -> Observations:
+    """The first `kept` of the simulation's paths, as one who sees each price would know them."""
+    sampler = _Sampler(problem, true_price, "all", paths, seed)
+    spans = _spans(problem.grid.periods, max(_SLICE_CELLS // paths, 1))
+    parts = [np.array(sampler.next(span))[..., :kept].copy() for span in spans]
+    return Observations(*np.concatenate(parts, axis=1))
 
 
 def simulation_bytes(paths: int) -> float:
     return 8.0 * (24 * max(_SLICE_CELLS, paths) + 20 * paths)
+
+
+def _decisions(
+    problem: Problem, policy: Policy | UserPolicy, length: int
+) -> Iterator[tuple[range, Callable[[Observations, Floats], Floats]]]:
+    """Spans of the horizon in order, each with what chooses its moves."""
+    if isinstance(policy, UserPolicy):
+        for span in _spans(problem.grid.periods, length):
+            yield span, partial(policy.moves, problem, span)
+    else:
+        for block in policy.blocks(problem.grid.periods):
+            for piece in block.pieces(length):
+                yield piece.periods, partial(choose_moves, problem.plant, policy, piece)
+
+
+def _spans(periods: int, length: int) -> list[range]:
+    return [range(periods)[start : start + length] for start in range(0, periods, length)]
 
 
 class _Sampler:

@@ -1,6 +1,7 @@
 """The solve stage: each policy's value under the model, and the analyses that the spec asks for."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +22,7 @@ from storagectl.models.merchant.solver.problem import Problem
 from storagectl.models.merchant.solver.value_function import ValueFunction
 from storagectl.models.merchant.spec import BREAKDOWN_POLICIES, MerchantSpec
 from storagectl.models.merchant.two_day import monthly_values
+from storagectl.outcomes.statistics import outcome_figures
 from storagectl.outcomes.tables import stacked
 from storagectl.processes.case import Case
 from storagectl.progress import Progress, unwatched
@@ -73,14 +75,22 @@ class Solution:
                     advance(1)
         return blends
 
-    def result(self) -> Result:
+    def result(self, simulated: Mapping[str, pd.DataFrame]) -> Result:
+        """`simulated` has the paths of each policy of the user's."""
         spec, analysis = self.spec, self.spec.analysis
-        names: list[str] = [*dict.fromkeys(spec.policies + BREAKDOWN_POLICIES * analysis.breakdown)]
+        names = [*dict.fromkeys(map(str, spec.policies + BREAKDOWN_POLICIES * analysis.breakdown))]
         # The plan gives the optimal policy's value. Only its flows take a pass forwards.
         wants_flows = analysis.breakdown or analysis.price_band_width
         forwards = [name for name in names if name != "optimal" or wants_flows]
-        valued = {name: self._value(name) for name in forwards if name not in self.limited}
-        policies = {name: self._figures(name, valued.get(name)) for name in names}
+        valued = {
+            name: self._value(name) for name in forwards if name not in (*self.limited, *simulated)
+        }
+        policies = {
+            name: self._estimates(simulated[name])
+            if name in simulated
+            else self._figures(name, valued.get(name))
+            for name in names
+        }
         lead = {key: policies[spec.lead_policy][key] for key in panels.VALUE_KEYS}
         figures = lead | {"no_storage_value": self.no_storage_value, "policies": policies}
         if self.limited:
@@ -136,6 +146,18 @@ class Solution:
         yearly = problem.grid.per_year(added, problem.discount)
         return dict(zip(panels.VALUE_KEYS, (value, added, yearly), strict=True)) | dict(more)
 
+    def _estimates(self, paths: pd.DataFrame) -> dict[str, float]:
+        """Each path is set against itself without the store, which removes most of the noise."""
+        added = outcome_figures(paths["storage_value"].to_numpy())
+        return paths.drop(columns=["path", "no_storage_value"]).mean().to_dict() | {
+            "value": self.no_storage_value + added["mean"],
+            "storage_value_per_year": self.problem.grid.per_year(
+                added["mean"], self.problem.discount
+            ),
+            "standard_error": added["standard_error"],
+            "paths": len(paths),
+        }
+
     def _tables(self, valued: dict[str, Valuation]) -> dict[str, pd.DataFrame]:
         tables, problem, minimum = {}, self.planned, self.spec.storage.minimum_mwh
         if self.value_function:
@@ -147,7 +169,7 @@ class Solution:
         if found := {name: pd.concat(v.thresholds) for name, v in valued.items() if v.thresholds}:
             tables["thresholds"] = table = stacked(found)
             table[table.filter(like="_to_mwh").columns] += minimum
-        if self.spec.analysis.price_band_width:
+        if self.spec.analysis.price_band_width and valued:
             tables["price_bands"] = stacked({name: v.band_table() for name, v in valued.items()})
         return tables
 

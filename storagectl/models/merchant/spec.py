@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias, get_args
 
-from pydantic import Field
+from pydantic import Field, PlainSerializer, ValidatorFunctionWrapHandler, WrapValidator
 
 from storagectl.clock import HOUR
+from storagectl.errors import suggest
+from storagectl.plugins import Plugin
 from storagectl.processes.explicit.spec import KnownPath
 from storagectl.processes.kinds import Generation, Price
 from storagectl.processes.spec import ProcessSpec, horizon_complaints
 from storagectl.spec.base import Spec
+from storagectl.spec.plugins import PluginOptions, plugin_named
 from storagectl.spec.section import Complaints, Section
 from storagectl.spec.storage import Connection, Storage
 from storagectl.spec.time import Horizon
@@ -33,6 +36,12 @@ PolicyName: TypeAlias = Literal[
 BREAKDOWN_POLICIES: tuple[PolicyName, ...] = ("naive", "dual_threshold", "triple_threshold")
 # These pay no heed to wear, so no shadow price can restrain them.
 _HEEDLESS = ("naive", "daily_cycle", "price_extremes")
+
+
+def _policy(raw: Any, _: ValidatorFunctionWrapHandler) -> str:
+    if isinstance(raw, str) and not isinstance(raw, Plugin) and raw in get_args(PolicyName):
+        return raw
+    return plugin_named(raw, "policy", get_args(PolicyName))
 
 
 class Solver(Section):
@@ -76,11 +85,25 @@ class MerchantSpec(Spec):
         default=None, description="The farm's output in MW, if any."
     )
     solver: Solver = Field(default=Solver(), description="The dynamic program's grid.")
-    policies: tuple[PolicyName, ...] = Field(
-        default=("optimal",), min_length=1, description="The policies to value."
+    policies: tuple[
+        Annotated[PolicyName | str, WrapValidator(_policy), PlainSerializer(str)], ...
+    ] = Field(
+        default=("optimal",),
+        min_length=1,
+        description="The policies to value: built-in ones, or [your own](extending.md#a-policy).",
+    )
+    policy_options: dict[str, PluginOptions] | None = Field(
+        default=None, description="Arguments for each policy of your own, by its name."
     )
 
     analysis: Analysis = Field(default=Analysis(), description="Further results of a solve.")
+
+    @staticmethod
+    def check_options(policies: Sequence[str], policy_options: dict[str, Any] | None) -> Complaints:
+        users = [name for name in policies if isinstance(name, Plugin)]
+        for name in (name for name in policy_options or {} if name not in users):
+            hint = suggest(name, users) if users else "Built-in policies take no options."
+            yield f"policy_options.{name}", f"is no policy of your own in policies. {hint}"
 
     @staticmethod
     def check_two_days(
@@ -97,7 +120,11 @@ class MerchantSpec(Spec):
 
     @staticmethod
     def check_cycles(storage: Storage, policies: Sequence[str], analysis: Analysis) -> Complaints:
-        clashes = [f"the policy {name}" for name in policies if name in _HEEDLESS]
+        clashes = [
+            f"the policy {name}"
+            for name in policies
+            if name in _HEEDLESS or isinstance(name, Plugin)
+        ]
         clashes += [f"analysis.{key}" for key, wanted in analysis if wanted]
         if storage.max_cycles_per_year and clashes:
             problem = f"is met through a price on wear, which {clashes[0]} leaves out"

@@ -1,15 +1,17 @@
 """Processes that the user spells out: a known path, and a Markov chain."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from storagectl.arrays import Floats, Ints
 from storagectl.lattice.chain import Chain
+from storagectl.lattice.probability import long_run, normalised
 from storagectl.processes.base import Follower, NodeWeights, Process
 from storagectl.processes.inputs import Inputs
 from storagectl.series.regular import Series, carried
-from storagectl.timegrid import TimeGrid
+from storagectl.timegrid import TimeGrid, slots_per_day
 
 
 class ExplicitProcess(Process):
@@ -37,15 +39,22 @@ class KnownProcess(ExplicitProcess):
 
 @dataclass(frozen=True)
 class ChainProcess(ExplicitProcess):
-    """A Markov chain that is the same in every period."""
+    """A Markov chain whose arrays have a row for each hour of the day, or one for all."""
 
-    values: Floats
-    transition: Floats
-    initial: Floats
+    values: Floats  # [hour, state]
+    transition: Floats  # [hour, from, to]
+    initial: Floats | None
 
     def chain(self, grid: TimeGrid) -> Chain:
-        values = np.tile(self.values, (grid.periods, 1))
-        return Chain.steady(values, self.transition, self.initial)
+        values, phase = self.values[_rows(grid, self.values)], _rows(grid, self.transition)
+        initial = self._long_run(grid) if self.initial is None else self.initial
+        return Chain(values, self.transition, phase, initial)
+
+    def _long_run(self, grid: TimeGrid) -> Floats:
+        """At the grid's first time of day."""
+        day = grid.part(0, slots_per_day(grid.step) if len(self.transition) > 1 else 1)
+        cycle = reduce(np.matmul, self.transition[_rows(day, self.transition)])
+        return long_run(cycle, normalised(np.ones(len(cycle))))
 
     def node_count(self, followed: bool = False) -> int:
         return self.values.shape[-1]
@@ -71,3 +80,7 @@ class NearestFollower(Follower):
 
     def _at(self, states: Floats | Ints) -> NodeWeights:
         return NodeWeights.without_jumps(1.0 * (states[:, None] == np.arange(self.chain.nodes)))
+
+
+def _rows(grid: TimeGrid, by_hour: Floats) -> Ints:
+    return np.asarray(grid.clock.hour, np.int64) % len(by_hour)

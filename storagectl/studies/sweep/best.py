@@ -14,7 +14,7 @@ _SIZES = ["storage.energy_mwh", "storage.power_mw"]
 
 def backtest_figure(table: pd.DataFrame, key: str) -> pd.Series:
     """Each point's figure for `optimal`, or else for another policy: an axis may change them."""
-    columns = table.filter(regex=rf"^backtest\.policies\.\w+\.{key}$").astype(float)
+    columns = table.filter(regex=rf"^backtest\.policies\.[^.]+\.{key}$").astype(float)
     found = pd.Series(float("nan"), table.index)
     for column in sorted(columns, key=lambda name: ".optimal." not in name):
         found = found.fillna(columns[column])

@@ -5,16 +5,17 @@ import math
 import pickle
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 from storagectl.errors import Fault, InputError, shown
+from storagectl.plugins import Plugin, plugins_in
 from storagectl.processes.case import build_case
 from storagectl.processes.inputs import read_inputs
 from storagectl.progress import Progress
 from storagectl.series.regular import Series
 from storagectl.spec.base import Spec
 from storagectl.spec.load import MAX_FAULTS, LoadedSpec, load_changed
+from storagectl.spec.supplied import DataFile, MemoryFile
 from storagectl.stages import stages_for
 from storagectl.studies.cases import case_key
 
@@ -25,7 +26,8 @@ class SweepGrid:
 
     loaded: LoadedSpec
     keys: list[str] = field(default_factory=list)  # each point's `case_key`, once validated
-    files: set[Path] = field(default_factory=set)
+    files: set[DataFile] = field(default_factory=set)
+    plugins: set[Plugin] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         if self.loaded.spec.sweep is None:
@@ -37,8 +39,12 @@ class SweepGrid:
         self._latest = ("", b"")
         self._already_read: dict[str, Series] = {}
         tree = self.loaded.tree
-        own = {key: node for key, node in tree.value.items() if key not in ("sweep", "sizing")}
-        self._tree = replace(tree, value=own)
+        self.files.update(tree.leaves(MemoryFile))
+        self.plugins.update(plugins_in(self.loaded.spec))
+        of_points = {
+            key: node for key, node in tree.value.items() if key not in ("sweep", "sizing")
+        }
+        self._tree = replace(tree, value=of_points)
         self._places = tree.value["sweep"].value["axes"].value
 
     def settings(self, point: int) -> dict[str, Any]:
@@ -73,7 +79,9 @@ class SweepGrid:
             if read is None or isinstance(read, int | float):
                 found[key] = read
             elif isinstance(written, str):
-                found[key] = written
+                found[key] = str(written)
+            elif isinstance(written, dict) and isinstance(written.get("file"), MemoryFile):
+                found[key] = written["file"].name
             else:
                 found[key] = json.dumps(written, default=str)
         return found
@@ -91,6 +99,7 @@ class SweepGrid:
                         raise InputError(Fault(message, "sweep.stages"))
                     if (key := case_key(spec)) not in names:
                         self.files |= read_inputs(spec, self._already_read).files
+                    self.plugins.update(plugins_in(spec))
                     self.keys.append(names.setdefault(key, key))
                 except InputError as error:
                     for fault in error.faults:

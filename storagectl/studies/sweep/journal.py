@@ -13,10 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from storagectl import __version__
-from storagectl.archive.files import sha256, write_text
+from storagectl.archive.files import write_text
 from storagectl.archive.read import StoredRun
 from storagectl.errors import InputError
+from storagectl.plugins import FROM_PYTHON
 from storagectl.spec.load import LoadedSpec, load_spec
+from storagectl.spec.supplied import DataFile
 
 _WRITTEN, _POINTS = "sweep.json", "points"
 
@@ -33,25 +35,27 @@ def begin(folder: Path, loaded: LoadedSpec) -> None:
 
 def stored_spec(run: StoredRun) -> LoadedSpec:
     """The spec of a sweep to resume, provided that its input files are as they were."""
-    check_inputs(run.manifest)
+    check_inputs(run)
+    for plugin in run.manifest.get("plugins", ()):
+        if plugin["source"] == FROM_PYTHON:
+            problem = f"{plugin['name']} was passed from Python, and a run stores no code"
+            raise InputError(f"{problem}. Start again; a sweep of installed plug-ins can resume.")
     if (began := run.manifest.get("versions", {}).get("storagectl")) != __version__:
         problem = f"The sweep began under storagectl {began}, whose numbers may differ"
         raise InputError(f"{problem}. Finish it with that version, or start again.")
     try:
-        return load_spec(json.loads((run.path / _WRITTEN).read_bytes()))
+        return load_spec(json.loads((run.path / _WRITTEN).read_bytes()), folder=run.path)
     except (OSError, ValueError):
         problem = f"{run.path} holds no sweep that can be resumed."
         raise InputError(f"{problem} Name a folder that `storagectl sweep` made.") from None
 
 
-def check_inputs(manifest: Mapping[str, Any]) -> None:
-    for entry in manifest.get("inputs", ()):
-        path = Path(entry["file"])
-        if not path.is_file() or sha256(path) != entry["sha256"]:
-            raise changed(path)
+def check_inputs(run: StoredRun) -> None:
+    for path in run.changed_inputs():
+        raise changed(path)
 
 
-def changed(path: Path) -> InputError:
+def changed(path: DataFile) -> InputError:
     problem = f"The input file {path} has changed since the sweep began"
     return InputError(f"{problem}, so its points would not agree. Restore it, or start again.")
 

@@ -9,6 +9,7 @@ from typing import Any
 from storagectl import __version__, jit
 from storagectl.archive.files import plain
 from storagectl.errors import InputError, is_interrupt
+from storagectl.plugins import PluginError
 from storagectl.processes.case import Case
 from storagectl.progress import Progress
 from storagectl.result import Result
@@ -47,7 +48,11 @@ def solve_point(task: Task, threads: int | None = 1) -> dict[str, Any]:
 
 
 def failure(point: int, coordinates: dict[str, Any], error: BaseException) -> dict[str, Any]:
-    reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    reason = (
+        str(error)
+        if isinstance(error, InputError | PluginError)
+        else f"{type(error).__name__}: {error}"
+    )
     return {"point": point, "axes": coordinates, "status": "failed", "reason": reason}
 
 

@@ -15,6 +15,7 @@ from storagectl.archive.files import sha256, write_text
 from storagectl.archive.read import StoredRun
 from storagectl.archive.write import RunWriter
 from storagectl.errors import InputError, is_interrupt, shown
+from storagectl.plugins import plugin_records
 from storagectl.progress import Progress
 from storagectl.spec.load import LoadedSpec
 from storagectl.studies.sweep import journal, workers
@@ -70,7 +71,7 @@ def run_sweep(
             except BaseException as error:
                 error.add_note(f"To finish it: storagectl sweep --resume {writer.folder}")
                 raise
-            journal.check_inputs(writer.manifest)
+            journal.check_inputs(StoredRun(writer.folder))
             # Held until the manifest is closed, so the last shard out has the last word.
             outer.enter_context(FileLock(writer.folder / ".lock"))
             writer.add(result := sweep_result(grid, writer.folder, csv))
@@ -82,23 +83,29 @@ def _open(
     start: LoadedSpec | StoredRun, grid: SweepGrid, runs_dir: Path, means: Means, stack: ExitStack
 ) -> RunWriter:
     def enter(earlier: StoredRun | None) -> RunWriter:
-        writer = RunWriter(runs_dir, grid.loaded.spec, "sweep", grid.files, earlier)
+        if earlier and earlier.manifest.get("plugins", []) != plugin_records(grid.plugins):
+            began = ", ".join(plugin["source"] for plugin in earlier.manifest["plugins"])
+            problem = f"The sweep began with the plug-ins of {began}, whose numbers may differ"
+            raise InputError(f"{problem}. Finish it with those, or start again.")
+        writer = RunWriter(runs_dir, grid.loaded.spec, "sweep", grid.files, earlier, grid.plugins)
         stack.enter_context(writer)
         journal.begin(writer.folder, grid.loaded)
         return writer
 
     if isinstance(start, StoredRun):
-        known = {Path(entry["file"]) for entry in start.manifest["inputs"]}
-        if new := grid.files - known:
-            raise journal.changed(min(new))
+        if new := grid.files - start.inputs.keys():
+            raise journal.changed(min(new, key=str))
         return enter(start)
     if means.shard is None:
         return enter(None)
+    if any(plugin.target is not None for plugin in grid.plugins):
+        problem = "Shards cannot tell whether they were passed the same Python object."
+        raise InputError(f"{problem} Install it as a plug-in, or use jobs.")
     # Shards find one another by what they are a sweep of. The first makes the folder.
     identity = [
         journal.written_spec(grid.loaded),
         means.part()[1],
-        *map(sha256, sorted(grid.files)),
+        *map(sha256, sorted(grid.files, key=str)),
     ]
     pointer = runs_dir / ".shards" / hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
     pointer.parent.mkdir(parents=True, exist_ok=True)

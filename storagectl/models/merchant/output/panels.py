@@ -50,6 +50,12 @@ def solve_panels(spec: MerchantSpec, grid: TimeGrid, figures: Mapping[str, Any])
             f"The model values the plant at {amount(figures['value'])} with the store, and "
             f"{amount(figures['no_storage_value'])} without."
         )
+    notes += [
+        f"The total of {name} is its mean over {figures['paths']:,} simulated paths, "
+        f"± {amount(figures['standard_error'])}."
+        for name, figures in policies.items()
+        if "paths" in figures
+    ]
     if spec.step_discount < 1:
         notes.append("The model's totals are discounted; yearly figures and backtests are not.")
     if getattr(spec.price, "forecast", None) or getattr(spec.generation, "forecast", None):

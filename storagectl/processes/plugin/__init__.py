@@ -1,0 +1,1 @@
+"""A user's own process, behind the interface of the built-in ones."""
