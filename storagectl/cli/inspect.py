@@ -4,8 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from storagectl.cli.invocation import invocation
-from storagectl.cli.options import Debug, Json, Quiet
+from storagectl.cli.invocation import Invocation
 from storagectl.errors import InputError, shown
 
 
@@ -14,6 +13,7 @@ def _option(metavar: str, summary: str) -> Any:
 
 
 def inspect(
+    current: Invocation,
     files: Annotated[list[str], typer.Argument(metavar="FILE", help="Files, or a pattern.")],
     column: Annotated[str | None, _option("NAME", "The column of values.")] = None,
     where: Annotated[
@@ -30,23 +30,18 @@ def inspect(
     header_row: Annotated[int | None, _option("N", "The row of headings; 0 for none.")] = None,
     separator: Annotated[str | None, _option("CHARACTER", "Or tab, or space.")] = None,
     encoding: Annotated[str | None, _option("NAME", "Such as cp1252.")] = None,
-    as_json: Json = False,
-    quiet: Quiet = False,
-    debug: Debug = False,
 ) -> None:
     """Show how a time-series file is read, and a data block to paste into a spec."""
-    with invocation(as_json, quiet, debug) as current:
-        from storagectl.series import inspection
-        from storagectl.spec.load import load_data
+    from storagectl.series import inspection
+    from storagectl.spec.load import load_data
 
-        block = {
-            "file": files, "column": column, "where": _pairs(where or []), "timezone": timezone,
-            "stamp": stamp, "unit": unit, "time": time or None, "date_order": date_order,
-            "decimal": decimal, "blanks": blanks or None, "sheet": sheet, "header_row": header_row,
-            "separator": separator, "encoding": encoding,
-        }  # fmt: skip
-        result = inspection.inspect(load_data(block))
-        current.show(result.figures | {"warnings": result.warnings}, "", result.panels)
+    block = {
+        "file": files, "column": column, "where": _pairs(where or []), "timezone": timezone,
+        "stamp": stamp, "unit": unit, "time": time or None, "date_order": date_order,
+        "decimal": decimal, "blanks": blanks or None, "sheet": sheet, "header_row": header_row,
+        "separator": separator, "encoding": encoding,
+    }  # fmt: skip
+    current.show_result(inspection.inspect(load_data(block)))
 
 
 def _pairs(texts: list[str]) -> dict[str, str]:

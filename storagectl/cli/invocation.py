@@ -4,9 +4,10 @@ import os
 import signal
 import sys
 import traceback
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from inspect import Signature, signature
 from types import FrameType
 from typing import TYPE_CHECKING, Any
 
@@ -14,13 +15,14 @@ import typer
 from rich import progress as bars
 from rich.console import Console
 
+from storagectl.cli.options import Debug, Json, Quiet
 from storagectl.errors import InputError, is_interrupt
 from storagectl.progress import Advance, Progress
 from storagectl.text import printable
 
 if TYPE_CHECKING:
     from storagectl.archive.read import StoredRun
-    from storagectl.result import Panel
+    from storagectl.result import Panel, Result
 
 FAILED, WRONG_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -64,6 +66,10 @@ class Invocation(Progress):
         if not self.quiet:
             _complain(f"Warning: {text}" for text in document.get("warnings", ()))
 
+    def show_result(self, result: "Result") -> None:
+        document = result.figures | {"warnings": result.warnings}
+        self.show(document, result.figures.get("description", ""), result.panels)
+
     def show_run(self, run: "StoredRun") -> None:
         from storagectl.spec.tree import display_path
 
@@ -82,8 +88,22 @@ class Invocation(Progress):
             raise KeyboardInterrupt
 
 
+def command(work: Callable[..., None]) -> Callable[..., None]:
+    """Make `work(invocation, ...)` a Typer command, with the options that every command has."""
+
+    def run(as_json: Json = False, quiet: Quiet = False, debug: Debug = False, **rest: Any) -> None:
+        with _invocation(as_json, quiet, debug) as current:
+            work(current, **rest)
+
+    _, *particular = signature(work).parameters.values()
+    *shared, _ = signature(run).parameters.values()
+    run.__name__, run.__doc__ = work.__name__, work.__doc__
+    vars(run)["__signature__"] = Signature([*particular, *shared])
+    return run
+
+
 @contextmanager
-def invocation(as_json: bool, quiet: bool, debug: bool) -> Iterator[Invocation]:
+def _invocation(as_json: bool, quiet: bool, debug: bool) -> Iterator[Invocation]:
     """Turns whatever goes wrong inside into a message and an exit status."""
     current = Invocation(as_json, quiet)
     before = {number: signal.signal(number, current.interrupt) for number in _stop_signals()}

@@ -12,8 +12,8 @@ import typer
 from storagectl import __version__
 from storagectl.cli.advise import advise
 from storagectl.cli.inspect import inspect
-from storagectl.cli.invocation import invocation
-from storagectl.cli.options import RUNS, Debug, Json, Quiet, RunsDir, Settings, SpecFile, Threads
+from storagectl.cli.invocation import Invocation, command
+from storagectl.cli.options import RUNS, Debug, RunsDir, Settings, SpecFile, Threads
 from storagectl.cli.studies import size, sweep
 
 if TYPE_CHECKING:
@@ -40,63 +40,53 @@ def _root(
 
 
 @app.command()
+@command
 def init(
+    current: Invocation,
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.")] = Path(),
-    as_json: Json = False,
-    quiet: Quiet = False,
-    debug: Debug = False,
 ) -> None:
     """Copy the example specs and the sample data into DIR."""
-    with invocation(as_json, quiet, debug) as current:
-        from storagectl.examples import copy_examples
+    from storagectl.examples import copy_examples
 
-        files = copy_examples(folder)
-        hint = (
-            f"The examples are in {folder}. From there, try: storagectl run configs/first-run.yaml"
-        )
-        current.show({"files": list(map(str, files))}, "", [], hint)
+    files = copy_examples(folder)
+    hint = f"The examples are in {folder}. From there, try: storagectl run configs/first-run.yaml"
+    current.show({"files": list(map(str, files))}, "", [], hint)
 
 
 @app.command()
+@command
 def check(
+    current: Invocation,
     spec: SpecFile,
     settings: Settings = None,
     runs_dir: RunsDir = RUNS,
     threads: Threads = None,
-    as_json: Json = False,
-    quiet: Quiet = False,
-    debug: Debug = False,
 ) -> None:
     """Validate the spec and its data, show what was read, and estimate memory."""
-    with invocation(as_json, quiet, debug) as current:
-        from storagectl import api
+    from storagectl import api
 
-        result = api.check(spec, settings or ())
-        document = result.figures | {"warnings": result.warnings}
-        current.show(document, result.figures["description"], result.panels)
+    current.show_result(api.check(spec, settings or ()))
 
 
-app.command()(inspect)
+app.command()(command(inspect))
 
 
 def _add_stage_command(name: "Command", summary: str) -> None:
     @app.command(name, help=summary)
-    def command(
+    @command
+    def stage(
+        current: Invocation,
         spec: SpecFile,
         settings: Settings = None,
         runs_dir: RunsDir = RUNS,
         threads: Threads = None,
-        as_json: Json = False,
-        quiet: Quiet = False,
-        debug: Debug = False,
     ) -> None:
-        with invocation(as_json, quiet, debug) as current:
-            from storagectl import api
+        from storagectl import api
 
-            run = api.execute(
-                name, spec, settings or (), runs_dir=runs_dir, threads=threads, progress=current
-            )
-            current.show_run(run)
+        run = api.execute(
+            name, spec, settings or (), runs_dir=runs_dir, threads=threads, progress=current
+        )
+        current.show_run(run)
 
 
 _add_stage_command("run", "Solve, and do every other stage that the spec has a section for.")
@@ -107,61 +97,55 @@ _add_stage_command("simulate", "Solve, then run the policy on random paths.")
 _add_stage_command("backtest", "Replay the policy on observed data, beside perfect foresight.")
 
 
-app.command()(sweep)
-app.command()(size)
-app.command()(advise)
+app.command()(command(sweep))
+app.command()(command(size))
+app.command()(command(advise))
 
 
 @app.command()
+@command
 def reproduce(
+    current: Invocation,
     paper: Annotated[
         str | None,
         typer.Argument(metavar="[PAPER]", help="A first author's name. By default, all."),
     ] = None,
     runs_dir: RunsDir = RUNS,
     threads: Threads = None,
-    as_json: Json = False,
-    quiet: Quiet = False,
-    debug: Debug = False,
 ) -> None:
     """Run a paper's experiments, and list the published figures beside ours."""
-    with invocation(as_json, quiet, debug) as current:
-        from storagectl import api
+    from storagectl import api
 
-        current.show_run(api.reproduce(paper, runs_dir=runs_dir, threads=threads, progress=current))
+    current.show_run(api.reproduce(paper, runs_dir=runs_dir, threads=threads, progress=current))
 
 
 @app.command()
+@command
 def report(
+    current: Invocation,
     folders: Annotated[list[Path], typer.Argument(metavar="RUN", help="One or more run folders.")],
     runs_dir: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where a comparison goes; beside the first.")
     ] = None,
-    as_json: Json = False,
-    quiet: Quiet = False,
-    debug: Debug = False,
 ) -> None:
     """Write a run's report.html, or set several runs side by side."""
-    with invocation(as_json, quiet, debug) as current:
-        from storagectl import api
+    from storagectl import api
 
-        page = api.report(*folders, runs_dir=runs_dir)
-        panels = api.open_run(page.parent).panels if len(folders) > 1 else []
-        document = {"run_dir": str(page.parent), "report": str(page)}
-        current.show(document, "", panels, f"The report is {page}")
+    page = api.report(*folders, runs_dir=runs_dir)
+    panels = api.open_run(page.parent).panels if len(folders) > 1 else []
+    document = {"run_dir": str(page.parent), "report": str(page)}
+    current.show(document, "", panels, f"The report is {page}")
 
 
 @app.command()
-def runs(
-    runs_dir: RunsDir = RUNS, as_json: Json = False, quiet: Quiet = False, debug: Debug = False
-) -> None:
+@command
+def runs(current: Invocation, runs_dir: RunsDir = RUNS) -> None:
     """List the stored runs."""
-    with invocation(as_json, quiet, debug) as current:
-        from storagectl.archive.read import list_runs
-        from storagectl.report.listing import run_entry, runs_panel
+    from storagectl.archive.read import list_runs
+    from storagectl.report.listing import run_entry, runs_panel
 
-        found = list_runs(runs_dir)
-        current.show({"runs": list(map(run_entry, found))}, "", [runs_panel(found)])
+    found = list_runs(runs_dir)
+    current.show({"runs": list(map(run_entry, found))}, "", [runs_panel(found)])
 
 
 def main() -> None:

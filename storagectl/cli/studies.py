@@ -6,12 +6,13 @@ from typing import Annotated
 
 import typer
 
-from storagectl.cli.invocation import FAILED, invocation
-from storagectl.cli.options import RUNS, Debug, Json, Quiet, RunsDir, Settings, SpecFile, Threads
+from storagectl.cli.invocation import FAILED, Invocation
+from storagectl.cli.options import RUNS, RunsDir, Settings, SpecFile, Threads
 from storagectl.errors import InputError, shown
 
 
 def sweep(
+    current: Invocation,
     spec: Annotated[Path | None, typer.Argument(metavar="SPEC", help="A YAML spec.")] = None,
     axis: Annotated[
         list[str] | None,
@@ -36,40 +37,32 @@ def sweep(
     settings: Settings = None,
     runs_dir: RunsDir = RUNS,
     threads: Threads = None,
-    as_json: Json = False,
-    quiet: Quiet = False,
-    debug: Debug = False,
 ) -> None:
     """Solve or backtest at every point of a grid of settings."""
-    with invocation(as_json, quiet, debug) as current:
-        from storagectl import api
+    from storagectl import api
 
-        overrides = [*(settings or ()), *map(_as_setting, axis or ())]
-        run = api.sweep(
-            spec, overrides, resume=resume, jobs=jobs, scheduler=scheduler, shard=shard, csv=csv,
-            runs_dir=runs_dir, threads=threads, progress=current,
-        )  # fmt: skip
-        current.show_run(run)
-        if run.summary["sweep"]["failed"]:
-            raise typer.Exit(FAILED)
+    overrides = [*(settings or ()), *map(_as_setting, axis or ())]
+    run = api.sweep(
+        spec, overrides, resume=resume, jobs=jobs, scheduler=scheduler, shard=shard, csv=csv,
+        runs_dir=runs_dir, threads=threads, progress=current,
+    )  # fmt: skip
+    current.show_run(run)
+    if run.summary["sweep"]["failed"]:
+        raise typer.Exit(FAILED)
 
 
 def size(
+    current: Invocation,
     spec: SpecFile,
     settings: Settings = None,
     runs_dir: RunsDir = RUNS,
     threads: Threads = None,
-    as_json: Json = False,
-    quiet: Quiet = False,
-    debug: Debug = False,
 ) -> None:
     """Find the energy and power that earn most after their cost."""
-    with invocation(as_json, quiet, debug) as current:
-        from storagectl import api
+    from storagectl import api
 
-        current.show_run(
-            api.size(spec, settings or (), runs_dir=runs_dir, threads=threads, progress=current)
-        )
+    run = api.size(spec, settings or (), runs_dir=runs_dir, threads=threads, progress=current)
+    current.show_run(run)
 
 
 def _as_setting(axis: str) -> str:
