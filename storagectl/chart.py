@@ -6,14 +6,15 @@ from typing import Any, Literal, Self, TypeAlias
 
 import pandas as pd
 
-Kind: TypeAlias = Literal["lines", "steps", "bars", "ranking", "map", "points"]
+Kind: TypeAlias = Literal["lines", "curves", "steps", "bars", "ranking", "map", "points"]
 
 
 @dataclass(frozen=True)
 class Plot:
     """One pair of axes. Each of `series` has a value for each of `x`.
 
-    A `ranking` lays its bars on their side. In a `map` each series is a row, named by its height.
+    A missing value is a gap in `lines`. In `curves` each series has points of its own, which are
+    joined. A `ranking` lays its bars on their side. A `map` has a row a series, named by height.
     `points` has the two series `y` and `colour`. `mark` is a place to point out.
     """
 

@@ -3,6 +3,9 @@
 from importlib import import_module
 from typing import Any
 
+# The policy that headline figures are of, in any run that has it.
+DEFAULT_POLICY = "optimal"
+
 # A spec that names no model has the first.
 MODELS = ("merchant", "commitment", "balancing", "ageing", "reserve")
 

@@ -144,8 +144,8 @@ def runs(current: Invocation, runs_dir: RunsDir = RUNS) -> None:
     from storagectl.archive.read import list_runs
     from storagectl.report.listing import run_entry, runs_panel
 
-    found = list_runs(runs_dir)
-    current.show({"runs": list(map(run_entry, found))}, "", [runs_panel(found)])
+    found = list(map(run_entry, list_runs(runs_dir)))
+    current.show({"runs": found}, "", [runs_panel(found)])
 
 
 def main() -> None:

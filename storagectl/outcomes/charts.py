@@ -1,6 +1,6 @@
 """Charts that every model's simulation and backtest have."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,9 @@ def outcome_chart(spec: Spec, paths: pd.DataFrame) -> Chart:
     )
 
 
-def backtest_charts(spec: Spec, grid: TimeGrid, tables: Mapping[str, pd.DataFrame]) -> list[Chart]:
+def backtest_charts(
+    spec: Spec, grid: TimeGrid, tables: Mapping[str, pd.DataFrame], powers: Sequence[str]
+) -> list[Chart]:
     runs = dict(iter(tables["dispatch"].groupby("policy", sort=False)))
     added = {name: (run["cash"] - run["no_storage_cash"]).to_numpy() for name, run in runs.items()}
     shown = np.unique(np.linspace(0, grid.periods - 1, 400).astype(np.int64))
@@ -42,10 +44,16 @@ def backtest_charts(spec: Spec, grid: TimeGrid, tables: Mapping[str, pd.DataFram
         "months", "Month by month", "The same earnings by local month.", "Month",
         [Plot.of("bars", label, months.index, months[[lead, "foresight"]])],
     )  # fmt: skip
-    return [earnings, by_month, _week(spec, grid, runs, added[lead])]
+    return [earnings, by_month, _week(spec, grid, runs, added[lead], powers)]
 
 
-def _week(spec: Spec, grid: TimeGrid, runs: Mapping[str, pd.DataFrame], added: np.ndarray) -> Chart:
+def _week(
+    spec: Spec,
+    grid: TimeGrid,
+    runs: Mapping[str, pd.DataFrame],
+    added: np.ndarray,
+    more: Sequence[str],
+) -> Chart:
     length = min(7 * DAY // grid.step, grid.periods)
     weeks = added[: added.size // length * length].reshape(-1, length).sum(axis=1)
     start = length * int(np.argsort(weeks)[weeks.size // 2])
@@ -55,8 +63,7 @@ def _week(spec: Spec, grid: TimeGrid, runs: Mapping[str, pd.DataFrame], added: n
     powers = {"store's output": own["discharge_mw"] - own["charge_mw"]}
     if own["generation_mw"].any():
         powers["generation"] = own["generation_mw"]
-    if "commitment_mw" in own:
-        powers["commitment"] = own["commitment_mw"]
+    powers |= {column.removesuffix("_mw"): own[column] for column in more}
     levels = {spec.lead_policy: own["level_mwh"], "foresight": best["level_mwh"]}
     times = grid.clock[start : start + length]
     plots = [

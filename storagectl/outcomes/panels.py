@@ -5,10 +5,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from storagectl.arrays import Floats
+from storagectl.registry import DEFAULT_POLICY
 from storagectl.result import Panel, Result, amount, percent
 from storagectl.spec.base import Spec
 from storagectl.spec.storage import Store
 from storagectl.timegrid import TimeGrid
+
+VALUE_KEYS = "value", "no_storage_value", "storage_value", "storage_value_per_year"
+_DISCOUNTED = "The model's totals are discounted; yearly figures and backtests are not."
 
 
 def store_line(storage: Store) -> str:
@@ -25,46 +29,53 @@ def value_panel(spec: Spec, rows: list[list[str]], notes: list[str]) -> Panel:
     return Panel(f"What the store adds ({spec.money})", columns, rows, notes)
 
 
-def value_row(label: str, grid: TimeGrid, figures: Mapping[str, Any]) -> list[str]:
-    share = percent(figures["share_of_foresight"]) if "share_of_foresight" in figures else ""
-    sums = (amount(figures[key]) for key in ("storage_value", "storage_value_per_year"))
-    return [label, grid.span(), *sums, share]
+def value_rows(grid: TimeGrid, runs: Mapping[str, Any]) -> list[list[str]]:
+    rows = []
+    for label, run in runs.items():
+        share = percent(run["share_of_foresight"]) if "share_of_foresight" in run else ""
+        sums = (amount(run[key]) for key in ("storage_value", "storage_value_per_year"))
+        rows.append([label, grid.span(), *sums, share])
+    return rows
 
 
 def labelled(label: str, policies: Mapping[str, Any]) -> dict[str, Any]:
-    """Policies are named only when there is more to it than the optimal one."""
-    named = list(policies) != ["optimal"]
+    """Policies are named unless the default one is alone."""
+    named = list(policies) != [DEFAULT_POLICY]
     return {f"{label}: {name}" if named else label: own for name, own in policies.items()}
 
 
 def expected_panel(
     spec: Spec, grid: TimeGrid, policies: Mapping[str, Any], notes: list[str]
 ) -> Panel:
-    runs = labelled("Model expects", policies)
-    return value_panel(spec, [value_row(label, grid, own) for label, own in runs.items()], notes)
+    """A solve's rows of the value table, and a note if their totals are discounted."""
+    if spec.step_discount < 1 and _DISCOUNTED not in notes:
+        notes = [*notes, _DISCOUNTED]
+    return value_panel(spec, value_rows(grid, labelled("Model expects", policies)), notes)
+
+
+def value_figures(value: float, without: float, per_year: float) -> dict[str, Any]:
+    """The totals with the store and `without`, their difference, and what it adds `per_year`."""
+    return dict(zip(VALUE_KEYS, (value, without, value - without, per_year), strict=True))
 
 
 def headline(spec: Spec, policies: Mapping[str, Any]) -> dict[str, Any]:
     """A solve's figures: each policy's, and the lead policy's again at the top."""
-    keys = "value", "no_storage_value", "storage_value", "storage_value_per_year"
-    return {key: policies[spec.lead_policy][key] for key in keys} | {"policies": policies}
+    return {key: policies[spec.lead_policy][key] for key in VALUE_KEYS} | {"policies": policies}
 
 
 def runs_panel(
-    title: str, columns: Mapping[str, str], runs: Mapping[str, Any], notes: Sequence[str] = ()
+    title: str,
+    columns: Mapping[str, str],
+    runs: Mapping[str, Any],
+    notes: Sequence[str] = (),
+    **shares: str,
 ) -> Panel:
-    """A row for each run. `columns` are headings, by the key of their figure."""
-    rows = [[label, *(amount(run[key]) for key in columns)] for label, run in runs.items()]
-    return Panel(title, ["", *columns.values()], rows, list(notes))
-
-
-def commitment_panel(spec: Spec, columns: Mapping[str, str], figures: Mapping[str, Any]) -> Panel:
-    """The backtest of a plant that commits ahead, and so gains from foresight with no store too."""
-    runs = {f"No store: {spec.lead_policy}": figures["no_storage"]} | backtest_runs(figures)
-    note = (
-        "What the store adds is counted from the first row, so foresight's includes its knowledge."
-    )
-    return runs_panel(f"How the plant ran ({spec.money})", columns, runs, [note])
+    """A row for each run. `columns`, then `shares` in percent, are headings by a figure's key."""
+    rows = [
+        [label, *(amount(run[key]) for key in columns), *(percent(run[key]) for key in shares)]
+        for label, run in runs.items()
+    ]
+    return Panel(title, ["", *columns.values(), *shares.values()], rows, list(notes))
 
 
 def grid_result(axes: Mapping[str, Floats], notes: Sequence[str] = ()) -> Result:

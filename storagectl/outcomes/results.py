@@ -1,7 +1,7 @@
 """A simulation's paths and a backtest's dispatches as results, for any model."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,20 @@ import pandas as pd
 from storagectl.arrays import Floats
 from storagectl.backtesting.replay import Replay
 from storagectl.outcomes.charts import backtest_charts, outcome_chart
-from storagectl.outcomes.panels import backtest_runs, simulation_panel, value_panel, value_row
+from storagectl.outcomes.panels import (
+    backtest_runs,
+    runs_panel,
+    simulation_panel,
+    value_figures,
+    value_panel,
+    value_rows,
+)
 from storagectl.outcomes.statistics import earnings_spread, outcome_figures
 from storagectl.outcomes.tables import monthly_table, stacked
 from storagectl.result import Panel, Result, amount, percent
 from storagectl.spec.base import Spec
+
+Run = TypeVar("Run")
 
 
 def simulation_result(spec: Spec, paths: Mapping[str, pd.DataFrame]) -> Result:
@@ -33,10 +42,11 @@ def backtest_result(
     replay: Replay,
     dispatches: Mapping[str, pd.DataFrame],
     totals: Mapping[str, Mapping[str, Any]] | None = None,
+    powers: Sequence[str] = (),
 ) -> Result:
     """From each policy's dispatch, `foresight` last. `totals` add to its figures or replace them.
 
-    A dispatch has the columns that docs/run-folder.md lists.
+    A dispatch has the columns that docs/run-folder.md lists. `powers` names more of them to chart.
     """
     spec, grid, result = replay.case.spec, replay.grid, replay.describe()
     runs, daily = {}, {}
@@ -54,17 +64,41 @@ def backtest_result(
     dispatch = stacked(dispatches)
     result.tables = {"dispatch": dispatch, "monthly": monthly_table(dispatch, grid)}
 
-    rows = [value_row(label, grid, run) for label, run in backtest_runs(figures).items()]
     by_month = result.tables["monthly"].pivot(
         index="month", columns="policy", values="storage_value"
     )
     months = [[month, *map(amount, values)] for month, *values in by_month.itertuples()]
     result.panels = [
-        value_panel(spec, rows, _notes(spec, figures)),
+        value_panel(spec, value_rows(grid, backtest_runs(figures)), _notes(spec, figures)),
         Panel(f"By month ({spec.money})", ["Month", *by_month.columns], months, detail=True),
     ]
     if replay.case.wants_tables:
-        result.charts = backtest_charts(spec, grid, result.tables)
+        result.charts = backtest_charts(spec, grid, result.tables, powers)
+    return result
+
+
+def backtest_against_no_store(
+    replay: Replay,
+    runs: Mapping[str, Run],
+    no_store: Run,
+    dispatch: Callable[[Run, Run], pd.DataFrame],
+    totals: Callable[[Run], Mapping[str, Any]],
+    columns: Mapping[str, str],
+    powers: Sequence[str],
+) -> Result:
+    """For a plant that gains from foresight even with no store, so that all share one baseline.
+
+    `dispatch` takes a run and that baseline. `columns` are the headings of the `totals` to show.
+    """
+    spec, dispatches = replay.case.spec, {k: dispatch(run, no_store) for k, run in runs.items()}
+    result = backtest_result(replay, dispatches, {k: totals(v) for k, v in runs.items()}, powers)
+    figures = result.figures["backtest"]
+    figures["no_storage"] = totals(no_store)
+    rows = {f"No store: {spec.lead_policy}": figures["no_storage"]} | backtest_runs(figures)
+    note = (
+        "What the store adds is counted from the first row, so foresight's includes its knowledge."
+    )
+    result.panels.append(runs_panel(f"How the plant ran ({spec.money})", columns, rows, [note]))
     return result
 
 
@@ -76,12 +110,7 @@ def _simulated(paths: pd.DataFrame) -> dict[str, Any]:
 
 def _sums(dispatch: pd.DataFrame, years: float) -> dict[str, Any]:
     value, without = (float(dispatch[key].sum()) for key in ("cash", "no_storage_cash"))
-    return {
-        "value": value,
-        "no_storage_value": without,
-        "storage_value": value - without,
-        "storage_value_per_year": (value - without) / years,
-    }
+    return value_figures(value, without, (value - without) / years)
 
 
 def _daily(dispatch: pd.DataFrame, replay: Replay, total: float) -> Floats:

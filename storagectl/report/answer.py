@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+from storagectl.registry import DEFAULT_POLICY
 from storagectl.result import amount, percent
 
 
 def lead_backtest(summary: Mapping[str, Any]) -> Mapping[str, Any]:
     policies = summary.get("backtest", {}).get("policies", {})
-    return policies.get("optimal") or next(iter(policies.values()), {})
+    return policies.get(DEFAULT_POLICY) or next(iter(policies.values()), {})
 
 
 def sentences(summary: Mapping[str, Any]) -> list[str]:

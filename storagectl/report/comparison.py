@@ -12,6 +12,7 @@ from storagectl.result import Panel, Result, amount, percent
 
 MAX_RUNS = 26
 _YEARLY = "storage_value_per_year"
+_SIZING = {"Best MWh": "energy_mwh", "Best MW": "power_mw", "Net a year": "net_value_per_year"}
 
 
 def compare(runs: Sequence[StoredRun]) -> Result:
@@ -34,11 +35,7 @@ def _compared(runs: Sequence[StoredRun]) -> Result:
         "Backtest, a year": [lead_backtest(summary).get(_YEARLY) for summary in summaries],
         "Share of foresight": [lead_backtest(s).get("share_of_foresight") for s in summaries],
     }
-    for label, key in (
-        ("Best MWh", "energy_mwh"),
-        ("Best MW", "power_mw"),
-        ("Net a year", "net_value_per_year"),
-    ):
+    for label, key in _SIZING.items():
         figures[label] = [summary.get("sizing", {}).get(key) for summary in summaries]
     figures = {label: row for label, row in figures.items() if any(v is not None for v in row)}
     rows = [
@@ -57,30 +54,20 @@ def _compared(runs: Sequence[StoredRun]) -> Result:
     currencies = {summary.get("currency") or "currency units" for summary in summaries if summary}
     money = " or ".join(sorted(currencies))
     named = list(zip(letters, runs, summaries, strict=True))
+    panels = [
+        Panel("The runs", [], [[letter, run.path.name, run.status] for letter, run, _ in named]),
+        Panel(f"What the store adds ({money})", ["", *letters], rows),
+        Panel("Settings that differ", ["", *letters], setting_rows, ["None do."] * (not differing)),
+    ]
+    description = f"{len(runs)} runs side by side."
     result = Result(
-        {"name": "comparison", "model": None, "description": f"{len(runs)} runs side by side."},
-        panels=[
-            Panel(
-                "The runs", [], [[letter, run.path.name, run.status] for letter, run, _ in named]
-            ),
-            Panel(f"What the store adds ({money})", ["", *letters], rows),
-            Panel(
-                "Settings that differ", ["", *letters], setting_rows, ["None do."] * (not differing)
-            ),
-        ],
-        warnings=[f"{letter}: {text}" for letter, _, s in named for text in s.get("warnings", ())],
+        {"name": "comparison", "model": None, "description": description}, panels=panels
     )
     result.figures |= {"runs": [str(run.path) for run in runs], "differing_settings": differing}
+    result.warnings = [f"{k}: {text}" for k, _, s in named for text in s.get("warnings", ())]
     result.warnings += ["The runs are in different currencies."] * (len(currencies) > 1)
     if yearly := {label: row for label, row in figures.items() if "a year" in label}:
         plot = Plot.of("bars", f"{money} a year", letters, yearly)
-        result.charts.append(
-            Chart(
-                "runs",
-                "The runs compared",
-                "What the store adds in each run, by the letters above.",
-                "Run",
-                [plot],
-            )
-        )
+        caption = "What the store adds in each run, by the letters above."
+        result.charts.append(Chart("runs", "The runs compared", caption, "Run", [plot]))
     return result

@@ -54,10 +54,8 @@ def draw(chart: Chart) -> str:
             left = _LEFT
             if plot.kind == "ranking":
                 left = 0.25 + _LETTER * max(len(_text(name, 32)) for name in plot.x)
-            wide, ceiling = (
-                _WIDTH - left - _RIGHT - 0.85 * bool(plot.colour_label),
-                ceiling - top - tall,
-            )
+            wide = _WIDTH - left - _RIGHT - 0.85 * bool(plot.colour_label)
+            ceiling = ceiling - top - tall
             box = left / _WIDTH, ceiling / height, wide / _WIDTH, tall / height
             axes = figure.add_axes(box, sharex=axes)
             axes.set_ylabel(_text(plot.y_label))
@@ -69,7 +67,7 @@ def draw(chart: Chart) -> str:
 
 
 def _curves(axes: Axes, plot: Plot, scale: str) -> None:
-    """Lines, steps and bars."""
+    """Lines, curves, steps and bars."""
     named = scale != "time" and isinstance(plot.x[0], str)
     x: Any = np.array(plot.x, "datetime64[s]" if scale == "time" else None)
     x = np.arange(x.size) if named else x
@@ -82,9 +80,10 @@ def _curves(axes: Axes, plot: Plot, scale: str) -> None:
             axes.bar(places, y, width, color=colour, label=label)
         else:
             dense = x.size > 100 and scale == "time" and plot.kind == "steps"
+            drawn = ~np.isnan(y) | (plot.kind != "curves")
             axes.plot(
-                x, y, color=colour, label=label, linestyle="-" if dense else dashes,
-                linewidth=1.0 if dense else 1.5, marker=marker if x.size <= 15 else "",
+                x[drawn], y[drawn], color=colour, label=label, linestyle="-" if dense else dashes,
+                linewidth=1.0 if dense else 1.5, marker=marker if drawn.sum() <= 15 else "",
                 markersize=4, drawstyle="steps-post" if plot.kind == "steps" else "default",
             )  # fmt: skip
     if plot.mark:

@@ -1,6 +1,7 @@
 """A line for each stored run."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from storagectl.archive.read import StoredRun
@@ -8,6 +9,8 @@ from storagectl.errors import InputError
 from storagectl.report.answer import headline
 from storagectl.report.panels import MALFORMED
 from storagectl.result import Panel
+
+_SHOWN = "command", "status", "headline"
 
 
 def run_entry(run: StoredRun) -> dict[str, Any]:
@@ -24,11 +27,9 @@ def run_entry(run: StoredRun) -> dict[str, Any]:
     return entry
 
 
-def runs_panel(runs: Sequence[StoredRun]) -> Panel:
-    rows = []
-    for run in runs:
-        entry = run_entry(run)
-        worth = entry.get("headline", "")
-        rows.append([run.path.name, str(entry.get("command") or ""), entry["status"], worth])
+def runs_panel(entries: Sequence[dict[str, Any]]) -> Panel:
+    rows = [
+        [Path(run["run_dir"]).name, *(str(run.get(key) or "") for key in _SHOWN)] for run in entries
+    ]
     notes = [] if rows else ["There are none yet."]
     return Panel("Runs", ["Folder", "Command", "Status", "Headline"], rows, notes)

@@ -14,7 +14,7 @@ from storagectl.jit import allocating_kernel, kernel
 from storagectl.progress import Advance, unwatched
 from storagectl.storage.payoff import Plant, best_move, kinks, payoff
 from storagectl.storage.piecewise import MOST_KNOTS, Curve, after_loss, best_within, higher
-from storagectl.storage.store import Ending, next_level
+from storagectl.storage.store import Ending, draws_for, levels_after, next_level
 
 _BLOCK = 1024
 # One block's curves, and a checkpoint for each block of a long window.
@@ -43,6 +43,17 @@ def foresight_moves(
         level = _follow(plant, prices[block], generation[block], kept, ends, level, moves[block])
         advance(moves[block].size)
     return moves
+
+
+def foresight_sales(
+    plant: Plant, prices: Floats, generation: Floats, level: float, most: float
+) -> tuple[Floats, Floats, Floats]:
+    """The moves, sales and states of charge of a farm that cannot buy, and sells up to `most`."""
+    plant = plant._replace(import_limit=0.0, export_limit=most)
+    moves = foresight_moves(plant, prices, generation, level, Ending.worthless(plant))
+    draw = draws_for(plant, moves)
+    sold = np.where(prices >= 0, np.minimum(generation - draw, most), np.maximum(-draw, 0.0))
+    return moves, sold, levels_after(plant, level, moves)
 
 
 @kernel

@@ -33,12 +33,12 @@ class Plant(NamedTuple):
     max_fall: float
     charge_efficiency: float
     discharge_efficiency: float
-    retention: float
-    wear_cost: float
-    export_limit: float
-    import_limit: float
-    line_efficiency: float
-    import_fee: float
+    retention: float = 1.0
+    wear_cost: float = 0.0
+    export_limit: float = math.inf
+    import_limit: float = math.inf
+    line_efficiency: float = 1.0
+    import_fee: float = 0.0
     price_floor: float = -math.inf  # some policies take a lower price to be this one
 
 

@@ -1,6 +1,5 @@
 """A store in the solvers' terms: per step, and above the minimum level."""
 
-import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -35,21 +34,8 @@ def plain_plant(storage: Store, hours: float) -> Plant:
     """With no wear and no self-discharge, on a perfect line."""
     usable = storage.energy_mwh - storage.minimum_mwh
     max_rise, max_fall = (min(rate * hours, usable) for rate in storage.level_rates())
-    charge_efficiency, discharge_efficiency = storage.efficiencies
-    return Plant(
-        # Kernels divide by the capacity. A store of no size is one that cannot move.
-        capacity=usable or 1.0,
-        max_rise=max_rise,
-        max_fall=max_fall,
-        charge_efficiency=charge_efficiency,
-        discharge_efficiency=discharge_efficiency,
-        retention=1.0,
-        wear_cost=0.0,
-        export_limit=math.inf,
-        import_limit=math.inf,
-        line_efficiency=1.0,
-        import_fee=0.0,
-    )
+    # Kernels divide by the capacity. A store of no size is one that cannot move.
+    return Plant(usable or 1.0, max_rise, max_fall, *storage.efficiencies)
 
 
 def draws_for(plant: Efficiencies, moves: Floats) -> Floats:

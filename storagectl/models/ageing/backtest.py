@@ -45,12 +45,9 @@ class Backtest:
             by_age = whole_life.empty_value(replanning.plan_end(window) / self.real.periods)
             ending = self._ending(believed, by_age, replanning.leftover_price(chain, window))
             weights, known = replanning.known_prices(chain, window)
-            continuation = LifeValueFunction(Life(believed, chain, 1.0, ending, 0.0)).opening(
-                len(window)
-            )
-            parts.append(
-                self._run(believed, np.einsum("tn,tnla->tla", weights, continuation), known, states)
-            )
+            ahead = LifeValueFunction(Life(believed, chain, 1.0, ending, 0.0))
+            continuation = np.einsum("tn,tnla->tla", weights, ahead.opening(len(window)))
+            parts.append(self._run(believed, continuation, known, states))
             advance(len(window))
         return self._dispatch(parts)
 
@@ -76,14 +73,10 @@ class Backtest:
     def _run(
         self, believed: AgeGrid, continuation: Floats, known: Floats, states: Floats
     ) -> Floats:
-        own, real = (physics(grid, on_grid=False) for grid in (believed, self.real.grid))
-        nodes, continuation = (
-            np.zeros((known.size, 1), np.int64),
-            np.ascontiguousarray(continuation[:, None]),
-        )
-        return operate(own, real, continuation, nodes, known[:, None].copy(), _NO_LOTS, states)[
-            :, 0
-        ]
+        planned, real = (physics(grid, on_grid=False) for grid in (believed, self.real.grid))
+        nodes, prices = np.zeros((known.size, 1), np.int64), known[:, None].copy()
+        continuation = np.ascontiguousarray(continuation[:, None])
+        return operate(planned, real, continuation, nodes, prices, _NO_LOTS, states)[:, 0]
 
     def _dispatch(self, parts: Iterable[Floats]) -> pd.DataFrame:
         sold, level, age = np.concatenate(list(parts)).T

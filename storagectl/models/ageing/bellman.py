@@ -198,12 +198,8 @@ def _merge(
 
 @inner_kernel
 def _maximise(tables: Tables, stage: Stage, age: int, batches: int, values: Floats) -> None:
-    width, weights, tops, full = (
-        tables.tops.size,
-        stage.weights,
-        load(tables.tops, age),
-        spread(0.0),
-    )
+    width, weights = tables.tops.size, stage.weights
+    tops, full = load(tables.tops, age), spread(0.0)
     for level in range(len(tables.rows)):
         total = spread(0.0)
         if weights[1] == 0.0 and level <= tables.tops[age]:
@@ -261,10 +257,8 @@ def _between(low: Any, high: Any, share: Any) -> Any:
 @inline_kernel
 def _widened(least: Any, most: Any, value: Any, counts: Any) -> tuple[Any, Any]:
     """The bounds, taking in `value` where `counts` is above zero."""
-    low, high = (
-        if_above(counts, spread(0.0), value, least),
-        if_above(counts, spread(0.0), value, most),
-    )
+    low = if_above(counts, spread(0.0), value, least)
+    high = if_above(counts, spread(0.0), value, most)
     return if_above(least, low, low, least), if_above(high, most, high, most)
 
 

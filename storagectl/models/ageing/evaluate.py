@@ -87,10 +87,8 @@ def _act(
         own = load(chances, level * width + age)
         for batch in range(batches * (total(own) > 0.0)):
             # No two moves sell the same, so the energy tells which was chosen.
-            at, chosen = (
-                BATCH * batch,
-                best_moves(believed, stage, level, age, batch, real.sold)[1],
-            )
+            at = BATCH * batch
+            chosen = best_moves(believed, stage, level, age, batch, real.sold)[1]
             weights = (
                 own * spread(stage.weights[at]),
                 own * spread(stage.weights[at + 1]),
@@ -133,9 +131,8 @@ def _pass_time(real: Tables, arrived: Floats, spare: Floats, after: Floats) -> N
     """Take the chances on rows through self-discharge and fade, and leave the others clear."""
     levels, width, zero = len(real.rows), real.tops.size, spread(0.0)
     for row in range(levels, real.row_level.size):
-        _shift(
-            arrived, row * width, real.row_level[row] + real.row_share[row], width, levels, arrived
-        )
+        position = real.row_level[row] + real.row_share[row]
+        _shift(arrived, row * width, position, width, levels, arrived)
     for k in range(0, after.size, WIDTH):
         store(after, k, zero)
     for level in range(levels):

@@ -43,10 +43,8 @@ class Compression:
         self.bias = abs(sampled / np.sqrt(np.mean(swings**2)) - 1) if swings.any() else 0.0
         if self.bias > _UNFIT:
             _refuse(f"samples days whose prices swing {self.bias:.0%} more or less than all do")
-        means, index = (
-            life.price.values[: days * day].reshape(days, -1).mean(axis=1),
-            np.arange(days),
-        )
+        means = life.price.values[: days * day].reshape(days, -1).mean(axis=1)
+        index = np.arange(days)
         self.seasons = means - np.polyval(np.polyfit(index, means, 1), index)
         self.seasonal_share = float(self.seasons.std() / (swings.mean() or 1.0))
 

@@ -54,11 +54,9 @@ class Ageing(Model):
     def describe(self) -> str:
         battery, name = self.grid.battery, (self.spec.battery.chemistry or "").replace("_", " ")
         size = f"{amount(self.spec.storage.energy_mwh)} MWh"
-        pace = (
-            f" that empties in {amount(battery.energy / battery.max_fall * battery.hours)} h"
-            if battery.max_fall
-            else ""
-        )
+        pace = ""
+        if battery.max_fall:
+            pace = f" that empties in {amount(battery.energy / battery.max_fall * battery.hours)} h"
         return f"A {size} {name + ' ' if name else ''}battery{pace}."
 
     def prepare(self, stages: tuple[str, ...]) -> list[Need]:
@@ -78,12 +76,11 @@ class Ageing(Model):
         if "backtest" in stages:
             day = slots_per_day(self.replay.grid.step)
             blocks += 3 * day * process.node_count(followed=True)
-        size = 8.0 * blocks * self.grid.level_count * self.grid.width
+        levels = self.grid.level_count
+        size = 8.0 * blocks * levels * self.grid.width
         paths = 150.0 * max(SLICE_CELLS, self.spec.paths) * ("simulate" in stages)
         return [
-            Need(
-                size, f"a grid of {self.grid.level_count} levels", "Lower solver.levels.", "solver"
-            ),
+            Need(size, f"a grid of {levels} levels", "Lower solver.levels.", "solver"),
             Need(paths, "the simulation", "Lower simulation.paths.", "simulation.paths"),
         ]
 
@@ -173,9 +170,8 @@ class Ageing(Model):
         true, random = self.case.chain("price"), np.random.default_rng(self.spec.seed)
         sampler, periods = PriceSampler(true, true, "all", random.random(1)), self.life.periods
         prices = sampler.next(range(periods), *random.random((2, periods, 1)))[2][:, 0]
-        life = self._lives(replace(self.life, price=Chain.certain(prices)), self.spec.solver.fast)[
-            0
-        ]
+        foreseen = replace(self.life, price=Chain.certain(prices))
+        life = self._lives(foreseen, self.spec.solver.fast)[0]
         return self._worth(LifeValueFunction(life).value)["storage_value_per_year"]
 
     def _lives(self, life: Life, fast: bool) -> list[Life]:

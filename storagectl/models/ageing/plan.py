@@ -67,14 +67,8 @@ class LifeValueFunction:
         chances, flows = self._start(), []
         flat, capacities = chances.reshape(len(chances), -1), real.padded(real.capacities[:-1])
         for periods, continuation in one_ahead(self.blocks()):
-            arguments = (
-                self.prices,
-                periods.start,
-                continuation.reshape(len(continuation), -1),
-                capacities,
-                flat,
-            )
-            flows.append(carry(self.life.grid.tables, real.tables, *arguments))
+            arguments = periods.start, continuation.reshape(len(periods), -1), capacities, flat
+            flows.append(carry(self.life.grid.tables, real.tables, self.prices, *arguments))
             advance(len(periods))
         table, discounts = np.concatenate(flows), self.discount ** np.arange(self.life.periods + 1)
         table[:, 1:3] *= real.speed
@@ -85,16 +79,14 @@ class LifeValueFunction:
         """By age, the expected value of an empty battery once this share of the horizon is over."""
         weights = shares(np.array(share * self.life.periods), np.array(self.edges, np.float64))
         near = np.flatnonzero(weights)
-        nodes = self.life.price.marginals[
-            np.minimum(np.take(self.edges, near), self.life.periods - 1)
-        ]
+        periods = np.minimum(np.take(self.edges, near), self.life.periods - 1)
+        nodes = self.life.price.marginals[periods]
         return np.einsum("c,cn,cna->a", weights[near], nodes, self.checkpoints[near, :, 0])
 
     def _start(self) -> Floats:
-        chances, levels = np.zeros(self.shape), self.life.grid.levels
-        chances[..., 0] = self.life.price.initial[:, None] * shares(
-            np.array(self.life.start_level), levels
-        )
+        life, chances = self.life, np.zeros(self.shape)
+        levels = shares(np.array(life.start_level), life.grid.levels)
+        chances[..., 0] = life.price.initial[:, None] * levels
         return chances
 
     def _induct(self, block: int, keep: int) -> tuple[Floats, Floats]:

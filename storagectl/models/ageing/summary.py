@@ -1,6 +1,7 @@
 """The ageing model's figures, as tables and charts for people."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,13 @@ from storagectl.arrays import Floats
 from storagectl.chart import Chart, Plot
 from storagectl.models.ageing.evaluate import FLOWS
 from storagectl.models.ageing.spec import AgeingSpec
-from storagectl.outcomes.panels import backtest_runs, expected_panel
+from storagectl.outcomes.panels import backtest_runs, expected_panel, runs_panel
 from storagectl.result import Panel, amount, percent
 from storagectl.timegrid import YEAR, TimeGrid, slots_per_day
+
+_IGNORING = {"value": "Run as if ideal", "ideal_value": "Ideal"}
+_ERRORS = {"loss": "Loss", "overvaluation": "Overvaluation"}
+_BACKTEST = {"trading_cash": "Trading", "wear_cost": "Wear", "sold_mwh": "Sold (MWh)"}
 
 
 def yearly_table(flows: Floats, grid: TimeGrid) -> pd.DataFrame:
@@ -41,33 +46,24 @@ def solve_panels(spec: AgeingSpec, grid: TimeGrid, figures: Mapping[str, Any]) -
             f"In expectation, {percent(figures['policies']['optimal']['final_capacity'])} of its "
             "capacity is in service at the end."
         )
-    notes += ["Totals are discounted, and yearly figures are not."] * (spec.step_discount < 1)
     panels = [expected_panel(spec, grid, policies, notes)]
-    cases = [
-        [
-            name.removeprefix("ignore_").capitalize(),
-            *(amount(own[key]) for key in ("value", "ideal_value")),
-            *(percent(own[key]) for key in ("loss", "overvaluation")),
-        ]
-        for name, own in policies.items()
-        if name != "optimal"
-    ]
-    columns = ["Ignored", "Run as if ideal", "Ideal", "Loss", "Overvaluation"]
-    note = "The shares are of the value of the real battery, run knowingly."
-    return panels + [Panel(f"Ignoring the battery ({spec.money})", columns, cases, [note])] * bool(
-        cases
-    )
+    cases = {
+        k.removeprefix("ignore_").capitalize(): v for k, v in policies.items() if k != "optimal"
+    }
+    if cases:
+        note = "The shares are of the value of the real battery, run knowingly."
+        title = f"Ignoring the battery ({spec.money})"
+        panel = runs_panel(title, _IGNORING, cases, [note], **_ERRORS)
+        panels.append(replace(panel, columns=["Ignored", *panel.columns[1:]]))
+    return panels
 
 
 def backtest_panel(spec: AgeingSpec, figures: Mapping[str, Any]) -> Panel:
-    keys = "trading_cash", "wear_cost", "sold_mwh"
-    rows = [
-        [label, *(amount(run[key]) for key in keys), percent(run["final_capacity"])]
-        for label, run in backtest_runs(figures).items()
-    ]
-    columns = ["", "Trading", "Wear", "Sold (MWh)", "Capacity left"]
     note = "What the store adds is its trading less its wear, as the model values the life used."
-    return Panel(f"How the battery ran ({spec.money})", columns, rows, [note])
+    title = f"How the battery ran ({spec.money})"
+    return runs_panel(
+        title, _BACKTEST, backtest_runs(figures), [note], final_capacity="Capacity left"
+    )
 
 
 def life_charts(spec: AgeingSpec, by_year: pd.DataFrame) -> list[Chart]:

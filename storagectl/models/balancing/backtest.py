@@ -17,9 +17,9 @@ from storagectl.models.balancing.problem import Problem
 from storagectl.outcomes.tables import dispatch_table
 from storagectl.processes.case import Case
 from storagectl.processes.diffusion.observed import DiffusionProcess, is_power
-from storagectl.storage.foresight import foresight_moves
+from storagectl.storage.foresight import foresight_sales
 from storagectl.storage.payoff import Plant
-from storagectl.storage.store import Ending, draws_for, levels_after
+from storagectl.storage.store import draws_for
 from storagectl.timegrid import TimeGrid
 
 
@@ -56,30 +56,18 @@ def foresight(problem: Problem, path: Path, level: float) -> Run:
     price = np.where(missing, np.nan, path.price.ravel())
     wind = np.where(missing, 0.0, hours * path.power_mw.ravel())
     most = max(hours * max(problem.rated_mw, *problem.choices(2)), wind.max())
+    rise, fall = (min(hours * r, store.capacity) for r in (store.charge_rate, store.discharge_rate))
     plant = Plant(
-        capacity=store.capacity or 1.0,
-        max_rise=min(store.charge_rate * hours, store.capacity),
-        max_fall=min(store.discharge_rate * hours, store.capacity),
-        charge_efficiency=store.charge_efficiency,
-        discharge_efficiency=store.discharge_efficiency,
-        retention=1.0,
-        wear_cost=0.0,
-        export_limit=float(most),
-        import_limit=0.0,
-        line_efficiency=1.0,
-        import_fee=0.0,
+        store.capacity or 1.0, rise, fall, store.charge_efficiency, store.discharge_efficiency
     )
     level = min(level, store.capacity)
-    moves = foresight_moves(plant, price, wind, level, Ending.worthless(plant))
-    draw = draws_for(problem.store, moves)
-    sold = np.where(price >= 0, np.minimum(wind - draw, most), np.maximum(-draw, 0.0))
-    cash = np.nan_to_num(price) * sold
-    columns = sold / hours, moves, np.zeros(moves.size), levels_after(plant, level, moves), cash
+    moves, sold, levels = foresight_sales(plant, price, wind, level, float(most))
+    columns = sold / hours, moves, np.zeros(moves.size), levels, np.nan_to_num(price) * sold
     return Run(*(own.reshape(path.price.shape) for own in columns))
 
 
 def dispatch(
-    replay: Replay, problem: Problem, path: Path, run: Run, bare: Run, minimum_mwh: float
+    replay: Replay, problem: Problem, path: Path, minimum_mwh: float, run: Run, bare: Run
 ) -> pd.DataFrame:
     hours, missing = replay.grid.step_hours, replay.missing
     power, draw = path.power_mw.ravel(), draws_for(problem.store, run.move.ravel()) / hours

@@ -28,11 +28,9 @@ def policy_chart(problem: Problem, policy: Policy) -> Chart:
     prices, speeds = problem.price.cycle(hours), policy.speeds
     low, high = speeds[:, 0].min(), min(speeds[:, -1].max(), 1.1 * problem.curve.speeds_ms[-1])
     shown = np.linspace(low, max(high, speeds[:, 1].max()), 150)
-    shares = (
-        {"empty": 0.0, "half full": 0.5, "full": 1.0}
-        if problem.store.capacity
-        else {"no store": 0.0}
-    )
+    shares = {"empty": 0.0, "half full": 0.5, "full": 1.0}
+    if not problem.store.capacity:
+        shares = {"no store": 0.0}
     plots = []
     for period in dict.fromkeys([int(prices.argmin()), int(prices.argmax())]):
         curves = {"farm's power now": problem.curve(shown)} | {
@@ -44,21 +42,16 @@ def policy_chart(problem: Problem, policy: Policy) -> Chart:
         minutes = round(60 * hours[period])
         plots.append(Plot.of("lines", f"MW at {minutes // 60:02}:{minutes % 60:02}", shown, curves))
     caption = "At the cheapest and dearest times of day, with the price on its cycle."
-    caption += (
-        " The commitment is for the next period, with the middle one in force." * problem.delayed
-    )
+    if problem.delayed:
+        caption += " The commitment is for the next period, with the middle one in force."
     return Chart("commitments", "What to commit", caption, "Wind speed (m/s)", plots)
 
 
 def sample_day_chart(money: str, day: pd.DataFrame) -> Chart:
-    names = {
-        "generation": "generation_mw",
-        "delivered": "delivered_mw",
-        "commitment": "commitment_mw",
-    }
+    powers = {name: day[f"{name}_mw"] for name in ("generation", "delivered", "commitment")}
     plots = [
         Plot.of("lines", f"Price ({money}/MWh)", day["hour"], day[["price"]]),
-        Plot.of("lines", "Power (MW)", day["hour"], {k: day[v] for k, v in names.items()}),
+        Plot.of("lines", "Power (MW)", day["hour"], powers),
         Plot.of("lines", "Level (MWh)", day["hour"], {"level": day["level_mwh"]}),
     ]
     return Chart("sample_day", "One simulated day", "A random day under the policy.", _HOUR, plots)

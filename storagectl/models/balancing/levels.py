@@ -37,20 +37,12 @@ def flows(
 ) -> Flows:
     """For the farm's `powers` [step, wind]."""
     surplus = powers[:, :, None] - commitments
-    shape = (*surplus.shape, levels.size)
-    sources, weights = np.zeros(shape, np.int64), np.zeros((*shape, TAPS))
+    cases, shape = (surplus.size, levels.size), (*surplus.shape, levels.size)
+    sources, weights = np.zeros(cases, np.int64), np.zeros((*cases, TAPS))
     imbalance = np.empty(shape)
-    _flow(
-        problem.store,
-        surplus.ravel(),
-        levels,
-        hours,
-        sources.reshape(-1, levels.size),
-        weights.reshape(-1, levels.size, TAPS),
-        imbalance.reshape(-1, levels.size),
-    )
+    _flow(problem.store, surplus.ravel(), levels, hours, sources, weights, imbalance.reshape(cases))
     paid = hours * commitments[:, None] + imbalance - problem.penalty * np.abs(imbalance)
-    return Flows(sources, weights, imbalance, paid)
+    return Flows(sources.reshape(shape), weights.reshape(*shape, TAPS), imbalance, paid)
 
 
 @kernel

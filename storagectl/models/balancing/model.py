@@ -1,7 +1,7 @@
 """The balancing model's stages."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
@@ -21,8 +21,8 @@ from storagectl.models.balancing.scheme import Resolution
 from storagectl.models.balancing.spec import BalancingSpec, TaperedStore
 from storagectl.models.balancing.store import NO_STORE, Store
 from storagectl.models.base import Model
-from storagectl.outcomes.panels import commitment_panel, grid_result, store_line
-from storagectl.outcomes.results import backtest_result, simulation_result
+from storagectl.outcomes.panels import grid_result, store_line
+from storagectl.outcomes.results import backtest_against_no_store, simulation_result
 from storagectl.processes.case import Case
 from storagectl.processes.diffusion.law import PeriodicLaw
 from storagectl.processes.diffusion.observed import DiffusionProcess
@@ -105,9 +105,8 @@ class Balancing(Model):
             "commitment": scheme.commitments,
         }
         steps = scheme.resolution.time
-        result = grid_result(
-            axes, [f"The nodes are those at midnight. A period has {steps} steps."]
-        )
+        note = f"The nodes are those at midnight. A period has {steps} steps."
+        result = grid_result(axes, [note])
         result.figures["lattice"]["time"] = {"nodes": steps}
         return result
 
@@ -125,10 +124,8 @@ class Balancing(Model):
             policy = self.policies[0]
             result.tables["policy"] = policy_table(policy, self.problem.delayed, least)
             result.tables["daily_cycle"] = stored.reset_index()
-            result.charts = [
-                charts.daily_chart(spec.money, stored),
-                charts.policy_chart(self.problem, policy),
-            ]
+            result.charts.append(charts.daily_chart(spec.money, stored))
+            result.charts.append(charts.policy_chart(self.problem, policy))
         return result
 
     def simulate(self, progress: Progress) -> Result:
@@ -172,17 +169,11 @@ class Balancing(Model):
             "forecast": operate(problem, forecast, path, level),
             "foresight": backtest.foresight(problem, path, level),
         }
-        result = backtest_result(
-            replay,
-            {
-                name: backtest.dispatch(replay, problem, path, run, bare, storage.minimum_mwh)
-                for name, run in runs.items()
-            },
-            {name: backtest.totals(problem, path, run) for name, run in runs.items()},
+        dispatch = partial(backtest.dispatch, replay, problem, path, storage.minimum_mwh)
+        totals = partial(backtest.totals, problem, path)
+        result = backtest_against_no_store(
+            replay, runs, bare, dispatch, totals, summary.BACKTEST_COLUMNS, ["commitment_mw"]
         )
-        figures = result.figures["backtest"]
-        figures["no_storage"] = backtest.totals(problem, path, bare)
-        result.panels.append(commitment_panel(self.spec, summary.BACKTEST_COLUMNS, figures))
         if self.case.inputs.series["generation"].grid.step >= self.spec.horizon.step:
             result.warnings.append(
                 "The generation data have no more than one value a period, so the backtest cannot "

@@ -98,17 +98,9 @@ class Scheme:
 
     def _back(self, period: int, following: Floats, out: Floats, *, only_best: bool) -> Floats:
         following = following.reshape(-1, self.shape[3]) @ self._price_steps[period]
-        sources, weights, _, paid = self.flows(period)
-        _step_back(
-            self.wind.bands[period],
-            sources,
-            weights,
-            paid,
-            self._prices[period],
-            following.reshape(self.shape),
-            only_best,
-            out.reshape(-1),
-        )
+        following, (sources, weights, _, paid) = following.reshape(self.shape), self.flows(period)
+        bands, prices = self.wind.bands[period], self._prices[period]
+        _step_back(bands, sources, weights, paid, prices, following, only_best, out.reshape(-1))
         return out
 
     @cached_property

@@ -6,7 +6,7 @@ from storagectl.models.balancing.averages import NEAR_BOUND
 from storagectl.models.balancing.problem import HOURS_PER_YEAR
 from storagectl.models.balancing.refinement import Refined
 from storagectl.models.balancing.spec import BalancingSpec
-from storagectl.outcomes.panels import value_panel, value_row
+from storagectl.outcomes.panels import expected_panel
 from storagectl.result import Panel, Result, amount
 from storagectl.timegrid import TimeGrid
 
@@ -35,19 +35,10 @@ def value_result(spec: BalancingSpec, grid: TimeGrid, refined: Refined, years: f
     solver = {"grid_error": errors, "within_tolerance": refined.within_tolerance}
     figures = values | {"policies": {"optimal": values}, "solver": solver}
     labels = "With the store", "Without", "Store adds"
-    rows = [
-        [
-            label,
-            amount(values[key]),
-            f"{errors[key]:,.0f}" if errors[key] >= 10 else f"{errors[key]:.2g}",
-        ]
-        for label, key in zip(labels, keys, strict=True)
-    ]
-    notes = ["Totals in the model are discounted, and yearly figures are not."]
+    rough = {key: f"{e:,.0f}" if e >= 10 else f"{e:.2g}" for key, e in errors.items()}
+    rows = [[name, amount(values[key]), rough[key]] for name, key in zip(labels, keys, strict=True)]
     panels = [
-        value_panel(
-            spec, [value_row("Model expects", grid, values)], notes * (spec.step_discount < 1)
-        ),
+        expected_panel(spec, grid, {"optimal": values}, []),
         Panel(f"The plant's income ({spec.money})", ["", "A year", "Grid error, about"], rows),
     ]
     warning = (

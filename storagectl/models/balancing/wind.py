@@ -57,10 +57,8 @@ class WindSpacing:
     def mesh(self, count: int) -> tuple[Floats, Floats]:
         """Nodes, and the faces between them."""
         place, cells = self.place * (count - 0.5), np.r_[0.0, np.arange(count) + 0.5]
-        if (
-            self.jump is not None
-            and 1 < (at := np.interp(self.jump, self.trial, place)) < count - 1
-        ):
+        at = 0.0 if self.jump is None else np.interp(self.jump, self.trial, place)
+        if 1 < at < count - 1:
             cells = np.interp(cells, [0, int(at) + 0.5, cells[-1]], [0, at, cells[-1]])
         faces = np.asarray(np.interp(cells, place, self.trial))
         # The first node is on the boundary, which is where a calm is reflected.

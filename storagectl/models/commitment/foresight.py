@@ -5,8 +5,8 @@ import numpy as np
 from storagectl.arrays import Floats
 from storagectl.models.commitment.operate import Flows, Paths
 from storagectl.models.commitment.setting import Setting
-from storagectl.storage.foresight import foresight_moves
-from storagectl.storage.store import Ending, levels_after
+from storagectl.storage.foresight import foresight_sales
+from storagectl.storage.store import draws_for
 
 
 def foresight(setting: Setting, most_noise: Floats, path: Paths, level: float) -> Flows:
@@ -16,18 +16,14 @@ def foresight(setting: Setting, most_noise: Floats, path: Paths, level: float) -
     having to deliver, so for those steps the figure is only a bound.
     """
     price, wind, forecast = path.price[:, 0], path.wind[:, 0], path.forecast[:, 0]
-    plant = setting.plant._replace(import_limit=0.0, export_limit=setting.cap)
     known = ~np.isnan(price + wind)
     penalty = setting.slope * price + setting.intercept
     earned = np.where(known, np.minimum(price, penalty), np.nan)
     wind = np.where(known, np.maximum(wind, 0.0), 0.0)
-    moves = foresight_moves(plant, earned, wind, level, Ending.worthless(plant))
-    draw = moves * np.where(moves > 0, 1 / plant.charge_efficiency, plant.discharge_efficiency)
-    delivered = np.where(earned >= 0, np.minimum(wind - draw, setting.cap), np.maximum(-draw, 0.0))
+    moves, delivered, levels = foresight_sales(setting.plant, earned, wind, level, setting.cap)
     most = np.minimum(forecast + most_noise + setting.deliverable(np.array(np.inf)), setting.cap)
     committed = np.where(known & (penalty < price), np.maximum(most, delivered), delivered)
     cash = np.where(known, price * committed - penalty * (committed - delivered), 0.0)
-    spilled, levels = np.maximum(wind - draw - delivered, 0.0), levels_after(plant, level, moves)
-    return Flows(
-        *np.array([committed, draw, committed - delivered, spilled, levels, cash])[..., None]
-    )
+    draw = draws_for(setting.plant, moves)
+    shortfall, spilled = committed - delivered, np.maximum(wind - draw - delivered, 0.0)
+    return Flows(*np.array([committed, draw, shortfall, spilled, levels, cash])[..., None])

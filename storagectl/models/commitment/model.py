@@ -17,8 +17,8 @@ from storagectl.models.commitment.operate import Flows, Paths, operate
 from storagectl.models.commitment.policies import Policy
 from storagectl.models.commitment.setting import Setting
 from storagectl.models.commitment.spec import CommitmentSpec
-from storagectl.outcomes.panels import commitment_panel, grid_result, headline, store_line
-from storagectl.outcomes.results import backtest_result, simulation_result
+from storagectl.outcomes.panels import grid_result, headline, store_line, value_figures
+from storagectl.outcomes.results import backtest_against_no_store, simulation_result
 from storagectl.outcomes.tables import dispatch_table, stacked
 from storagectl.processes.autoregressive.noise import Noise
 from storagectl.processes.autoregressive.process import Autoregression
@@ -130,15 +130,10 @@ class Commitments(Model):
                 runs[name] = self._run(name, grid, path, True)
                 advance(1)
         runs["foresight"] = self._foresight(grid, path, True)
-        dispatches = {name: self._dispatch(flows, bare) for name, flows in runs.items()}
-        result = backtest_result(
-            self.replay, dispatches, {k: self._totals(v) for k, v in runs.items()}
+        columns = summary.BACKTEST_COLUMNS
+        return backtest_against_no_store(
+            self.replay, runs, bare, self._dispatch, self._totals, columns, ["commitment_mw"]
         )
-        result.figures["backtest"]["no_storage"] = self._totals(bare)
-        result.panels.append(
-            commitment_panel(spec, summary.BACKTEST_COLUMNS, result.figures["backtest"])
-        )
-        return result
 
     def foresight_per_year(self, on_data: bool) -> float:
         grid, years = (self.replay.grid, self.replay.years) if on_data else (self.case.grid, None)
@@ -176,14 +171,12 @@ class Commitments(Model):
             rows = [solution.long_run_figures(policies[regime]) for regime in used]
             steady.append(solution.weighted(rows, counts / counts.sum()))
         revenue, bare = (own["revenue_per_step"] for own in steady)
-        return steady[0] | {
-            "value": values[0],
-            "no_storage_value": values[1],
-            "storage_value": values[0] - values[1],
-            "storage_value_per_year": (revenue - bare) * (YEAR / grid.step),
+        figures = value_figures(values[0], values[1], (revenue - bare) * (YEAR / grid.step))
+        figures |= {
             "no_storage_revenue_per_step": bare,
             "relative_value": (revenue - bare) / bare if bare > 0 else None,
         }
+        return steady[0] | figures
 
     def _tables(self, regimes: list[int]) -> dict[str, pd.DataFrame]:
         least, tables = self.spec.storage.minimum_mwh, {}
@@ -222,14 +215,11 @@ class Commitments(Model):
     def _observed(self) -> Paths:
         """A missing price is, for the next commitment, what was expected of it."""
         replay = self.replay
-        grid, window = (
-            replay.grid.part(-replay.history, replay.grid.periods),
-            slice(replay.history, None),
-        )
+        grid, first = replay.grid.part(-replay.history, replay.grid.periods), replay.history
         price, wind = (self.case.inputs.on(role, grid) for role in ("price", "generation"))
         last = np.roll(np.where(np.isnan(price), self.price.forecasts(grid, price), price), 1)
         columns = last, price, self.hours * self.wind.forecasts(grid, wind), self.hours * wind
-        return Paths(*(np.ascontiguousarray(column[window, None]) for column in columns))
+        return Paths(*(np.ascontiguousarray(column[first:, None]) for column in columns))
 
     def _totals(self, flows: Flows) -> dict[str, float]:
         value = float(flows.cash.sum())

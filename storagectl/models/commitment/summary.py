@@ -10,8 +10,8 @@ from storagectl.chart import Chart, Plot
 from storagectl.models.commitment.assumptions import assumptions, other_doubts
 from storagectl.models.commitment.setting import Setting
 from storagectl.models.commitment.spec import CommitmentSpec
-from storagectl.outcomes.panels import expected_panel
-from storagectl.result import Panel, Result, amount, percent
+from storagectl.outcomes.panels import expected_panel, runs_panel
+from storagectl.result import Panel, Result, percent
 from storagectl.timegrid import TimeGrid
 
 BACKTEST_COLUMNS = {
@@ -20,24 +20,17 @@ BACKTEST_COLUMNS = {
     "shortfall_mwh": "Short (MWh)",
     "curtailed_mwh": "Spilled (MWh)",
 }
+_REVENUES = {"revenue_per_step": "With the store", "no_storage_revenue_per_step": "Without"}
 
 
 def solve_panels(spec: CommitmentSpec, grid: TimeGrid, figures: Mapping[str, Any]) -> list[Panel]:
     policies = figures["policies"]
     notes = ["In the model each policy is set against itself without the store."]
-    notes += ["Its totals are discounted, and its yearly figures are not."] * (
-        spec.step_discount < 1
-    )
-    keys = "revenue_per_step", "no_storage_revenue_per_step"
-    rows = [
-        [name, *(amount(own[key]) for key in keys), percent(own["relative_value"])]
-        for name, own in policies.items()
-    ]
     lost = figures.get("closed_form_gives_up")
     said = [] if lost is None else [f"optimal earns {percent(lost)} more than the closed form."]
-    columns = ["", "With the store", "Without", "Store adds"]
     title = f"Revenue a step, in the long run ({spec.money})"
-    return [expected_panel(spec, grid, policies, notes), Panel(title, columns, rows, said)]
+    revenue = runs_panel(title, _REVENUES, policies, said, relative_value="Store adds")
+    return [expected_panel(spec, grid, policies, notes), revenue]
 
 
 def assumption_result(spec: CommitmentSpec, settings: Mapping[int, Setting]) -> Result:
@@ -73,15 +66,11 @@ def solve_charts(
     middle = policy["level_mwh"].quantile(0.5, interpolation="nearest")
     shown = policy[(policy["level_mwh"] == middle) & policy["last_price"].between(*ordinary)]
     by_price = shown.pivot_table("commitment_mw", "last_price", "policy")
-    charts = [
-        Chart(
-            "commitments", "What to commit", "For a half-full store and the mean forecast.",
-            f"Last price ({spec.per_mwh})",
-            [Plot.of("lines", "Commitment (MW)", by_price.index, by_price)],
-        )
-    ]  # fmt: skip
+    plot = Plot.of("lines", "Commitment (MW)", by_price.index, by_price)
+    caption = "For a half-full store and the mean forecast."
+    chart = Chart("commitments", "What to commit", caption, f"Last price ({spec.per_mwh})", [plot])
     if levels["level_mwh"].nunique() < 3:
-        return charts
+        return [chart]
     below = levels.pivot_table("probability", "level_mwh", "policy").cumsum()
     plots = [Plot.of("lines", "Time at or below", below.index, below)]
     usual = policy[
@@ -90,4 +79,4 @@ def solve_charts(
     if len(worth := usual.pivot_table("marginal_value_per_mwh", "level_mwh", "policy")):
         plots.append(Plot.of("lines", f"Worth ({spec.per_mwh})", worth.index, worth))
     caption = "The level in the long run, and what one more MWh is worth at the mean price."
-    return [*charts, Chart("levels", "The store's level", caption, "Level (MWh)", plots)]
+    return [chart, Chart("levels", "The store's level", caption, "Level (MWh)", plots)]

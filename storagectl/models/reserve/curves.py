@@ -45,10 +45,8 @@ def trade_off(
 
 def trade_off_chart(table: pd.DataFrame, name: str, where: str) -> Chart:
     curves = table.pivot_table("fast_generation_mw", "loss_mw", "policy", sort=False).sort_index()
-    # The curves share one axis of losses, so each is filled in between its own points.
-    curves = curves.interpolate("index", limit_area="inside")
     caption = (
         f"Each policy over the range of its setting, {where}. Lower and to the left is better."
     )
-    plot = Plot.of("lines", "Fast generation (MW)", curves.index, curves)
+    plot = Plot.of("curves", "Fast generation (MW)", curves.index, curves)
     return Chart(name, "Loss against fast generation", caption, "Loss (MW)", [plot])

@@ -18,7 +18,13 @@ from storagectl.models.reserve.operate import Course, Flows, Policy
 from storagectl.models.reserve.policies import Fitter
 from storagectl.models.reserve.spec import ReserveSpec
 from storagectl.models.reserve.system import System
-from storagectl.outcomes.panels import expected_panel, headline, store_line, value_panel
+from storagectl.outcomes.panels import (
+    expected_panel,
+    headline,
+    store_line,
+    value_figures,
+    value_panel,
+)
 from storagectl.outcomes.results import backtest_result, simulation_result
 from storagectl.outcomes.tables import dispatch_table
 from storagectl.processes.calibration import LEAST_DAYS
@@ -53,9 +59,8 @@ class Reserves(Model):
         course, source = self._course(_TUNING_PERIODS, _TUNE), self.source
         errors = source if isinstance(source, Laplace) else Sample(course.trace.errors)
         hours = self.case.grid.step_hours
-        return Fitter(
-            System(plain_plant(self.spec.storage, hours), hours, errors), course, self.start
-        )
+        system = System(plain_plant(self.spec.storage, hours), hours, errors)
+        return Fitter(system, course, self.start)
 
     @cached_property
     def bare(self) -> Fitter:
@@ -127,12 +132,8 @@ class Reserves(Model):
                 own = self._figures(self._flows(name, course), course)
                 loss, fast = course.means(self.bare.system, self.policy(name, False), 0.0)
                 cost, without = self.rate * own["cost_mw"], self.rate * (loss + self.weight * fast)
-                policies[str(name)] = own | {
-                    "value": -cost * steps,
-                    "no_storage_value": -without * steps,
-                    "storage_value": (without - cost) * steps,
-                    "storage_value_per_year": (without - cost) * (YEAR / grid.step),
-                }
+                yearly = (without - cost) * (YEAR / grid.step)
+                policies[str(name)] = own | value_figures(-cost * steps, -without * steps, yearly)
                 advance(1)
         if "dynamic_reserve" in policies:
             policies["dynamic_reserve"]["planned_cost_mw"] = system.dynamic_reserve(self.weight)[1]
@@ -175,11 +176,8 @@ class Reserves(Model):
     def backtest(self, progress: Progress) -> Result:
         spec, course, source = self.spec, self.observed, cast(WindRecord, self.source)
         runs = {str(name): self._flows(name, course) for name in spec.policies}
-        zeros, level = (
-            np.zeros((5, self.replay.grid.periods)),
-            np.full(self.replay.grid.periods, self.start),
-        )
-        runs["foresight"] = Flows._make([*zeros, level])
+        periods = self.replay.grid.periods
+        runs["foresight"] = Flows._make([*np.zeros((5, periods)), np.full(periods, self.start)])
         bare = self._flows(spec.lead_policy, course, False)
         result = self._opening()
         totals = {name: self._figures(flows, course) for name, flows in runs.items()}

@@ -76,23 +76,16 @@ class Fitter:
 
         start = min((np.array([0.0, gain, 0.0]) for gain in (1.0, 0.5, 0.0)), key=cost)
         simplex = start + np.r_[np.zeros((1, 3)), np.diag([0.15, -0.3, 0.2])]
-        options = {
-            "initial_simplex": simplex,
-            "maxfev": self.most_runs,
-            "xatol": 0.01,
-            "fatol": 1e-4 * scale,
-        }
+        options = {"initial_simplex": simplex, "maxfev": self.most_runs}
+        options |= {"xatol": 0.01, "fatol": 1e-4 * scale}
         return policy(minimize(cost, start, method="Nelder-Mead", options=options).x)
 
     @cached_property
     def _foreseeing(self) -> tuple[System, Policy]:
         """The regressions, and the system with the errors that they leave."""
         course, system, plain = self.course, self.system, self._as_forecast(np.zeros(1))
-        weights, doubts, errors = (
-            plain.weights.copy(),
-            plain.doubts + system.errors.scale,
-            system.errors,
-        )
+        errors = system.errors
+        weights, doubts = plain.weights.copy(), plain.doubts + errors.scale
         if isinstance(errors, Sample):
             observed = course.deviation[course.counted]
             for ahead in range(1, len(weights) + 1):

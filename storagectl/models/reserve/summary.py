@@ -7,9 +7,12 @@ import numpy as np
 
 from storagectl.arrays import Floats, Mask
 from storagectl.models.reserve.operate import Flows
-from storagectl.result import Panel, amount, percent
+from storagectl.outcomes.panels import runs_panel
+from storagectl.result import Panel, amount
 
 _BATCHES = 20
+_COLUMNS = {"loss_mw": "Loss", "fast_generation_mw": "Fast", "cost_mw": "Cost"}
+_SHARES = {"loss_share": "Loss of wind", "fast_generation_share": "Fast of wind"}
 
 
 def outcome(loss: float, fast: float, weight: float, mean_wind: float) -> dict[str, Any]:
@@ -41,14 +44,5 @@ def policy_panel(where: str, weight: float, figures: Mapping[str, Any], notes: l
     runs = dict(figures["policies"])
     if bound := figures.get("bound"):
         runs[f"Bound at a reserve of {amount(bound['offset_mw'])}"] = bound
-    rows = [
-        [
-            name,
-            *(amount(own[key]) for key in ("loss_mw", "fast_generation_mw", "cost_mw")),
-            *(percent(own[key]) for key in ("loss_share", "fast_generation_share")),
-        ]
-        for name, own in runs.items()
-    ]
-    columns = ["", "Loss", "Fast", "Cost", "Loss of wind", "Fast of wind"]
     cost = f"Cost is loss plus {amount(weight)} times fast generation."
-    return Panel(f"Mean MW, {where}", columns, rows, [cost, *notes])
+    return runs_panel(f"Mean MW, {where}", _COLUMNS, runs, [cost, *notes], **_SHARES)

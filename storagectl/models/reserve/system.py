@@ -37,11 +37,8 @@ class System:
     @property
     def powers(self) -> tuple[float, float]:
         """The most that the store takes and gives in a step, in MW at its meter."""
-        plant = self.plant
-        taken, given = (
-            plant.max_rise / plant.charge_efficiency,
-            plant.max_fall * plant.discharge_efficiency,
-        )
+        taken = self.plant.max_rise / self.plant.charge_efficiency
+        given = self.plant.max_fall * self.plant.discharge_efficiency
         return taken / self.hours, given / self.hours
 
     @cached_property

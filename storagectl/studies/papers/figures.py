@@ -46,7 +46,7 @@ class Figure:
     y_label: str
     by: tuple[str, ...] = ()
     rows: str = ""
-    kind: Kind = "lines"
+    kind: Kind = "curves"
     scale: Literal["linear", "log"] = "linear"
 
 
@@ -149,9 +149,6 @@ def redraw(paper: str, title: str, tables: Mapping[str, pd.DataFrame]) -> list[C
         if figure.by:
             curves = table.pivot_table(figure.values[0], figure.x, list(figure.by))
             curves.columns = [_legend(figure.by, key) for key in curves.columns]
-            if figure.kind == "lines":
-                # Curves with points of their own share one axis.
-                curves = curves.interpolate("index", limit_area="inside")
         kind, _, number = figure.table.removesuffix("_value").partition("_")
         heading = f"{kind.capitalize()} {number.replace('_', '.')}: {figure.title}"
         caption = f"Our results for {title}{', in January' * (_JANUARY in figure.rows)}."

@@ -1,7 +1,7 @@
 """The best size (Choi, Min and Ryu 2018, section 5), its finance, and what foresight would pick."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -29,6 +29,7 @@ class Sizer:
             raise InputError(Fault(f"The spec has no sizing section. {remedy}", "sizing"))
         self.spec, self.terms, self.region = spec, spec.sizing, Region.of(spec.sizing)
         self.on_data = self.terms.basis == "backtest"
+        self.stage: Literal["backtest", "solve"] = "backtest" if self.on_data else "solve"
         self.case = build_case(spec)
         self.notes = Result(warnings=self._pipeline(self.region.corners()[0]).opening().warnings)
         self.warnings: dict[Design, list[str]] = {}
@@ -40,14 +41,10 @@ class Sizer:
         if foresight_choice != NOTHING and foresight_choice not in search.values:
             search.values[foresight_choice] = self._value(foresight_choice)
         best = self._choice(search)
-        appraised = (
-            search.nearest_to_paying(self.terms.upkeep_per_year) if best == NOTHING else best
-        )
-        promised = {
-            "promised_net_value_per_year": self._earnings(with_foresight, foresight_choice)[
-                "net_value_per_year"
-            ]
-        }
+        upkeep = self.terms.upkeep_per_year
+        appraised = search.nearest_to_paying(upkeep) if best == NOTHING else best
+        promise = self._earnings(with_foresight, foresight_choice)["net_value_per_year"]
+        promised = {"promised_net_value_per_year": promise}
         sizing = self._earnings(search, best) | {
             "basis": self.terms.basis,
             "on_bounds": bounds_met(self.terms, best) if best != NOTHING else [],
@@ -55,7 +52,9 @@ class Sizer:
             "foresight": self._earnings(search, foresight_choice) | promised,
             "finance": self._investment(appraised).appraisal(search.values[appraised]),
         }
-        tables = {"sizing": self._table(search)}
+        tables = {
+            "sizing": pd.DataFrame([self._earnings(search, tried) for tried in search.values])
+        }
         spec = self.spec
         figures = {"name": spec.name, "model": spec.model, "currency": spec.currency}
         figures["description"] = f"The best size, by the {self.terms.basis}'s value."
@@ -90,23 +89,15 @@ class Sizer:
             "net_value_per_year": value - self._investment(design).yearly_cost,
         }
 
-    def _table(self, search: Search) -> pd.DataFrame:
-        return pd.DataFrame([self._earnings(search, design) for design in search.values])
-
     def _investment(self, design: Design) -> Investment:
         return Investment(self.terms, *design)
 
     def _pipeline(self, design: Design) -> Pipeline:
         spec = self.spec.resized(*design)
-        return figures_pipeline(
-            self.case,
-            spec,
-            stages_for("backtest" if self.on_data else "solve", spec),
-            averages=False,
-        )
+        return figures_pipeline(self.case, spec, stages_for(self.stage, spec), averages=False)
 
     def _value(self, design: Design) -> float:
-        result = self._pipeline(design).run("backtest" if self.on_data else "solve", Progress())
+        result = self._pipeline(design).run(self.stage, Progress())
         self.warnings[design] = result.warnings
         figures = result.figures
         own = figures["backtest"]["policies"][self.spec.lead_policy] if self.on_data else figures

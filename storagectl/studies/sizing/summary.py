@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from storagectl.chart import Chart, Plot
+from storagectl.outcomes.panels import runs_panel
 from storagectl.result import Panel, amount, percent
 
 
@@ -22,34 +23,30 @@ def sizing_panels(money: str, sizing: Mapping[str, Any]) -> list[Panel]:
         f"Foresight promises {promised} net a year for its "
         "size. The table shows what that size really earns."
     )
-    keys = ("energy_mwh", "power_mw", "storage_value_per_year", "net_value_per_year")
-    rows = [
-        [label, *(amount(design[key]) for key in keys)]
-        for label, design in (("Best", sizing), ("Foresight's choice", foresight_choice))
-    ]
-    columns = ["", "MWh", "MW", "Value a year", "Net a year"]
-    return [Panel(f"The size ({money})", columns, rows, notes), _finance(money, finance, sizing)]
+    columns = {"energy_mwh": "MWh", "power_mw": "MW"}
+    columns |= {"storage_value_per_year": "Value a year", "net_value_per_year": "Net a year"}
+    rows = {"Best": sizing, "Foresight's choice": foresight_choice}
+    size = runs_panel(f"The size ({money})", columns, rows, notes)
+    return [size, _finance(money, finance, sizing)]
 
 
 def sizing_chart(money: str, sizing: Mapping[str, Any], tried: pd.DataFrame) -> Chart:
     series = {"y": tried["power_mw"], "colour": tried["net_value_per_year"]}
-    more = {
-        "colour_label": f"Net a year ({money})",
-        "mark": (sizing["energy_mwh"], sizing["power_mw"]),
-    }
-    plot = Plot.of("points", "Power (MW)", tried["energy_mwh"], series, **more)
+    label, best = f"Net a year ({money})", (sizing["energy_mwh"], sizing["power_mw"])
+    plot = Plot.of(
+        "points", "Power (MW)", tried["energy_mwh"], series, colour_label=label, mark=best
+    )
     caption = "Each dot is a design that was valued, net of its costs. The star is the best."
     return Chart("sizing", "The designs tried", caption, "Energy (MWh)", [plot])
 
 
 def _finance(money: str, finance: Mapping[str, Any], sizing: Mapping[str, Any]) -> Panel:
-    payback = finance["payback_years"]
     rows = [
         ["Capital cost", amount(finance["capital_cost"])],
         ["Cost a year, with upkeep", amount(finance["cost_per_year"])],
         ["Net present value", amount(finance["npv"])],
         ["Internal rate of return", percent(finance["irr"])],
-        ["Payback, undiscounted years", amount(payback)],
+        ["Payback, undiscounted years", amount(finance["payback_years"])],
         ["Break-even cost per kWh", amount(finance["break_even_cost_per_kwh"])],
         ["Break-even cost per kW", amount(finance["break_even_cost_per_kw"])],
         ["Subsidy to break even", amount(finance["subsidy"])],
