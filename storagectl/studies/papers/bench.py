@@ -1,7 +1,8 @@
 """Where a paper's experiments are run, and their findings written down."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -51,11 +52,8 @@ class Bench:
     def figures(self, spec: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """The values from `solve`, without the work of its tables and averages."""
         case = self.case(spec, overrides)
-        return (
-            figures_pipeline(case, case.spec, ("solve",), averages=False)
-            .run("solve", Progress())
-            .figures
-        )
+        pipeline = figures_pipeline(case, case.spec, ("solve",), averages=False)
+        return pipeline.run("solve", Progress()).figures
 
     def simulate(self, spec: str, overrides: Mapping[str, Any]) -> Result:
         case = self.case(spec, overrides)
@@ -66,6 +64,15 @@ class Bench:
             for item in items:
                 yield item
                 advance(1)
+
+    def grid(self, label: str, *axes: Iterable[Any]) -> Iterator[tuple[Any, ...]]:
+        """Every combination of the axes' values."""
+        return self.each(label, list(product(*axes)))
+
+    def table(self, name: str, rows: list[list[Any]], *columns: str) -> pd.DataFrame:
+        """Keep these rows as a table of the run."""
+        self.tables[name] = pd.DataFrame(rows, columns=list(columns))
+        return self.tables[name]
 
     def figure(
         self, source: str, quantity: str, unit: str, published: float, ours: float,

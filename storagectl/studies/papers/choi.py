@@ -4,7 +4,6 @@ Their Korean wind and price data are not published, so everything here is on the
 sample. Only the method and the claims in words carry over.
 """
 
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -36,60 +35,48 @@ def _policies(bench: Bench) -> None:
     bench.claim("Section 6.1", words, abs(gap) < 0.05, SAMPLE)
 
     rows = []
-    for power, size in bench.each("Choi, figure 11", list(product(_POWERS, _SIZES))):
+    for power, size in bench.grid("Choi, figure 11", _POWERS, _SIZES):
         changes = {"storage": {"energy_mwh": size, "power_mw": power}, "analysis": None}
         found = bench.solve("choi", changes | {"policies": ["optimal", "price_extremes"]})
         policies = found.figures["policies"].items()
         rows += [[name, power, size, own["storage_value_per_year"]] for name, own in policies]
     values = _table(bench, "figure_11", rows, "policy", "power_mw", "energy_mwh")
-    best, gaps = (
-        values["optimal"].unstack(),
-        (values["optimal"] - values["price_extremes"]).unstack(),
-    )
-    slopes = np.diff(best) / np.diff(_SIZES)
+    gaps = (values["optimal"] - values["price_extremes"]).unstack()
+    growing = all((np.diff(gaps, axis=k) > 0).all() for k in (0, 1))
+    slopes = np.diff(values["optimal"].unstack()) / np.diff(_SIZES)
+    concave = (slopes > 0).all() and (np.diff(slopes) < 0).all()
     for words, holds in (
         ("The optimum exceeds price_extremes at every size", (gaps > 0).all(axis=None)),
-        (
-            "The gap grows with energy and with power",
-            all((np.diff(gaps, axis=k) > 0).all() for k in (0, 1)),
-        ),
-        (
-            "Value rises with energy, ever more slowly",
-            (slopes > 0).all() and (np.diff(slopes) < 0).all(),
-        ),
+        ("The gap grows with energy and with power", growing),
+        ("Value rises with energy, ever more slowly", concave),
     ):
         bench.claim("Figure 11", words, holds, SAMPLE)
 
 
 def _wind_sensitivity(bench: Bench) -> None:
     rows = []
-    for power, mean, spread in bench.each(
-        "Choi, figure 12", list(product(_POWERS, _MEANS, _WIND_SPREADS))
-    ):
+    for power, mean, spread in bench.grid("Choi, figure 12", _POWERS, _MEANS, _WIND_SPREADS):
         wind = {"data": None, "mean_mw": mean, "std_mw": spread, "persistence": 0.9335}
         rows.append([power, mean, spread, yearly_value(bench, power, {"generation": wind})])
     values = _table(bench, "figure_12", rows, "power_mw", "mean_mw", "std_mw")
     slow, fast = (values[power].unstack().to_numpy() for power in _POWERS)
+    steadier = np.ptp(slow) / slow.mean() < np.ptp(fast) / fast.mean()
     for words, holds in (
         ("At 3 MW, value rises with the mean wind", (np.diff(fast, axis=0) > 0).all()),
         ("At 3 MW, more variable wind does not raise it", (np.diff(fast, axis=1) <= 0).all()),
-        (
-            "At 0.3 MW the wind matters less",
-            np.ptp(slow) / slow.mean() < np.ptp(fast) / fast.mean(),
-        ),
+        ("At 0.3 MW the wind matters less", steadier),
     ):
         bench.claim("Figure 12", words, holds, SAMPLE)
 
 
 def _price_sensitivity(bench: Bench) -> None:
     rows = []
-    for power, spread in bench.each("Choi, figure 13", list(product(_POWERS, _PRICE_SPREADS))):
+    for power, spread in bench.grid("Choi, figure 13", _POWERS, _PRICE_SPREADS):
         price = {"data": None, "mean": 150, "std": spread}
         rows.append([power, spread, yearly_value(bench, power, {"price": price})])
     values = _table(bench, "figure_13", rows, "power_mw", "price_std").unstack()
-    bench.claim(
-        "Figure 13", "Value rises with the price's spread", (np.diff(values) > 0).all(), SAMPLE
-    )
+    rises = (np.diff(values) > 0).all()
+    bench.claim("Figure 13", "Value rises with the price's spread", rises, SAMPLE)
 
 
 def yearly_value(bench: Bench, power: float, changes: dict[str, Any]) -> float:

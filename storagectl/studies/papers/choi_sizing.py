@@ -28,12 +28,11 @@ def run(bench: Bench) -> None:
         [size, power, yearly_value(bench, power, {"storage.energy_mwh": size})]
         for size, power in bench.each("Choi, figure 8", list(product(_SIZES, _SIZES)))
     ]
-    table = pd.DataFrame(rows, columns=["energy_mwh", "power_mw", "storage_value_per_year"])
+    table = bench.table("figure_8", rows, "energy_mwh", "power_mw", "storage_value_per_year")
     table["data"] = "Danish sample"
     # Figures 9 and 10 cut the costs to a tenth. These are per MW or MWh.
     energy, power = (100 * per_year * np.array(list(c)) for c in (_ENERGY_COSTS, _POWER_COSTS))
     cheapest = energy[0] * table["energy_mwh"] + power[0] * table["power_mw"]
-    bench.tables["figure_8"] = table
     for name, fixed, free, span in (
         ("9", "energy_mwh", "power_mw", power),
         ("10", "power_mw", "energy_mwh", energy),
@@ -58,9 +57,8 @@ def _compare(bench: Bench, table: pd.DataFrame, cheapest: pd.Series) -> None:
         ("Power beyond a step's energy adds nothing", np.allclose(*capped, rtol=1e-6)),
     ):
         bench.claim("Figure 8", words, holds, SAMPLE)
-    bench.claim(
-        "Section 6.5.2", "No size pays at the reference costs", (value < 10 * cheapest).all(), _PAR
-    )
+    loses = (value < 10 * cheapest).all()
+    bench.claim("Section 6.5.2", "No size pays at the reference costs", loses, _PAR)
     for name in ("9", "10"):
         cut = bench.tables[f"figure_{name}"]
         pays = cut["storage_value_per_year"] > cut["lowest_cost"]

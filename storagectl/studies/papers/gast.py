@@ -1,6 +1,5 @@
 """Gast, Tomozei and Le Boudec (2012). Their British data are replaced by the Danish sample."""
 
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -35,15 +34,8 @@ def _white_noise(bench: Bench) -> None:
         more = 100 * (level["loss_mw"] / fixed["loss_mw"] - 1)
         if efficiency < 1:
             words = "More lost by fixed_level than by the best fixed reserve"
-            bench.figure(
-                "Figure 2",
-                words,
-                "%",
-                50,
-                more,
-                0.5,
-                "The paper does not say which reserve is best.",
-            )
+            reason = "The paper does not say which reserve is best."
+            bench.figure("Figure 2", words, "%", 50, more, 0.5, reason)
             gap = fixed["cost_mw"] / result.figures["bound"]["least_cost_mw"] - 1
             reason = f"At the best reserve even 100 GWh fills and empties, for {gap:.0%} more cost."
             bench.claim("Figure 2", "A fixed reserve attains the bound", gap < 0.02, reason)
@@ -58,19 +50,12 @@ def _white_noise(bench: Bench) -> None:
 def _forecasts(bench: Bench) -> None:
     tables, published = [], {"persistence": 28, "day_ahead": 24, "corrected": 19}
     case = bench.case("gast-sample", {})
-    errors = (
-        Pipeline(case.spec, (), case)
-        .run("calibrate", bench.progress)
-        .figures["calibration"]["forecast_errors"]
-    )
+    fit = Pipeline(case.spec, (), case).run("calibrate", bench.progress).figures["calibration"]
     for method, percent in bench.each("Gast, table 1", list(published.items())):
-        result = bench.solve(
-            "gast-sample", {"forecast_error.method": method, "policies": _PAPERS[:2]}
-        )
-        error = 100 * errors[method]
-        bench.figure(
-            "Table 1", f"Error of the {method} forecast", "%", percent, error, 0.5, _REPLACED
-        )
+        changes = {"forecast_error.method": method, "policies": _PAPERS[:2]}
+        result = bench.solve("gast-sample", changes)
+        words, error = f"Error of the {method} forecast", 100 * fit["forecast_errors"][method]
+        bench.figure("Table 1", words, "%", percent, error, 0.5, _REPLACED)
         table = result.tables["trade_off"]
         kept = table if method == "corrected" else table[table["policy"] == "fixed_level"]
         tables.append(kept.assign(policy=kept["policy"] + f", {method}"))
@@ -78,42 +63,23 @@ def _forecasts(bench: Bench) -> None:
 
 
 def _sizes(bench: Bench) -> None:
-    tables, beaten = [], []
-    for (energy, power), efficiency in bench.each(
-        "Gast, figure 3", list(product(SIZES, (0.8, 1.0)))
-    ):
+    tables, beaten, rivals = [], [], ["fixed_reserve", "dynamic_reserve"]
+    for (energy, power), efficiency in bench.grid("Gast, figure 3", SIZES, (0.8, 1.0)):
         storage = {"energy_mwh": energy, "power_mw": power, "initial_mwh": energy / 2}
         changes: dict[str, Any] = {"storage": storage | {"charge_efficiency": efficiency}}
-        own = bench.solve(
-            "gast-sample",
-            changes | {"policies": ["fixed_reserve", "dynamic_reserve", "lead_aware"]},
-        )
-        level = bench.solve(
-            "gast-sample",
-            changes | {"policies": ["fixed_level"], "forecast_error.method": "day_ahead"},
-        )
-        costs = {k: v["cost_mw"] for r in (own, level) for k, v in r.figures["policies"].items()}
-        beaten.append(
-            [costs[name] < costs["fixed_level"] for name in ("fixed_reserve", "dynamic_reserve")]
-        )
-        table = pd.concat(
-            [own.tables["trade_off"], level.tables["trade_off"].query("policy != 'bound'")]
-        )
-        tables.append(table.assign(energy_mwh=energy, efficiency=efficiency))
-    for name, holds in zip(
-        ("fixed_reserve", "dynamic_reserve"), np.all(beaten, axis=0), strict=True
-    ):
-        bench.claim(
-            "Figure 3",
-            f"{name} beats fixed_level at every size, at a weight of 1",
-            holds,
-            _REPLACED,
-        )
+        ours = bench.solve("gast-sample", changes | {"policies": [*rivals, "lead_aware"]})
+        changes |= {"policies": ["fixed_level"], "forecast_error.method": "day_ahead"}
+        level = bench.solve("gast-sample", changes)
+        costs = {k: v["cost_mw"] for r in (ours, level) for k, v in r.figures["policies"].items()}
+        beaten.append([costs[name] < costs["fixed_level"] for name in rivals])
+        curves = ours.tables["trade_off"], level.tables["trade_off"].query("policy != 'bound'")
+        tables.append(pd.concat(curves).assign(energy_mwh=energy, efficiency=efficiency))
+    for name, holds in zip(rivals, np.all(beaten, axis=0), strict=True):
+        words = f"{name} beats fixed_level at every size, at a weight of 1"
+        bench.claim("Figure 3", words, holds, _REPLACED)
     bench.tables["figure_3"] = _shares(pd.concat(tables))
 
 
 def _shares(table: pd.DataFrame) -> pd.DataFrame:
-    percents = {
-        f"{key}_percent": 100 * table[f"{key}_share"] for key in ("loss", "fast_generation")
-    }
+    percents = {f"{k}_percent": 100 * table[f"{k}_share"] for k in ("loss", "fast_generation")}
     return table.assign(**percents).reset_index(drop=True)

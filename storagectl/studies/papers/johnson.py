@@ -6,7 +6,6 @@ a charging limit and taper that are multiplied by the one-way efficiency.
 """
 
 import math
-from itertools import product
 from typing import Any, cast
 
 import numpy as np
@@ -43,11 +42,8 @@ def wind(bench: Bench) -> None:
     speeds = (edges[1:] + edges[:-1]) / 2
     below = [np.interp(edges, *pair) for pair in zip(law.values, law.cumulative, strict=True)]
     mean, square = ((law.masses * law.values**power).sum(axis=1).mean() for power in (1, 2))
-    shape = brentq(
-        lambda k: weibull_min.std(k) / weibull_min.mean(k) - math.sqrt(square / mean**2 - 1),
-        0.5,
-        20,
-    )
+    variation = math.sqrt(square / mean**2 - 1)
+    shape = brentq(lambda k: weibull_min.std(k) / weibull_min.mean(k) - variation, 0.5, 20)
     densities = {
         "diffusion": np.diff(np.mean(below, axis=0)) / np.diff(edges),
         "weibull": weibull_min.pdf(speeds, shape, scale=mean / weibull_min.mean(shape)),
@@ -97,23 +93,21 @@ def headline(bench: Bench) -> None:
 
 def sizes(bench: Bench) -> None:
     rows = []
-    for power, energy in bench.each("Johnson, figure 4", list(product(_POWERS, _ENERGIES))):
+    for power, energy in bench.grid("Johnson, figure 4", _POWERS, _ENERGIES):
         figures = bench.figures("johnson", _headline_setting(energy, power) | _DRAWN)
         rows.append([power, energy, figures["storage_value_per_year"]])
-    columns = ["power_mw", "energy_mwh", "storage_value_per_year"]
-    bench.tables["figure_4"] = pd.DataFrame(rows, columns=columns)
+    bench.table("figure_4", rows, "power_mw", "energy_mwh", "storage_value_per_year")
 
 
 def penalties(bench: Bench) -> None:
     rows = []
-    for delay, penalty in bench.each("Johnson, figure 5", list(product((0, 1), _PENALTIES))):
+    for delay, penalty in bench.grid("Johnson, figure 5", (0, 1), _PENALTIES):
         terms = {"balancing.penalty": penalty, "balancing.delay_periods": delay}
         figures = bench.figures("johnson", _headline_setting(1.0, 0.25) | terms | _DRAWN)
         timing = "delay" if delay else "no delay"
         rows.append([f"store, {timing}", penalty, figures["value_per_year"]])
         rows.append([f"no store, {timing}", penalty, figures["no_storage_value_per_year"]])
-    table = pd.DataFrame(rows, columns=["case", "penalty", "value_per_year"])
-    bench.tables["figure_5"] = table
+    table = bench.table("figure_5", rows, "case", "penalty", "value_per_year")
     curves = table.pivot(index="penalty", columns="case", values="value_per_year")
     falling = bool((curves.diff().iloc[1:] < 0).all(axis=None))
     bench.claim("Figure 5", "A higher penalty lowers every value", falling)

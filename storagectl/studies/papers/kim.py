@@ -1,7 +1,5 @@
 """Kim and Powell (2011), section 5: its constants, table 4 and figure 1."""
 
-from itertools import product
-
 import pandas as pd
 
 from storagectl.studies.papers.bench import Bench
@@ -57,19 +55,10 @@ def _sites(bench: Bench) -> None:
         wind = {"generation.mean_mw": 100 * mean / spread, "generation.noise": "truncated_gaussian"}
         figures = bench.solve("kim", wind | {"policies": ["closed_form"]}).figures
         theory = figures["closed_form"]["printed"]["relative_value"]
-        rows.append(
-            [
-                mean / spread,
-                published,
-                theory,
-                theory,
-                figures["policies"]["closed_form"]["relative_value"],
-            ]
-        )
-    table = pd.DataFrame(
-        rows,
-        columns=["mean_over_spread", "published", "by_equation_29", "theory", "our_gaussian_wind"],
-    )
+        ours = figures["policies"]["closed_form"]["relative_value"]
+        rows.append([mean / spread, published, theory, theory, ours])
+    columns = ["mean_over_spread", "published", "by_equation_29", "theory", "our_gaussian_wind"]
+    table = pd.DataFrame(rows, columns=columns)
     bench.tables["figure_1"] = table = table.sort_values("by_equation_29")
     gap = (table["theory"] - table["published"]).abs().max()
     bench.figure("Table 4", "Largest difference over the 22 sites", "", 0, gap, 5e-4)
@@ -81,13 +70,10 @@ def _sites(bench: Bench) -> None:
 
 def _larger_stores(bench: Bench) -> None:
     rows = []
-    for noise, size in bench.each("Kim, sizes", list(product((47.46, 10), (0.25, 0.5, 1, 2, 4)))):
-        figures = bench.solve(
-            "kim", {"price.noise_std": noise, "storage.energy_mwh": 75 * size}
-        ).figures
-        rows.append([noise, size, figures["closed_form_gives_up"]])
-    table = pd.DataFrame(rows, columns=["price_noise", "relative_size", "gain"])
-    bench.tables["section_3_2"] = table
+    for noise, size in bench.grid("Kim, sizes", (47.46, 10), (0.25, 0.5, 1, 2, 4)):
+        changes = {"price.noise_std": noise, "storage.energy_mwh": 75 * size}
+        rows.append([noise, size, bench.solve("kim", changes).figures["closed_form_gives_up"]])
+    table = bench.table("section_3_2", rows, "price_noise", "relative_size", "gain")
     gains = table[table["relative_size"] == 0.5].set_index("price_noise")["gain"]
     bench.claim(
         "Theorem 1", "The corrected policy is optimal at a price noise of 10", gains[10] < 1e-4

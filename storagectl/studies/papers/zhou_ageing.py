@@ -51,14 +51,12 @@ def run(bench: Bench) -> None:
             row = {"battery": battery, "run_knowingly": value, "run_as_if_ideal": case["value"]}
             tables[number].append(row | {"ideal": case["ideal_value"]})
         for policy in "optimal", "ignore_wear":
-            tables["6"].append(
-                {"battery": battery, "policy": policy, "sold_mwh": policies[policy]["sold_mwh"]}
-            )
+            sold = policies[policy]["sold_mwh"]
+            tables["6"].append({"battery": battery, "policy": policy, "sold_mwh": sold})
         years.append(result.tables["by_year"].assign(battery=battery))
+        disposal = _DISPOSAL_USD_PER_KG * published.toxic_kg / 1000
         endings = {
-            "disposal": {
-                "battery.disposal_cost_per_kwh": _DISPOSAL_USD_PER_KG * published.toxic_kg / 1000
-            },
+            "disposal": {"battery.disposal_cost_per_kwh": disposal},
             "salvage": {"battery.salvage_per_kwh": _COST_KEPT * published.usd_per_kwh},
         }
         values = {
@@ -77,26 +75,17 @@ def run(bench: Bench) -> None:
 def _claims(bench: Bench) -> None:
     sold = bench.tables["figure_4_6"].pivot(index="battery", columns="policy", values="sold_mwh")
     first = bench.tables["figure_4_7"].query("year == 1").pivot(index="battery", columns="policy")
-    aqueous, ends = (
-        bench.tables["figure_4_10"].query("year == 1").set_index("policy"),
-        bench.tables["figure_4_12"],
-    )
+    sooner = first["sold_mwh", "ignore_wear"] > first["sold_mwh", "optimal"]
+    aqueous = bench.tables["figure_4_10"].query("year == 1").set_index("policy")
     both, wear = aqueous.loc["ignore_both"], aqueous.loc["ignore_wear"]
+    more, ends = both["sold_mwh"] > wear["sold_mwh"], bench.tables["figure_4_12"]
     pays = ends[["neither", "disposal", "salvage"]].gt(ends["cost"], axis=0)
     only_aqueous = pays.eq(ends["battery"] == "aqueous hybrid ion", axis=0)
     for number, words, holds in (
         (3, "Only the aqueous battery pays", only_aqueous["neither"].all()),
         (6, "Ignoring wear sells more energy", (sold["ignore_wear"] > sold["optimal"]).all()),
-        (
-            7,
-            "It sells more in the first year",
-            (first["sold_mwh", "ignore_wear"] > first["sold_mwh", "optimal"]).all(),
-        ),
-        (
-            10,
-            "Ignoring both sells more at first than ignoring wear",
-            both["sold_mwh"] > wear["sold_mwh"],
-        ),
+        (7, "It sells more in the first year", sooner.all()),
+        (10, "Ignoring both sells more at first than ignoring wear", more),
         (11, "It also earns less", both["cash"] < wear["cash"]),
         (12, "Disposal and salvage do not change which pays", only_aqueous.all(axis=None)),
     ):

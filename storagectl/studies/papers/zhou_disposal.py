@@ -1,6 +1,5 @@
 """Zhou (2012), chapter 3: store or destroy, figures 3.7 to 3.12."""
 
-from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -16,34 +15,25 @@ def run(bench: Bench) -> None:
     cases: dict[str, dict[str, Any]] = {"as published": {}}
     only_optimal = {"policies": ["optimal"], "analysis": None}
     for kept in _RETENTIONS:
-        cases[f"retention {kept}"] = only_optimal | {
-            "storage.self_discharge_per_hour": 1 - kept**0.125
-        }
+        leak = {"storage.self_discharge_per_hour": 1 - kept**0.125}
+        cases[f"retention {kept}"] = only_optimal | leak
     cases["imports limited to 1 MW"] = only_optimal | {"grid.import_mw": 1}
     rows, bands = [], []
-    for case, efficiency in bench.each("Zhou, chapter 3", list(product(cases, _EFFICIENCIES))):
-        result = bench.solve(
-            "zhou-disposal", cases[case] | {"storage.charge_efficiency": efficiency}
-        )
-        rows += [
-            [case, efficiency, name, own["value"]]
-            for name, own in result.figures["policies"].items()
-        ]
+    for case, efficiency in bench.grid("Zhou, chapter 3", cases, _EFFICIENCIES):
+        changes = cases[case] | {"storage.charge_efficiency": efficiency}
+        result = bench.solve("zhou-disposal", changes)
+        rows += [[case, efficiency, k, v["value"]] for k, v in result.figures["policies"].items()]
         if "price_bands" in result.tables and efficiency in (0.01, 1):
             bands.append(result.tables["price_bands"].assign(efficiency=efficiency))
-    table, band = (
-        pd.DataFrame(rows, columns=["case", "efficiency", "policy", "value"]),
-        pd.concat(bands),
-    )
+    table = pd.DataFrame(rows, columns=["case", "efficiency", "policy", "value"])
+    band, published = pd.concat(bands), table[table["case"] == "as published"]
     best, keys = band[band["policy"] == "optimal"], ["efficiency", "price_from", "price_to"]
     bench.tables |= {
         "figure_3_7": table.loc[table["policy"] == "optimal", ["case", "efficiency", "value"]],
         "figure_3_8": best[[*keys, "cash"]],
         "figure_3_9": best[[*keys, "sold_mwh"]],
         "figure_3_10": best[[*keys, "bought_mwh"]],
-        "figure_3_11": table.loc[
-            table["case"] == "as published", ["efficiency", "policy", "value"]
-        ],
+        "figure_3_11": published[["efficiency", "policy", "value"]],
         "figure_3_12": band.loc[band["efficiency"] == 0.01, ["policy", *keys[1:], "cash"]],
     }
     _compare_values(bench, table.set_index(["case", "policy", "efficiency"]).sort_index()["value"])
@@ -85,26 +75,9 @@ def _compare_bands(bench: Bench, bands: pd.DataFrame) -> None:
     ):
         bench.figure("Figure 3.8", words, "USD/MWh", published, ours, 0, coarse)
     below = lossy[lossy.index < 0].sum()
-    for source, words, holds in (
-        (
-            "Figure 3.8",
-            "At 0.01, most is earned below zero",
-            below["cash"] > lossy["cash"].sum() / 2,
-        ),
-        (
-            "Figure 3.9",
-            "More is sold at 1 than at 0.01",
-            perfect["sold_mwh"].sum() > lossy["sold_mwh"].sum(),
-        ),
-        (
-            "Figure 3.10",
-            "At 0.01, most is bought below zero",
-            below["bought_mwh"] > lossy["bought_mwh"].sum() / 2,
-        ),
-        (
-            "Figure 3.12",
-            "Ignoring negative prices earns less from them",
-            blind[blind.index < 0]["cash"].sum() < below["cash"],
-        ),
-    ):
-        bench.claim(source, words, holds)
+    mostly, more = below > lossy.sum() / 2, perfect.sum() > lossy.sum()
+    less = blind[blind.index < 0]["cash"].sum() < below["cash"]
+    bench.claim("Figure 3.8", "At 0.01, most is earned below zero", mostly["cash"])
+    bench.claim("Figure 3.9", "More is sold at 1 than at 0.01", more["sold_mwh"])
+    bench.claim("Figure 3.10", "At 0.01, most is bought below zero", mostly["bought_mwh"])
+    bench.claim("Figure 3.12", "Ignoring negative prices earns less from them", less)

@@ -19,11 +19,8 @@ def run(bench: Bench) -> None:
         bench.figure(
             "Example 3.1", f"Value from level {level:g}", "", published, values[level], 1e-9
         )
-    bench.claim(
-        "Example 3.1",
-        "Fill, then empty, as the level rises",
-        list(regions.index) == ["fill", "empty"],
-    )
+    holds = list(regions.index) == ["fill", "empty"]
+    bench.claim("Example 3.1", "Fill, then empty, as the level rises", holds)
     bench.figure("Example 3.1", "Fill up to level", "", 0.5, regions.iloc[0], _CELL)
 
     _, regions = _example(bench, "3_2", price=4)
@@ -38,6 +35,5 @@ def _example(bench: Bench, name: str, price: float) -> tuple[pd.Series, pd.Serie
     regions = regions[(regions["time"] == regions["time"].min()) & (regions["price"] == price)]
     bench.tables[f"example_{name}_value"] = tables["value_by_level"]
     bench.tables[f"example_{name}_regions"] = regions[["action", "from_mwh", "to_mwh"]]
-    return tables["value_by_level"].set_index("level_mwh")["value"], regions.set_index("action")[
-        "to_mwh"
-    ]
+    values = tables["value_by_level"].set_index("level_mwh")["value"]
+    return values, regions.set_index("action")["to_mwh"]

@@ -29,47 +29,29 @@ _SHARES = {
 
 
 def run(bench: Bench) -> None:
-    designs = [
-        (wind, line, size)
-        for wind in _WINDS
-        for line in LINES
-        for size in SIZES
-        if wind == "January" or size == _SIZE
-    ]
-    rows = [
-        row for design in bench.each("Zhou, chapter 2", designs) for row in _solve(bench, *design)
-    ]
-    table = pd.DataFrame(rows)
-    triple = table[table["policy"] == "triple_threshold"]
-    design = ["wind", "line_mw", "energy_mwh"]
+    designs = [("January", line, size) for line in LINES for size in SIZES]
+    designs += [("no yearly wave", line, _SIZE) for line in LINES]
+    table = pd.DataFrame(
+        [row for design in bench.each("Zhou, chapter 2", designs) for row in _solve(bench, *design)]
+    )
+    triple, design = table[table["policy"] == "triple_threshold"], ["wind", "line_mw", "energy_mwh"]
+    quoted = table[table["energy_mwh"] == _SIZE]
+    pair = table[table["policy"].isin(["triple_threshold", "naive"])]
+    parts = ["curtailment", "time_shifting", "arbitrage", "total"]
+    powers = ["curtailed_mw", "sold_mw", "bare_curtailed_mw", "bare_sold_mw"]
     bench.tables |= {
-        "figure_2_7": table.loc[
-            table["energy_mwh"] == _SIZE, [*design, "policy", "value", "of_optimal"]
-        ],
+        "figure_2_7": quoted[[*design, "policy", "value", "of_optimal"]],
         "figure_2_8": triple[[*design, "of_optimal"]],
-        "figure_2_9": triple[
-            [*design, "curtailment", "time_shifting", "arbitrage", "total"]
-        ].dropna(),
-        "figure_2_10": triple[
-            [*design, "curtailed_mw", "sold_mw", "bare_curtailed_mw", "bare_sold_mw"]
-        ],
-        "figure_2_11": table.loc[
-            table["policy"].isin(["triple_threshold", "naive"]),
-            [*design, "policy", "wind_sold_mw", "bare_sold_mw"],
-        ],
+        "figure_2_9": triple[design + parts].dropna(),
+        "figure_2_10": triple[design + powers],
+        "figure_2_11": pair[[*design, "policy", "wind_sold_mw", "bare_sold_mw"]],
     }
-    for wind, own in table.groupby("wind"):
-        _compare(bench, str(wind), own[own["energy_mwh"] == _SIZE])
+    for wind, rows in quoted.groupby("wind"):
+        _compare(bench, str(wind), rows)
     least = triple.loc[triple["wind"] == "January", "of_optimal"].min()
-    bench.claim(
-        "Figure 2.8",
-        f"triple_threshold earns at least 98% on all 36 designs (least: {least:.1%})",
-        least >= 0.98,
-        _MONTH,
-    )
-    sold = (
-        table.query("wind == 'January'").set_index(["policy", "line_mw", "energy_mwh"]).sort_index()
-    )
+    words = f"triple_threshold earns at least 98% on all 36 designs (least: {least:.1%})"
+    bench.claim("Figure 2.8", words, least >= 0.98, _MONTH)
+    sold = pair.query("wind == 'January'").set_index(["policy", *design[1:]]).sort_index()
     for policy, line, words, rises in (
         ("triple_threshold", 80, "more", True),
         ("triple_threshold", 180, "less", False),
@@ -107,12 +89,8 @@ def _compare(bench: Bench, wind: str, table: pd.DataFrame) -> None:
         bench.figure(source, f"{words}; {wind}", "%", published, 100 * ours, 0.5, reason)
 
     shares = table.groupby("policy")["of_optimal"]
-    figure(
-        "Figure 2.7",
-        "triple_threshold, mean share of the optimum",
-        99,
-        shares.mean()["triple_threshold"],
-    )
+    mean = shares.mean()["triple_threshold"]
+    figure("Figure 2.7", "triple_threshold, mean share of the optimum", 99, mean)
     for policy, (least, most) in _SHARES.items():
         reason = _TIES if policy in ("two_period", "rolling_horizon") else _MONTH
         figure("Figure 2.7", f"{policy}, least share", least, shares.min()[policy], reason)
@@ -123,12 +101,8 @@ def _compare(bench: Bench, wind: str, table: pd.DataFrame) -> None:
     for part, published in (("curtailment", 17), ("time_shifting", 12), ("arbitrage", 4.5)):
         figure("Figure 2.9", f"Of which {part.replace('_', '-')}", published, own[part])
     figure("Figure 2.9", "Storage adds, 180 MW", 21, triple.loc[180, "total"])
-    figure(
-        "Figure 2.10",
-        "Curtailment falls by",
-        87,
-        1 - own["curtailed_mw"] / own["bare_curtailed_mw"],
-    )
+    avoided = 1 - own["curtailed_mw"] / own["bare_curtailed_mw"]
+    figure("Figure 2.10", "Curtailment falls by", 87, avoided)
     figure("Figure 2.10", "Energy sold rises by", 26, own["sold_mw"] / own["bare_sold_mw"] - 1)
     figure("Figure 2.10", "Of which wind", 14, own["wind_sold_mw"] / own["bare_sold_mw"] - 1)
     figure("Figure 2.10", "Of which resale", 12, own["bought_mw"] / own["bare_sold_mw"])
