@@ -15,7 +15,7 @@ from storagectl.bundle import bundled_folder
 from storagectl.jit import kernel, threads
 from storagectl.models.ageing.chemistry import CHEMISTRIES
 from storagectl.models.ageing.model import Ageing
-from storagectl.models.ageing.plan import Life, LifeValueFunction
+from storagectl.models.ageing.value_function import LifeProblem, LifeValueFunction
 from storagectl.processes.case import build_case
 from storagectl.spec.load import load_spec
 
@@ -59,11 +59,11 @@ def _model(chemistry: str) -> Ageing:
     return Ageing(build_case(load_spec(path, {"battery.chemistry": chemistry}).spec))
 
 
-def _first(life: Life, periods: int) -> Life:
+def _first(life: LifeProblem, periods: int) -> LifeProblem:
     return replace(life, price=life.price.part(0, periods))
 
 
-def _peak(life: Life) -> int:
+def _peak(life: LifeProblem) -> int:
     tracemalloc.start()
     LifeValueFunction(life)
     peak = tracemalloc.get_traced_memory()[1]
@@ -71,7 +71,7 @@ def _peak(life: Life) -> int:
     return peak
 
 
-def _plainly(life: Life) -> float:
+def _plainly(life: LifeProblem) -> float:
     price, grid, cells = life.price, life.grid, life.grid.level_count - 1
     moves = grid.levels[1] * np.arange(-cells, cells + 1)
     values = _loop(

@@ -59,8 +59,8 @@ def group_limits(membership: Path, root: Path) -> list[int]:
         for line in membership.read_text().splitlines():
             _, controllers, name = line.split(":", 2)
             if not controllers or "memory" in controllers.split(","):
-                own = PurePosixPath(name.lstrip("/"))
-                groups |= {own, *own.parents}
+                innermost = PurePosixPath(name.lstrip("/"))
+                groups |= {innermost, *innermost.parents}
     for group in groups:
         for path in root / group / "memory.max", root / "memory" / group / "memory.limit_in_bytes":
             with suppress(OSError, ValueError):

@@ -57,20 +57,20 @@ def _week(
     length = min(7 * DAY // grid.step, grid.periods)
     weeks = added[: added.size // length * length].reshape(-1, length).sum(axis=1)
     start = length * int(np.argsort(weeks)[weeks.size // 2])
-    own, best = (
+    lead, best = (
         runs[name].iloc[start : start + length] for name in (spec.lead_policy, "foresight")
     )
-    powers = {"store's output": own["discharge_mw"] - own["charge_mw"]}
-    if own["generation_mw"].any():
-        powers["generation"] = own["generation_mw"]
-    powers |= {column.removesuffix("_mw"): own[column] for column in more}
-    levels = {spec.lead_policy: own["level_mwh"], "foresight": best["level_mwh"]}
+    powers = {"store's output": lead["discharge_mw"] - lead["charge_mw"]}
+    if lead["generation_mw"].any():
+        powers["generation"] = lead["generation_mw"]
+    powers |= {column.removesuffix("_mw"): lead[column] for column in more}
+    levels = {spec.lead_policy: lead["level_mwh"], "foresight": best["level_mwh"]}
     times = grid.clock[start : start + length]
     plots = [
-        Plot.of("steps", f"Price ({spec.per_mwh})", times, {"price": own["price"]}),
+        Plot.of("steps", f"Price ({spec.per_mwh})", times, {"price": lead["price"]}),
         Plot.of("steps", "Power (MW)", times, powers),
-        Plot.of("lines", "Level (MWh)", times, levels),
+        Plot.of("lines", "Stored (MWh)", times, levels),
     ]
-    plots = plots[bool(own["price"].isna().all()) :]
+    plots = plots[bool(lead["price"].isna().all()) :]
     caption = "The week whose earnings were the median. Output below zero is charging."
     return Chart("week", "One week's dispatch", caption, f"Date ({grid.zone})", plots, "time")

@@ -41,7 +41,7 @@ def value_rows(grid: TimeGrid, runs: Mapping[str, Any]) -> list[list[str]]:
 def labelled(label: str, policies: Mapping[str, Any]) -> dict[str, Any]:
     """Policies are named unless the default one is alone."""
     named = list(policies) != [DEFAULT_POLICY]
-    return {f"{label}: {name}" if named else label: own for name, own in policies.items()}
+    return {f"{label}: {name}" if named else label: run for name, run in policies.items()}
 
 
 def expected_panel(
@@ -80,11 +80,10 @@ def runs_panel(
 
 def grid_result(axes: Mapping[str, Floats], notes: Sequence[str] = ()) -> Result:
     """The `lattice` stage of a model that has a grid of its own."""
-    rows = [[key, str(own.size), amount(own[0]), amount(own[-1])] for key, own in axes.items()]
+    rows = [[key, str(axis.size), amount(axis[0]), amount(axis[-1])] for key, axis in axes.items()]
     panel = Panel("The grid", ["", "Nodes", "From", "To"], rows, list(notes), detail=True)
-    return Result(
-        {"lattice": {key: {"nodes": own.size} for key, own in axes.items()}}, panels=[panel]
-    )
+    sizes = {key: {"nodes": axis.size} for key, axis in axes.items()}
+    return Result({"lattice": sizes}, panels=[panel])
 
 
 def backtest_runs(figures: Mapping[str, Any]) -> dict[str, Any]:

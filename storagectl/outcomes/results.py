@@ -55,10 +55,10 @@ def backtest_result(
         daily[name] = _daily(table, replay, runs[name]["storage_value"])
     best = runs.pop("foresight")
     comparable = best["storage_value"] > 1e-9 * abs(best["no_storage_value"])
-    for name, own in runs.items():
-        share = own["storage_value"] / best["storage_value"] if comparable else None
-        own.setdefault("share_of_foresight", share)
-        own |= earnings_spread(daily[name], daily["foresight"], spec.seed)
+    for name, run in runs.items():
+        share = run["storage_value"] / best["storage_value"] if comparable else None
+        run.setdefault("share_of_foresight", share)
+        run |= earnings_spread(daily[name], daily["foresight"], spec.seed)
     figures = result.figures["backtest"]
     figures |= {"foresight": best, "policies": runs}
     dispatch = stacked(dispatches)

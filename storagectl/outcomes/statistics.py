@@ -33,10 +33,10 @@ def earnings_spread(daily: Floats, best: Floats, seed: int) -> dict[str, Any]:
         blocks = -(-daily.size // _BLOCK_DAYS)
         starts = np.random.default_rng(seed).integers(daily.size, size=(_RESAMPLES, blocks, 1))
         days = (starts + np.arange(_BLOCK_DAYS)).reshape(_RESAMPLES, -1)[:, : daily.size]
-        own, foresight = (each[days % daily.size].sum(axis=1) for each in (daily, best))
-        figures["storage_value_band"] = _band(own)
+        earned, foresight = (each[days % daily.size].sum(axis=1) for each in (daily, best))
+        figures["storage_value_band"] = _band(earned)
         if foresight.min() > 0:
-            figures["share_of_foresight_band"] = _band(own / foresight)
+            figures["share_of_foresight_band"] = _band(earned / foresight)
     return figures
 
 

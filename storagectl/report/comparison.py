@@ -44,8 +44,8 @@ def _compared(runs: Sequence[StoredRun]) -> Result:
     ]
 
     settings = [run.settings() for run in runs]
-    keys = [key for key in dict.fromkeys(key for own in settings for key in own) if key != "name"]
-    differing = {key: [own.get(key) for own in settings] for key in keys}
+    keys = [key for key in dict.fromkeys(key for spec in settings for key in spec) if key != "name"]
+    differing = {key: [spec.get(key) for spec in settings] for key in keys}
     differing = {key: row for key, row in differing.items() if len(set(row)) > 1}
     setting_rows = [
         [key, *(shown(without_folders(v or "unset"), 80) for v in row)]

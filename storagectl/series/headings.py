@@ -85,8 +85,10 @@ def _dated_by_title(rows: list[list[str]]) -> tuple[int, str] | None:
             below = [cell for row in rows[index + 1 :] for cell in row[:8]]
             words = (word for row in rows[:index] for cell in row for word in (cell, *cell.split()))
             dates = set(filter(is_date, words))
-            own = any(map(is_date, below)) or any(re.search("date|day", c, re.I) for c in row)
-            return (index + 1, dates.pop()) if len(dates) == 1 and any(below) and not own else None
+            dated = any(map(is_date, below)) or any(re.search("date|day", c, re.I) for c in row)
+            return (
+                (index + 1, dates.pop()) if len(dates) == 1 and any(below) and not dated else None
+            )
     return None
 
 
@@ -99,9 +101,9 @@ def _qualifies(row: list[str], above: list[str]) -> bool:
     """Whether a row gives units or types for the row above, or else names fewer of the columns."""
     if len(row) != len(above):
         return False
-    own, others = (sum(bool(_UNIT.fullmatch(cell)) for cell in cells) for cells in (row, above))
+    units, others = (sum(bool(_UNIT.fullmatch(cell)) for cell in cells) for cells in (row, above))
     names_all = all(above) and not any(is_number(cell) or is_date(cell) for cell in above)
-    return own > max(len(row) / 2, others) or (names_all and len({*row} - {""}) < len({*above}))
+    return units > max(len(row) / 2, others) or (names_all and len({*row} - {""}) < len({*above}))
 
 
 def _first_data_row(rows: list[list[str]], start: int) -> int | None:
@@ -130,9 +132,9 @@ def _before_blank_values(rows: list[list[str]], timed: list[bool], first: int, s
             first = index
         elif any(rows[index]):
             mistyped = 1 < len(rows[index]) == len(rows[first]) < 20 and all(
-                any(map(str.isdecimal, own)) == any(map(str.isdecimal, below))
-                and is_number(own) == is_number(below)
-                for own, below in zip(rows[index], rows[first], strict=True)
+                any(map(str.isdecimal, cell)) == any(map(str.isdecimal, below))
+                and is_number(cell) == is_number(below)
+                for cell, below in zip(rows[index], rows[first], strict=True)
             )
             if not mistyped:
                 break

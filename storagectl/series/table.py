@@ -76,7 +76,7 @@ class Table:
 
     def find(self, name: str, key: str) -> int:
         """The column that a user means by `name`, whatever its letter case and spaces."""
-        exact = [index for index, own in enumerate(self.names) if own == name]
+        exact = [index for index, heading in enumerate(self.names) if heading == name]
         found = exact or self.matching(name)
         if not found:
             raise self.error(f"No column is {shown(name)}. {suggest(name, self.names)}", key=key)

@@ -1,8 +1,9 @@
-"""The best dispatch for one who knows every price and all generation in advance.
+"""The best dispatch with perfect foresight of every price and all generation.
 
-The value is then piecewise linear in the level, so the dynamic program carries it exactly, with no
-grid. It equals the mixed-integer program that forbids charging and discharging at once: the payoff
-is concave on each side of a zero move, each side is applied piece by piece, and the better wins.
+The value function is then piecewise linear in the state of charge, so the Bellman equation is
+solved exactly, with no grid. It equals the mixed-integer program that forbids charging and
+discharging at once: the payoff is concave on each side of a zero move, each side is applied piece
+by piece, and the better wins.
 """
 
 import math
@@ -60,7 +61,7 @@ def foresight_sales(
 def _induct(
     plant: Plant, prices: Floats, generation: Floats, continuation: Curve, kept: Floats, ends: Ints
 ) -> Curve:
-    """The worth before these periods, from that in the last. Each is kept, the last one first."""
+    """The continuation value before these periods, from the last's. Each is kept, last first."""
     for back in range(prices.size):
         t, used = prices.size - 1 - back, ends[back]
         ends[back + 1] = used + continuation[0].size
@@ -74,7 +75,7 @@ def _induct(
 
 @allocating_kernel
 def _best_value(plant: Plant, generation: float, price: float, continuation: Curve) -> Curve:
-    """The value of each level before acting, less the payoff of idling."""
+    """The value function before acting, less the payoff of idling."""
     corners = kinks(plant, generation, price)
     charged = discharged = continuation
     for piece in range(4):

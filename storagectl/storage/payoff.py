@@ -1,8 +1,8 @@
 """One period of a store that trades (Zhou 2012, section 2.3).
 
-A *move* a is the change of level. The store draws d = a / charge_efficiency when a >= 0, and
-d = a * discharge_efficiency otherwise. Of the w that the farm offers it generates g, and the
-plant sends q = g - d into the line:
+A *move* a is the change in the state of charge. The store draws d = a / charge_efficiency when
+a >= 0, and d = a * discharge_efficiency otherwise. Of the w that the farm offers it generates g,
+and the plant sends q = g - d into the line:
 
     cash = p * line_efficiency * q                   if q >= 0
            (p + import_fee) * q / line_efficiency    if q < 0
@@ -21,12 +21,12 @@ from typing import NamedTuple
 from storagectl.arrays import Floats
 from storagectl.jit import inline_kernel, inner_kernel
 
-# Moves whose worth differs by less than this share are ties.
+# Moves whose value differs by less than this share are ties.
 TIE = 1e-13
 
 
 class Plant(NamedTuple):
-    """A store behind a line. Energies are MWh a step, and levels count from the minimum level."""
+    """A store behind a line. Energies are MWh a step; a `level` is MWh above the minimum."""
 
     capacity: float
     max_rise: float
@@ -108,7 +108,7 @@ def best_move(
     levels: Floats,
     continuation: Floats,
 ) -> tuple[float, float]:
-    """The move that maximises payoff plus the worth of the level reached, and that maximum.
+    """The move that maximises payoff plus continuation value, and that maximum.
 
     `continuation` is linear between `levels`, so the best move ends on one of them or at a kink
     of the payoff. Of moves that tie, the smallest wins.

@@ -1,4 +1,4 @@
-"""Continuous piecewise-linear functions of the level, held as ascending knots and their values."""
+"""Continuous piecewise-linear functions of the state of charge, as ascending knots and values."""
 
 import math
 from typing import TypeAlias

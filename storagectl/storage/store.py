@@ -1,4 +1,4 @@
-"""A store in the solvers' terms: per step, and above the minimum level."""
+"""A store in the solvers' terms: per step, and above the minimum state of charge."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -20,7 +20,7 @@ class Efficiencies(Protocol):
 
 @dataclass(frozen=True)
 class Ending:
-    """What the level is worth when time is up: linear between `levels`, before self-discharge."""
+    """The terminal value of stored energy: linear between `levels`, before self-discharge."""
 
     levels: Floats
     values: Floats

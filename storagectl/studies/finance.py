@@ -1,4 +1,4 @@
-"""What a steady yearly income is worth against a capital cost. Cash comes at each year's end."""
+"""The value of a steady yearly income against a capital cost. Cash comes at each year's end."""
 
 import math
 from dataclasses import dataclass

@@ -1,8 +1,8 @@
 """Replaying a new battery on observed prices.
 
-The plan for its whole life says what each age is worth. Each day's plan follows the market, as a
-merchant backtest's does, and ends on that worth. Cash is after wear: what the life used would have
-been worth at the window's end.
+The value function of its whole life gives the value of each age. Each day is planned afresh as the
+market moves, as in a merchant backtest, with those as terminal values. Cash is after wear: the
+value that the life used would have had at the window's end.
 """
 
 from collections.abc import Iterable
@@ -17,7 +17,7 @@ from storagectl.backtesting.replay import Replay
 from storagectl.lattice.chain import Chain
 from storagectl.models.ageing.grid import AgeGrid
 from storagectl.models.ageing.operate import operate, physics
-from storagectl.models.ageing.plan import Life, LifeValueFunction
+from storagectl.models.ageing.value_function import LifeProblem, LifeValueFunction
 from storagectl.outcomes.tables import dispatch_table
 from storagectl.progress import Advance
 
@@ -25,13 +25,13 @@ _NO_LOTS = np.zeros((0, 0, 2))
 
 
 class Backtest:
-    """`optimal` is the plan by which wear is priced."""
+    """`optimal` is the value function by which wear is priced."""
 
     def __init__(
-        self, replay: Replay, real: Life, optimal: LifeValueFunction, observed: str
+        self, replay: Replay, real: LifeProblem, optimal: LifeValueFunction, observed: str
     ) -> None:
         self.replay, self.real, self.observed = replay, real, observed
-        self.life_worth = optimal.empty_value(replay.grid.periods / real.periods)
+        self.value_by_age = optimal.empty_value(replay.grid.periods / real.periods)
         self.prices = replay.observed("price")
 
     def policy(self, name: str, whole_life: LifeValueFunction, advance: Advance) -> pd.DataFrame:
@@ -45,7 +45,7 @@ class Backtest:
             by_age = whole_life.empty_value(replanning.plan_end(window) / self.real.periods)
             ending = self._ending(believed, by_age, replanning.leftover_price(chain, window))
             weights, known = replanning.known_prices(chain, window)
-            ahead = LifeValueFunction(Life(believed, chain, 1.0, ending, 0.0))
+            ahead = LifeValueFunction(LifeProblem(believed, chain, 1.0, ending, 0.0))
             continuation = np.einsum("tn,tnla->tla", weights, ahead.opening(len(window)))
             parts.append(self._run(believed, continuation, known, states))
             advance(len(window))
@@ -55,10 +55,12 @@ class Backtest:
         """Planned on the grid, and run as the policies are."""
         grid, states = self.real.grid, self._new()
         chain = Chain.certain(self.prices)
-        plan = LifeValueFunction(Life(grid, chain, 1.0, self.life_worth[None], 0.0), advance)
+        solved = LifeValueFunction(
+            LifeProblem(grid, chain, 1.0, self.value_by_age[None], 0.0), advance
+        )
         return self._dispatch(
             self._run(grid, continuation[:, 0], self.prices[periods.start : periods.stop], states)
-            for periods, continuation in plan.blocks()
+            for periods, continuation in solved.blocks()
         )
 
     def _new(self) -> Floats:
@@ -82,7 +84,7 @@ class Backtest:
         sold, level, age = np.concatenate(list(parts)).T
         grid, power = self.real.grid, sold / self.replay.grid.step_hours
         ages = np.arange(grid.capacities.size)
-        wear = -np.diff(np.interp(np.r_[0.0, age], ages, self.life_worth[ages]))
+        wear = -np.diff(np.interp(np.r_[0.0, age], ages, self.value_by_age[ages]))
         return dispatch_table(
             self.replay.grid,
             self.replay.missing,

@@ -1,4 +1,4 @@
-"""A battery's physics for one step. Moves are changes of level, in MWh.
+"""A battery's physics for one step. Moves are changes in the state of charge, in MWh.
 
 Wear adds up as *damage*: the share of capacity lost, or under Wang's law a power of it.
 """
@@ -96,20 +96,20 @@ def _efficiencies(
 ) -> tuple[tuple[Curve, Curve], tuple[float, float]]:
     storage, sheet = spec.storage, spec.battery
     if sheet.efficiency:
-        own = Efficiency.by_table(sheet.efficiency)
+        law = Efficiency.by_table(sheet.efficiency)
     elif sheet.peukert:
-        own = Efficiency.by_peukert(sheet.peukert)
+        law = Efficiency.by_peukert(sheet.peukert)
     elif kind and not (storage.round_trip_efficiency or storage.charge_efficiency):
-        own = kind.efficiency
+        law = kind.efficiency
     else:
         return _steady(*storage.efficiencies), storage.efficiencies
     flat = sheet.flat_below_rated_rate
-    floor = own.rated_rate * (sheet.conventions == "physical" if flat is None else flat)
+    floor = law.rated_rate * (sheet.conventions == "physical" if flat is None else flat)
 
     def curve(rate: Floats) -> Floats:
-        return np.minimum(own.curve(np.maximum(rate, floor)), 1.0)
+        return np.minimum(law.curve(np.maximum(rate, floor)), 1.0)
 
-    return (curve, curve), (own.rated, own.rated)
+    return (curve, curve), (law.rated, law.rated)
 
 
 def _limits(

@@ -1,12 +1,13 @@
-"""Backward induction for a battery that ages (Zhou 2012, equation 4.4).
+"""The Bellman equation of a battery that ages, by backward induction (Zhou 2012, equation 4.4).
 
-With l the level, j the age and s the price node, and w(a, j) the wear of the move a:
+With l the state of charge, j the age, s the price node and w(a, j) the wear of the move a, the
+continuation value C and the value function V are
 
-    worth_t(l, j, s) = discount * E[value_t+1(retention * l, j + fade, s') | s]
-    value_t(l, j, s) = E over jumps of max over a of [price * sold(a) + worth_t(l + a, j + w, s)]
+    C_t(l, j, s) = discount * E[V_t+1(retention * l, j + fade, s') | s]
+    V_t(l, j, s) = E over jumps of max over a of [price * sold(a) + C_t(l + a, j + w, s)]
 
 Every move is tried, since neither term is concave. Eight ages are done at once, for four prices at
-a time. Bounds on the worth's slopes say which prices lead to the same move, and those merge into
+a time. Bounds on the slopes of C say which prices lead to the same move, and those merge into
 their mean; they also say at which prices charging, or discharging, cannot win.
 
 Values are flat [node, level, age]. Above an age's capacity they repeat the value of being full.
@@ -38,7 +39,7 @@ class Prices(NamedTuple):
 class Stage(NamedTuple):
     """One node's choices in one period."""
 
-    kept: Floats  # [row, age]: the worth, or minus infinity above the capacity
+    kept: Floats  # [row, age]: the continuation value, or minus infinity above the capacity
     aged: Floats  # [row, age]: what a whole age more would change it by
     prices: Floats  # merged, and padded to whole batches
     weights: Floats
@@ -66,7 +67,7 @@ def induct(
     end: Floats,
     kept: Floats,
 ) -> Floats:
-    """The values at `start`, from those at `stop`. The first `len(kept)` worths go to `kept`."""
+    """The values at `start`, from those at `stop`. `kept` gets the first continuation values."""
     nodes = prices.values.shape[1]
     size, stage = end.size // nodes, new_stage(tables, prices.jump_sizes.size)
     values, continuation = aligned_zeros(end.size), aligned_zeros(size)

@@ -9,7 +9,7 @@ import numpy as np
 from storagectl.arrays import Floats
 from storagectl.models.ageing.spec import EfficiencyCurve, Peukert
 
-# Of the rate: the share of the nameplate energy that the level moves in an hour.
+# Of the rate: the share of the nameplate energy that the state of charge moves in an hour.
 Curve: TypeAlias = Callable[[Floats], Floats]
 
 # Wang et al. (2011), at 25 degrees: the percentage lost is B exp(...) (ampere-hours) ** 0.55.
@@ -29,11 +29,13 @@ class Efficiency:
         """Equation 4.6."""
 
         def curve(rate: Floats) -> Floats:
-            own = law.rated_efficiency * (law.rated_hours * rate) ** (1 / law.exponent - 1)
+            efficiency = law.rated_efficiency * (law.rated_hours * rate) ** (1 / law.exponent - 1)
             if law.voltage:
                 table = law.voltage.c_rates, law.voltage.volts
-                own = own * np.interp(rate, *table) / np.interp(1 / law.rated_hours, *table)
-            return own
+                efficiency = (
+                    efficiency * np.interp(rate, *table) / np.interp(1 / law.rated_hours, *table)
+                )
+            return efficiency
 
         return cls(curve, 1 / law.rated_hours, law.rated_efficiency)
 

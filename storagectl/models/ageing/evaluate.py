@@ -1,7 +1,7 @@
-"""What a plan comes to for the real battery, period by period and without sampling.
+"""A policy's expected flows for the real battery, period by period and without sampling.
 
 The chance of each state is carried forwards, by the mirror image of the steps that `bellman` takes
-backwards. The plan may be for another battery, such as one that does not wear.
+backwards. The policy may be for another battery, such as one that does not wear.
 """
 
 import numpy as np
@@ -59,8 +59,8 @@ def carry(
                 for age in range(0, capacities.size, WIDTH):
                     chance = zero
                     for node in range(nodes):
-                        own = load(after, node * size + first + age)
-                        chance = chance + spread(matrix[node, target]) * own
+                        leaving = load(after, node * size + first + age)
+                        chance = chance + spread(matrix[node, target]) * leaving
                     chance = if_above(chance, spread(_NEGLIGIBLE), chance, zero)
                     store(chances[target], first + age, chance)
                     held = held + chance * load(capacities, age)
@@ -84,16 +84,16 @@ def _act(
     width, zero = real.tops.size, spread(0.0)
     cash = sold = bought = zero
     for level in range(int(real.tops[age]) + 1):
-        own = load(chances, level * width + age)
-        for batch in range(batches * (total(own) > 0.0)):
+        present = load(chances, level * width + age)
+        for batch in range(batches * (total(present) > 0.0)):
             # No two moves sell the same, so the energy tells which was chosen.
             at = BATCH * batch
             chosen = best_moves(believed, stage, level, age, batch, real.sold)[1]
             weights = (
-                own * spread(stage.weights[at]),
-                own * spread(stage.weights[at + 1]),
-                own * spread(stage.weights[at + 2]),
-                own * spread(stage.weights[at + 3]),
+                present * spread(stage.weights[at]),
+                present * spread(stage.weights[at + 1]),
+                present * spread(stage.weights[at + 2]),
+                present * spread(stage.weights[at + 3]),
             )
             for k in range(BATCH):
                 energy = weights[k] * chosen[k]
@@ -116,7 +116,7 @@ def _act(
 
 @inner_kernel
 def _wear(stage: Stage, arrived: Floats, worn: Floats) -> float:
-    """Move what wore on to the next age, clear `worn`, and return the worth that this cost."""
+    """Move what wore on to the next age, clear `worn`, and return the value that this cost."""
     cost, zero = spread(0.0), spread(0.0)
     for k in range(arrived.size - 2 * WIDTH, -1, -WIDTH):
         leaving = load(worn, WIDTH + k)
@@ -138,17 +138,17 @@ def _pass_time(real: Tables, arrived: Floats, spare: Floats, after: Floats) -> N
     for level in range(levels):
         _shift(arrived, level * width, real.retention * level, width, levels, after)
     for level in range(levels - 1, -1, -1):
-        own = after[level * width :]
+        by_age = after[level * width :]
         for age in range(0, width, WIDTH):
-            store(spare, WIDTH + age, load(own, age) * load(real.fade, age))
+            store(spare, WIDTH + age, load(by_age, age) * load(real.fade, age))
         for age in range(width - WIDTH, -1, -WIDTH):
-            faded = load(own, age) - load(spare, WIDTH + age) + load(spare, WIDTH + age - 1)
+            faded = load(by_age, age) - load(spare, WIDTH + age) + load(spare, WIDTH + age - 1)
             store(spare, WIDTH + age, zero)
             # What no longer fits is lost. It waits in `arrived`, so as not to fade twice.
             faded = faded + load(arrived, age)
             lost = if_above(spread(level), load(real.tops, age), faded, zero)
             store(arrived, age, lost)
-            store(own, age, faded - lost)
+            store(by_age, age, faded - lost)
 
 
 @inline_kernel

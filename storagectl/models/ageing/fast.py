@@ -14,7 +14,7 @@ import numpy as np
 
 from storagectl.arrays import Floats, Ints
 from storagectl.errors import Fault, InputError
-from storagectl.models.ageing.plan import Life
+from storagectl.models.ageing.value_function import LifeProblem
 
 _MOST_SPEED, _LEAST_DAYS = 50, 70
 _DOUBTFUL, _UNFIT, _SEASONAL = 0.002, 0.05, 0.15
@@ -23,7 +23,7 @@ _DOUBTFUL, _UNFIT, _SEASONAL = 0.002, 0.05, 0.15
 class Compression:
     """Two samples of a life, the finer first, and the weights that extrapolate from them."""
 
-    def __init__(self, life: Life, day: int) -> None:
+    def __init__(self, life: LifeProblem, day: int) -> None:
         days, wear = life.periods // day, life.grid.fastest_wear
         speed = int(min(_MOST_SPEED, days / (2 * _LEAST_DAYS), (1 + 1e-9) / (2 * wear + 1e-12)))
         # Every seventh day would be the same day of the week.
@@ -35,11 +35,11 @@ class Compression:
         counts = round(days / speed), round(days / speed / 2)
         swings = _daily_swings(life.price.values[: days * day], day)
         self.days = [_typical_days(swings, count) for count in counts]
-        self.periods = [(own[:, None] * day + np.arange(day)).ravel() for own in self.days]
-        fine, coarse = (life.periods / own.size for own in self.periods)
+        self.periods = [(sample[:, None] * day + np.arange(day)).ravel() for sample in self.days]
+        fine, coarse = (life.periods / sample.size for sample in self.periods)
         self.weights = np.array([coarse, -fine]) / (coarse - fine)
         # The samples match the mean swing by design, so they are tested on its root mean square.
-        sampled = self.weights @ [np.sqrt(np.mean(swings[own] ** 2)) for own in self.days]
+        sampled = self.weights @ [np.sqrt(np.mean(swings[sample] ** 2)) for sample in self.days]
         self.bias = abs(sampled / np.sqrt(np.mean(swings**2)) - 1) if swings.any() else 0.0
         if self.bias > _UNFIT:
             _refuse(f"samples days whose prices swing {self.bias:.0%} more or less than all do")
@@ -48,19 +48,19 @@ class Compression:
         self.seasons = means - np.polyval(np.polyfit(index, means, 1), index)
         self.seasonal_share = float(self.seasons.std() / (swings.mean() or 1.0))
 
-    def lives(self, life: Life) -> list[Life]:
+    def lives(self, life: LifeProblem) -> list[LifeProblem]:
         chain, day = life.price, self.periods[0].size // self.days[0].size
-        values = [chain.values[own] - self.seasons[own // day, None] for own in self.periods]
+        values = [chain.values[t] - self.seasons[t // day, None] for t in self.periods]
         return [
             replace(
                 life,
-                grid=replace(life.grid, speed=life.periods / own.size),
-                price=replace(chain, values=steady, phase=chain.phase[own]),
+                grid=replace(life.grid, speed=life.periods / sample.size),
+                price=replace(chain, values=steady, phase=chain.phase[sample]),
             )
-            for own, steady in zip(self.periods, values, strict=True)
+            for sample, steady in zip(self.periods, values, strict=True)
         ]
 
-    def doubts(self, life: Life, values: Floats) -> list[str]:
+    def doubts(self, life: LifeProblem, values: Floats) -> list[str]:
         """Why the result may be off by more than 0.2%, given the two samples' values."""
         battery, reasons = life.grid.battery, []
         if self.bias > _DOUBTFUL:
@@ -87,10 +87,10 @@ def _typical_days(swings: Floats, count: int) -> Ints:
     """A day from each of `count` spells: its middle, or one that keeps the swings in step."""
     edges, days, owed = np.linspace(0, swings.size, count + 1).astype(np.int64), [], 0.0
     for first, stop in pairwise(edges.tolist()):
-        own = swings[first:stop]
-        owed += own.mean()
-        off_centre = np.abs(np.arange(own.size) + 0.25 - own.size / 2) / own.size
-        days.append(first + int(np.argmin(np.abs(own - owed) + 0.02 * own.mean() * off_centre)))
+        spell = swings[first:stop]
+        owed += spell.mean()
+        off_centre = np.abs(np.arange(spell.size) + 0.25 - spell.size / 2) / spell.size
+        days.append(first + int(np.argmin(np.abs(spell - owed) + 0.02 * spell.mean() * off_centre)))
         owed -= swings[days[-1]]
     return np.array(days)
 

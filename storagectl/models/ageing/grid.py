@@ -27,7 +27,7 @@ class Tables(NamedTuple):
     sold: Floats  # [action]
     wear: Floats  # [action, age]: the share of an age that it costs
     wear_bounds: Floats  # [age]: the most of that
-    step_rates: Floats  # see `Grid._step_rates`
+    step_rates: Floats  # see `AgeGrid._step_rates`
     rows: Ints  # [level, action]: where it ends
     reach: Ints  # [level, lanes, first or stop]: the actions that some age there can take
     row_level: Ints  # the level at or below each row
@@ -115,11 +115,11 @@ class AgeGrid:
         # Where a faster move sells less there is no such rate, and so no bound on prices.
         per_mwh = np.where(energy > 0, 1 / np.maximum(energy, 1e-100), 0.0)[:, None]
         rates = np.zeros((self.width // WIDTH, 2, 2, 2))
-        for lanes, own in enumerate(rates):
+        for lanes, ranges in enumerate(rates):
             ages = slice(WIDTH * lanes, min(WIDTH * (lanes + 1), self.capacities.size - 1))
             terms = np.diff(cells)[:, None] * per_mwh, -np.diff(wear[:, ages], axis=0) * per_mwh
             for side, steps in enumerate((cells[:-1] >= 0, cells[:-1] < 0)):
-                own[side] = [
+                ranges[side] = [
                     (t[steps].min(), t[steps].max()) if t[steps].size else (0, 0) for t in terms
                 ]
         rates[..., 0, :] += np.array([-1e100, 1e100]) * (energy <= 0).any()

@@ -18,9 +18,9 @@ from storagectl.models.ageing.backtest import Backtest
 from storagectl.models.ageing.battery import build_battery, capital_cost
 from storagectl.models.ageing.fast import Compression
 from storagectl.models.ageing.grid import AgeGrid, level_count
-from storagectl.models.ageing.plan import Life, LifeValueFunction, block_length
 from storagectl.models.ageing.simulation import SLICE_CELLS, simulate_lives
 from storagectl.models.ageing.spec import AgeingSpec
+from storagectl.models.ageing.value_function import LifeProblem, LifeValueFunction, block_length
 from storagectl.models.base import Model
 from storagectl.outcomes.results import backtest_result, simulation_result
 from storagectl.outcomes.tables import stacked
@@ -36,16 +36,16 @@ class Ageing(Model):
         self.spec = cast(AgeingSpec, case.spec)
         battery = build_battery(self.spec)
         self.grid = AgeGrid(battery, self.spec.solver.levels or level_count(battery))
-        self._plans: dict[tuple[str, bool], list[LifeValueFunction]] = {}
+        self._solved: dict[tuple[str, bool], list[LifeValueFunction]] = {}
 
     @cached_property
-    def life(self) -> Life:
+    def life(self) -> LifeProblem:
         spec, grid, sheet = self.spec, self.grid, self.spec.battery
         left = np.r_[grid.capacities, np.full(grid.width, grid.capacities[-1])][: grid.width]
         per_kwh = sheet.salvage_per_kwh * left - sheet.disposal_cost_per_kwh
         price = self.case.chain("price").as_known(spec.price.observed)
         ending = 1000 * spec.storage.energy_mwh * per_kwh[None]
-        return Life(grid, price, spec.step_discount, ending, spec.storage.initial_mwh)
+        return LifeProblem(grid, price, spec.step_discount, ending, spec.storage.initial_mwh)
 
     @cached_property
     def compression(self) -> Compression:
@@ -84,19 +84,21 @@ class Ageing(Model):
             Need(paths, "the simulation", "Lower simulation.paths.", "simulation.paths"),
         ]
 
-    def plans(self, name: str, progress: Progress, exact: bool = False) -> list[LifeValueFunction]:
-        """A policy's plan, or under `solver.fast` those of the two samples."""
+    def value_functions(
+        self, name: str, progress: Progress, exact: bool = False
+    ) -> list[LifeValueFunction]:
+        """A policy's value function, or under `solver.fast` those of the two samples."""
         fast = self.spec.solver.fast and not exact
-        if (name, fast) not in self._plans:
+        if (name, fast) not in self._solved:
             believed = replace(self.grid, battery=self.grid.battery.as_believed(name))
             lives = self._lives(replace(self.life, grid=believed), fast)
             with progress.task(f"Solving {name}", sum(life.periods for life in lives)) as advance:
-                self._plans[name, fast] = [LifeValueFunction(life, advance) for life in lives]
-        return self._plans[name, fast]
+                self._solved[name, fast] = [LifeValueFunction(life, advance) for life in lives]
+        return self._solved[name, fast]
 
     def solve(self, progress: Progress) -> Result:
         spec, grid, policies, years = self.spec, self.case.grid, {}, {}
-        planned = np.array([plan.value for plan in self.plans("optimal", progress)])
+        planned = self._values("optimal", progress)
         best = self._combined(planned)
         for name in spec.policies:
             figures: dict[str, Any] = {"value": best}
@@ -105,13 +107,13 @@ class Ageing(Model):
                 years[str(name)] = summary.yearly_table(flows, grid)
                 figures |= _life_figures(name, flows, years[name])
             if name != "optimal":
-                ideal = self._combined([plan.value for plan in self.plans(name, progress)])
+                ideal = self._combined(self._values(name, progress))
                 figures |= {"value": value, "ideal_value": ideal}
                 figures["loss"] = 1 - value / best if best > 0 else None
                 figures["overvaluation"] = ideal / best - 1 if best > 0 else None
-            policies[str(name)] = figures | self._worth(figures["value"])
+            policies[str(name)] = figures | self._figures(figures["value"])
         lead = policies[spec.lead_policy]
-        keys = (*self._worth(0.0), "value", "wear_cost_per_mwh", "first_year_wear_cost_per_mwh")
+        keys = *self._figures(0.0), "value", "wear_cost_per_mwh", "first_year_wear_cost_per_mwh"
         figures = {key: lead[key] for key in keys if key in lead} | {"policies": policies}
         figures |= {"no_storage_value": 0.0, "capital_cost": capital_cost(spec)}
         figures["solver"] = {"levels": self.grid.level_count, "ages": self.grid.capacities.size}
@@ -127,10 +129,10 @@ class Ageing(Model):
     def simulate(self, progress: Progress) -> Result:
         spec, tables = self.spec, {}
         for name in spec.policies:
-            (plan,) = self.plans(name, progress, exact=True)
-            with progress.task(f"Simulating {name}", plan.life.periods) as advance:
+            (solved,) = self.value_functions(name, progress, exact=True)
+            with progress.task(f"Simulating {name}", solved.life.periods) as advance:
                 tables[str(name)] = simulate_lives(
-                    plan, self.grid, self.case.chain("price"), spec.price.observed, spec.paths,
+                    solved, self.grid, self.case.chain("price"), spec.price.observed, spec.paths,
                     spec.seed, advance,
                 )  # fmt: skip
         return simulation_result(spec, tables)
@@ -139,7 +141,7 @@ class Ageing(Model):
         replayer, periods = self._replayer(progress), self.replay.grid.periods
         tables: dict[str, pd.DataFrame] = {}
         for name in self.spec.policies:
-            whole_life = self.plans(name, progress)[0]
+            whole_life = self.value_functions(name, progress)[0]
             with progress.task(f"Backtesting {name}", periods) as advance:
                 tables[name] = replayer.policy(name, whole_life, advance)
         with progress.task("Perfect foresight", periods) as advance:
@@ -172,39 +174,42 @@ class Ageing(Model):
         prices = sampler.next(range(periods), *random.random((2, periods, 1)))[2][:, 0]
         foreseen = replace(self.life, price=Chain.certain(prices))
         life = self._lives(foreseen, self.spec.solver.fast)[0]
-        return self._worth(LifeValueFunction(life).value)["storage_value_per_year"]
+        return self._figures(LifeValueFunction(life).value)["storage_value_per_year"]
 
-    def _lives(self, life: Life, fast: bool) -> list[Life]:
+    def _lives(self, life: LifeProblem, fast: bool) -> list[LifeProblem]:
         return self.compression.lives(life) if fast else [life]
+
+    def _values(self, name: str, progress: Progress) -> Floats:
+        return np.array([each.value for each in self.value_functions(name, progress)])
 
     def _combined(self, values: Any) -> float:
         return float(self.compression.weights @ values if self.spec.solver.fast else values[0])
 
     def _evaluate(self, name: str, progress: Progress) -> tuple[float, Floats]:
-        """The real battery's value under a policy, and the flows of its finest plan."""
-        plans = self.plans(name, progress)[: 1 if name == "optimal" else None]
-        with progress.task(f"Valuing {name}", sum(plan.life.periods for plan in plans)) as advance:
+        """The real battery's value under a policy, and the flows on its finest sample."""
+        solved = self.value_functions(name, progress)[: 1 if name == "optimal" else None]
+        with progress.task(f"Valuing {name}", sum(each.life.periods for each in solved)) as advance:
             values, flows = zip(
-                *(p.evaluate(replace(self.grid, speed=p.life.grid.speed), advance) for p in plans),
+                *(p.evaluate(replace(self.grid, speed=p.life.grid.speed), advance) for p in solved),
                 strict=True,
             )
         return values[0] if name == "optimal" else self._combined(values), flows[0]
 
-    def _worth(self, value: float) -> dict[str, Any]:
+    def _figures(self, value: float) -> dict[str, Any]:
         cost, yearly = capital_cost(self.spec), self.case.grid.per_year(value, self.life.discount)
         profit = None if cost is None else value - cost
         return {"storage_value": value, "storage_value_per_year": yearly, "profit": profit}
 
     def _replayer(self, progress: Progress) -> Backtest:
-        optimal = self.plans("optimal", progress)[0]
+        optimal = self.value_functions("optimal", progress)[0]
         return Backtest(self.replay, self.life, optimal, self.spec.price.observed)
 
     def _grid_warnings(self) -> list[str]:
         battery, sheet, warnings = self.grid.battery, self.spec.battery, []
         if 0 < min(battery.max_rise, battery.max_fall) < self.grid.cell * (1 - 1e-6):
             warnings.append(
-                "A step at full power moves the level less than one grid cell, so the value is "
-                "only rough. Raise solver.levels."
+                "A step at full power moves the state of charge less than one grid cell, so the "
+                "value is only rough. Raise solver.levels."
             )
         if sheet.conventions == "thesis" and not math.isclose(self.grid.cell, battery.energy / 20):
             warnings.append(

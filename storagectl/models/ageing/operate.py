@@ -1,4 +1,4 @@
-"""Running a battery by a plan's worths, on simulated or observed prices."""
+"""Running a battery by its continuation values, on simulated or observed prices."""
 
 import math
 from typing import NamedTuple
@@ -28,7 +28,7 @@ class Physics(NamedTuple):
 
 
 def physics(grid: AgeGrid, on_grid: bool) -> Physics:
-    """`on_grid`, an age holds what the plan lets it, and otherwise its very capacity."""
+    """`on_grid`, an age's capacity is rounded to the grid, as in the solver."""
     battery, tables, shares = grid.battery, grid.tables, np.linspace(-1, 1, _POINTS)
     fall, rise = -tables.moves[0], tables.moves[-1]
     moves = shares * np.where(shares > 0, rise, fall)
@@ -49,18 +49,18 @@ def operate(
     lots: Floats,
     states: Floats,
 ) -> Floats:
-    """The energy sold, and the level and age after it: [period, path, 3].
+    """The energy sold, and the state of charge and age after it: [period, path, 3].
 
     `states` [path, level or age] move on in place. Where a price is NaN the battery idles. With
-    `lots` [period, path, 2], states are rounded at random to the grid, as in the plan.
+    `lots` [period, path, 2], states are rounded at random to the grid, as in the solver.
     """
     out = np.zeros((*prices.shape, 3))
     for t in range(len(prices)):
         for path in range(len(states)):
             level, age, move = states[path, 0], states[path, 1], 0.0
             if not math.isnan(prices[t, path]):
-                own = continuation[t, nodes[t, path]]
-                move = _best_move(believed, own, level, age, _room(real, age), prices[t, path])
+                later = continuation[t, nodes[t, path]]
+                move = _best_move(believed, later, level, age, _room(real, age), prices[t, path])
             aged = _curve(real, real.damage, move) * real.ages_per_damage[int(age)]
             age = min(age + aged + real.fade[int(age)], real.retired)
             level = real.retention * max(level + move, 0.0)
@@ -101,16 +101,16 @@ def _total(
 
 
 @inline_kernel
-def _curve(own: Physics, table: Floats, move: float) -> float:
+def _curve(battery: Physics, table: Floats, move: float) -> float:
     if move == 0.0:
         return 0.0
-    share = move / (own.max_rise if move > 0.0 else own.max_fall)
+    share = move / (battery.max_rise if move > 0.0 else battery.max_fall)
     return _at(table, (min(max(share, -1.0), 1.0) + 1.0) * (table.size // 2))
 
 
 @inline_kernel
-def _room(own: Physics, age: float) -> float:
-    return _at(own.room, age) if age < own.retired else 0.0
+def _room(battery: Physics, age: float) -> float:
+    return _at(battery.room, age) if age < battery.retired else 0.0
 
 
 @inline_kernel

@@ -1,4 +1,4 @@
-"""Random lives on the lattice, under a plan."""
+"""A battery's life on random price paths, under the policy of a value function."""
 
 from collections import defaultdict
 
@@ -10,7 +10,7 @@ from storagectl.lattice.chain import Chain
 from storagectl.lattice.sampling import PriceSampler
 from storagectl.models.ageing.grid import AgeGrid
 from storagectl.models.ageing.operate import operate, physics
-from storagectl.models.ageing.plan import LifeValueFunction
+from storagectl.models.ageing.value_function import LifeValueFunction
 from storagectl.progress import Advance
 
 # Periods times paths that are held at once.
@@ -18,7 +18,7 @@ SLICE_CELLS = 100_000
 
 
 def simulate_lives(
-    plan: LifeValueFunction,
+    value_function: LifeValueFunction,
     real: AgeGrid,
     true_price: Chain,
     observed: str,
@@ -27,20 +27,22 @@ def simulate_lives(
     advance: Advance,
 ) -> pd.DataFrame:
     """A row of totals for each path. One seed gives every policy the same prices."""
-    life, random = plan.life, np.random.default_rng(seed)
-    believed, own = physics(life.grid, on_grid=True), physics(real, on_grid=True)
+    life, random = value_function.life, np.random.default_rng(seed)
+    believed, actual = physics(life.grid, on_grid=True), physics(real, on_grid=True)
     sampler = PriceSampler(true_price, life.price, observed, random.random(paths))
     states = np.zeros((paths, 2))
     states[:, 0] = real.cell * np.floor(life.start_level / real.cell + random.random(paths))
     totals: dict[str, Floats] = defaultdict(lambda: np.zeros(paths))
     length = max(SLICE_CELLS // paths, 1)
-    for periods, continuation in plan.blocks():
+    for periods, continuation in value_function.blocks():
         for first in range(0, len(periods), length):
             part = periods[first : first + length]
             uniforms = random.random((len(part), paths, 4))
             node, known, price = sampler.next(part, uniforms[..., 0], uniforms[..., 1])
             lots = np.ascontiguousarray(uniforms[..., 2:])
-            sold = operate(believed, own, continuation[first:], node, known, lots, states)[..., 0]
+            sold = operate(believed, actual, continuation[first:], node, known, lots, states)[
+                ..., 0
+            ]
             totals["value"] += np.einsum("t,tp->p", life.discount ** np.array(part), price * sold)
             totals["sold_mwh"] += np.maximum(sold, 0.0).sum(axis=0)
             totals["bought_mwh"] += np.maximum(-sold, 0.0).sum(axis=0)

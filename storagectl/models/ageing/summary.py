@@ -26,9 +26,8 @@ def yearly_table(flows: Floats, grid: TimeGrid) -> pd.DataFrame:
     sums = np.r_[np.zeros((1, len(FLOWS))), np.cumsum(flows, axis=0)]
     stride = slots_per_day(grid.step) if len(flows) < grid.periods else 1
     done, sums = np.linspace(0, 1, len(sums))[::stride], sums[::stride]
-    table = pd.DataFrame(
-        {key: np.diff(np.interp(edges, done, own)) for key, own in zip(FLOWS, sums.T, strict=True)}
-    )
+    yearly = [np.diff(np.interp(edges, done, flow)) for flow in sums.T]
+    table = pd.DataFrame(dict(zip(FLOWS, yearly, strict=True)))
     table["capacity"] = np.interp(edges[1:], np.linspace(0, 1, len(flows) + 1)[1:], flows[:, -1])
     table["wear_cost_per_mwh"] = table.pop("wear_cost") / table["sold_mwh"].where(lambda x: x > 0)
     return table.set_axis(range(1, len(table) + 1)).reset_index(names="year")

@@ -15,7 +15,7 @@ from storagectl.models.balancing.scheme import Scheme
 from storagectl.models.balancing.solution import MOST_DAYS, Solution
 from storagectl.processes.diffusion.generator import propagate, transposed
 
-# A taper never lets the level reach a bound, so this near to one counts as at it.
+# A taper never lets the state of charge reach a bound, so this near to one counts as at it.
 NEAR_BOUND = 0.05
 _SETTLED = 1e-3
 
@@ -23,7 +23,7 @@ _SETTLED = 1e-3
 def daily_averages(solution: Solution) -> pd.DataFrame:
     """A row for each period of the day. Income and penalties are for an hour."""
     scheme = solution.scheme
-    choices = {period: worth.argmax(axis=0) for period, worth in solution.action_values()}
+    choices = {period: values.argmax(axis=0) for period, values in solution.action_values()}
     mass = np.zeros(scheme.shape)
     mass[:, scheme.shape[1] // 2, scheme.shape[2] // 2] = scheme.visits(1.0)
     accelerator = Accelerator()

@@ -26,9 +26,9 @@ from storagectl.timegrid import TimeGrid
 def settlement_replay(case: Case) -> Replay:
     """The backtest's window, at the step that imbalance is settled at."""
     grid = Replay(case).grid
-    steps = [own.grid.step for own in case.inputs.series.values()]
+    steps = [each.grid.step for each in case.inputs.series.values()]
     finer = [step for step in steps if not grid.step % step and not step % MINUTE]
-    step = MINUTE * math.gcd(*(own // MINUTE for own in (grid.step, *finer)))
+    step = MINUTE * math.gcd(*(each // MINUTE for each in (grid.step, *finer)))
     return Replay(case, replace(grid, step=step, periods=grid.periods * (grid.step // step)))
 
 
@@ -41,7 +41,7 @@ def observed_path(replay: Replay, problem: Problem, processes: dict[str, Diffusi
     return Path(
         periods.calendar.slot,
         *(processes[role].estimates(series[role], periods) for role in ("generation", "price")),
-        *(own.on(fine).reshape(periods.periods, -1) for own in (farm, series["price"])),
+        *(each.on(fine).reshape(periods.periods, -1) for each in (farm, series["price"])),
     )
 
 
@@ -63,11 +63,11 @@ def foresight(problem: Problem, path: Path, level: float) -> Run:
     level = min(level, store.capacity)
     moves, sold, levels = foresight_sales(plant, price, wind, level, float(most))
     columns = sold / hours, moves, np.zeros(moves.size), levels, np.nan_to_num(price) * sold
-    return Run(*(own.reshape(path.price.shape) for own in columns))
+    return Run(*(column.reshape(path.price.shape) for column in columns))
 
 
 def dispatch(
-    replay: Replay, problem: Problem, path: Path, minimum_mwh: float, run: Run, bare: Run
+    replay: Replay, problem: Problem, path: Path, minimum_mwh: float, run: Run, no_store: Run
 ) -> pd.DataFrame:
     hours, missing = replay.grid.step_hours, replay.missing
     power, draw = path.power_mw.ravel(), draws_for(problem.store, run.move.ravel()) / hours
@@ -83,7 +83,7 @@ def dispatch(
         export_mw=export,
         level_mwh=run.level.ravel() + minimum_mwh,
         cash=run.cash.ravel(),
-        no_storage_cash=bare.cash.ravel(),
+        no_storage_cash=no_store.cash.ravel(),
         commitment_mw=run.commitment_mw.ravel(),
     )
 

@@ -18,7 +18,7 @@ def daily_chart(money: str, averages: pd.DataFrame) -> Chart:
         Plot.of("steps", f"Price ({money}/MWh)", hours, averages[["price"]]),
         Plot.of("steps", "Power (MW)", hours, powers),
         Plot.of("steps", "Imbalance (MW)", hours, misses),
-        Plot.of("steps", "Level (MWh)", hours, {"level": averages["level_mwh"]}),
+        Plot.of("steps", "Stored (MWh)", hours, {"state of charge": averages["level_mwh"]}),
     ]
     return Chart("daily_cycle", "The mean day", "Long-run means under the policy.", _HOUR, plots)
 
@@ -52,6 +52,6 @@ def sample_day_chart(money: str, day: pd.DataFrame) -> Chart:
     plots = [
         Plot.of("lines", f"Price ({money}/MWh)", day["hour"], day[["price"]]),
         Plot.of("lines", "Power (MW)", day["hour"], powers),
-        Plot.of("lines", "Level (MWh)", day["hour"], {"level": day["level_mwh"]}),
+        Plot.of("lines", "Stored (MWh)", day["hour"], {"state of charge": day["level_mwh"]}),
     ]
     return Chart("sample_day", "One simulated day", "A random day under the policy.", _HOUR, plots)

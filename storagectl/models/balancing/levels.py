@@ -1,4 +1,4 @@
-"""The store's level on a grid: the exact flow over a step, then cubic interpolation."""
+"""The state of charge on a grid: the exact flow over a step, then cubic interpolation."""
 
 from typing import NamedTuple
 

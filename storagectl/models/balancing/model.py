@@ -65,9 +65,9 @@ class Balancing(Model):
     @cached_property
     def policies(self) -> tuple[Policy, Policy]:
         """The best commitments with the store and without."""
-        stored, bare = self.refined(Progress()).pair
+        stored, no_store = self.refined(Progress()).pair
         require([self._grid_need(stored.scheme.resolution)])
-        return optimal_policy(stored), optimal_policy(bare)
+        return optimal_policy(stored), optimal_policy(no_store)
 
     @cached_property
     def replay(self) -> Replay:
@@ -75,7 +75,7 @@ class Balancing(Model):
 
     @property
     def years(self) -> float:
-        """The horizon's worth, in years of steady income."""
+        """The horizon's discounted length: its total over a steady yearly income."""
         years = self.case.grid.years
         exponent = self.problem.discount_per_hour * HOURS_PER_YEAR * years
         return years * (-math.expm1(-exponent) / exponent if exponent else 1.0)
@@ -117,9 +117,9 @@ class Balancing(Model):
         if not self.case.wants_averages:
             return result
         least = spec.storage.minimum_mwh
-        stored, bare = (daily_averages(solution) for solution in refined.pair)
+        stored, no_store = (daily_averages(solution) for solution in refined.pair)
         stored["level_mwh"] += least
-        result.add(summary.long_run_result(spec, stored, bare))
+        result.add(summary.long_run_result(spec, stored, no_store))
         if self.case.wants_tables:
             policy = self.policies[0]
             result.tables["policy"] = policy_table(policy, self.problem.delayed, least)
@@ -160,10 +160,10 @@ class Balancing(Model):
 
     def backtest(self, progress: Progress) -> Result:
         problem, replay, storage = self.problem, self.replay, self.spec.storage
-        forecast = forecast_policy(self.refined(progress).pair.bare.scheme)
+        forecast = forecast_policy(self.refined(progress).pair.no_store.scheme)
         path = backtest.observed_path(replay, problem, self.processes)
         level = storage.held_at_start
-        bare = operate(problem.without_store(), self.policies[1], path, 0.0)
+        no_store = operate(problem.without_store(), self.policies[1], path, 0.0)
         runs = {
             "optimal": operate(problem, self.policies[0], path, level),
             "forecast": operate(problem, forecast, path, level),
@@ -172,7 +172,7 @@ class Balancing(Model):
         dispatch = partial(backtest.dispatch, replay, problem, path, storage.minimum_mwh)
         totals = partial(backtest.totals, problem, path)
         result = backtest_against_no_store(
-            replay, runs, bare, dispatch, totals, summary.BACKTEST_COLUMNS, ["commitment_mw"]
+            replay, runs, no_store, dispatch, totals, summary.BACKTEST_COLUMNS, ["commitment_mw"]
         )
         if self.case.inputs.series["generation"].grid.step >= self.spec.horizon.step:
             result.warnings.append(
@@ -188,11 +188,11 @@ class Balancing(Model):
         else:
             steps, random = math.ceil(problem.period_hours), np.random.default_rng(self.spec.seed)
             path = simulation.sample_path(problem, self.days, steps, random)
-        value, bare = (
-            backtest.foresight(own, path, storage.held_at_start).cash.sum()
-            for own in (problem, problem.without_store())
+        value, no_store = (
+            backtest.foresight(plant, path, storage.held_at_start).cash.sum()
+            for plant in (problem, problem.without_store())
         )
-        return float(value - bare) / (self.replay.years if on_data else self.days / 365)
+        return float(value - no_store) / (self.replay.years if on_data else self.days / 365)
 
     def _grid_need(self, grid: Resolution) -> Need:
         states = grid.wind * grid.price * grid.level * grid.commitment**self.problem.delayed

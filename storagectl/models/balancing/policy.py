@@ -31,8 +31,8 @@ def optimal_policy(solution: Solution) -> Policy:
     winds, levels, held, prices = scheme.shape
     shape = (scheme.problem.periods, held, winds, levels, prices, scheme.commitments.size)
     merits = np.empty(shape, np.float32)
-    for period, worth in solution.action_values():
-        merits[period] = (worth - worth.max(axis=0)).transpose(3, 1, 2, 4, 0)
+    for period, values in solution.action_values():
+        merits[period] = (values - values.max(axis=0)).transpose(3, 1, 2, 4, 0)
     return Policy(merits, scheme.wind.speeds, scheme.levels, scheme.price.nodes, scheme.commitments)
 
 

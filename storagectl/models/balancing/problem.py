@@ -1,17 +1,17 @@
 """The decision problem, as plain numbers.
 
-At the start of each period the plant sees the wind speed X, the price Y and its level Q, and
-commits to a power C for that period, or with the delay for the next. It then earns at the rate
+At the start of each period the plant sees the wind speed X, the price Y and its state of charge Q.
+It commits to a power C for that period, or with the delay for the next, and earns at the rate
 
     Y D - penalty |Y| |D - C|
 
 where D is the power delivered. With g_i a period's expected income under commitment i, P_i the
-propagator of (X, Q) and M the discounted propagator of Y, the value at the start of period h is
+propagator of (X, Q) and M the discounted propagator of Y, the Bellman equation for period h is
 
     no delay:  V_h    = max_i (g_i + P_i M V_h+1)
     delay:     V_h[i] = g_i + max_j P_i M V_h+1[j]
 
-and it repeats daily. The yearly value is the discount rate times V at midnight, with wind and price
+and V repeats daily. The yearly value is the discount rate times V at midnight, with wind and price
 on their cycles, the store half full and the middle commitment in force.
 """
 
@@ -65,6 +65,6 @@ class Problem:
         return self.rated_mw * (1 - np.cos(np.linspace(0, math.pi, count))) / 2
 
     def per_year(self, daily: float) -> float:
-        """The steady yearly income that is worth a day's income, discounted to its midnight."""
+        """The steady yearly income equivalent to a day's income, discounted to its midnight."""
         exponent = 24 * self.discount_per_hour
         return 365 * daily * (exponent / -math.expm1(-exponent) if exponent else 1.0)

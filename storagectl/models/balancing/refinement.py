@@ -3,8 +3,8 @@
 From a coarse grid, each axis in turn has its spacing halved while the others stay coarse. The error
 in wind, time and commitment is close to second order, so a third of the last change is added to the
 answer (Richardson). As much again is the estimate of what is left, which covers any order from 1.3
-up. Level and price converge less evenly. They are not extrapolated, and half of the last change is
-their estimate.
+up. State of charge and price converge less evenly. They are not extrapolated, and half of the last
+change is their estimate.
 
 The worst axis is halved again until the estimates' sum meets the tolerance, and the answer comes
 from all the finer axes together. Half of what their separate changes fail to predict of it joins
@@ -42,13 +42,13 @@ class Pair(NamedTuple):
     """The plant with its store and without, on the same grid."""
 
     stored: Solution
-    bare: Solution
+    no_store: Solution
 
     @property
     def figures(self) -> Floats:
         """The yearly value, that with no store, and their difference."""
-        stored, bare = self.stored.per_year, self.bare.per_year
-        return np.array([stored, bare, stored - bare])
+        stored, no_store = self.stored.per_year, self.no_store.per_year
+        return np.array([stored, no_store, stored - no_store])
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Solver:
         self._spacing = WindSpacing.of(self.wind_law, problem.curve)
         self._price_law = cache(lambda nodes: PeriodicLaw.of(problem.price, problem.periods, nodes))
         self._winds, self._prices = cache(self._wind), cache(self._price)
-        self._bare: dict[Resolution, Solution] = {}
+        self._no_store: dict[Resolution, Solution] = {}
         mean_mw = self.wind_law.mean_powers(problem.curve).mean()
         # Roughly the income with no penalty. A farm that hardly turns still needs a scale.
         mean_mw = max(float(mean_mw), 1e-3 * problem.rated_mw)
@@ -87,11 +87,11 @@ class Solver:
             start = sum(parts, np.zeros(scheme.shape))
             return solve_on(scheme, 0.15 * self.tolerance * self._income, start)
 
-        if (flat := resolution._replace(level=1)) not in self._bare:
-            self._bare[flat] = solved(self.problem.without_store(), flat, 1)
+        if (flat := resolution._replace(level=1)) not in self._no_store:
+            self._no_store[flat] = solved(self.problem.without_store(), flat, 1)
         if self.problem.store.capacity == 0:
-            return Pair(self._bare[flat], self._bare[flat])
-        return Pair(solved(self.problem, resolution, 0), self._bare[flat])
+            return Pair(self._no_store[flat], self._no_store[flat])
+        return Pair(solved(self.problem, resolution, 0), self._no_store[flat])
 
     def refined(self, advance: Advance = unwatched) -> Refined:
         refined, coarse = self._refined_from(coarsest(self.problem), [])
@@ -116,18 +116,19 @@ class Solver:
                 probe = coarse._replace(**{axis: getattr(chosen, axis)})
                 latest[axis] = self.on(probe, [(1, before)])
                 changes[axis] = latest[axis].figures - before.figures
-            predicted = base.figures + sum(own.figures - base.figures for own in latest.values())
-            left = {a: np.abs(own) / (3 if a in _EXTRAPOLATED else 2) for a, own in changes.items()}
+            predicted = base.figures + sum(each.figures - base.figures for each in latest.values())
+            left = {a: np.abs(d) / (3 if a in _EXTRAPOLATED else 2) for a, d in changes.items()}
             wanting = self._worst(chosen, left, self._allowed(predicted))
-        pair = self.on(chosen, [(1 - len(latest), base), *((1, own) for own in latest.values())])
+        pair = self.on(chosen, [(1 - len(latest), base), *((1, each) for each in latest.values())])
         figures = pair.figures + sum(changes.get(axis, 0.0) for axis in _EXTRAPOLATED) / 3
-        stored, bare = pair.stored.unsettled, pair.bare.unsettled
-        unsettled = np.array([stored, bare, (stored + bare) * (pair.stored is not pair.bare)])
+        stored, no_store = pair.stored.unsettled, pair.no_store.unsettled
+        has_store = pair.stored is not pair.no_store
+        unsettled = np.array([stored, no_store, (stored + no_store) * has_store])
         errors = sum(left.values()) + np.abs(pair.figures - predicted) / 2 + unsettled
         allowed = self._allowed(figures)
         # A change can be small by chance, so no estimate is far below what such grids achieve.
         least = min(_LEAST_ERROR / self.tolerance, 0.25) * allowed
-        errors = np.maximum(errors, least * [1, 1, pair.stored is not pair.bare])
+        errors = np.maximum(errors, least * [1, 1, has_store])
         refined = Refined(pair, figures, errors, bool((errors <= allowed).all()))
         if work(self.problem, chosen) * pair.stored.days > _MOST_WORK / 2:
             return refined, None

@@ -1,4 +1,4 @@
-"""The problem on one grid, and the step back through one period.
+"""The problem on one grid, and one period of its Bellman equation.
 
 The price is independent of the rest and income is linear in it, so it moves once a period. Within
 the period, wind and store take turns (Strang splitting): the store's step comes in the middle of
@@ -56,13 +56,13 @@ class Scheme:
         return self._steady_flows if self.wind.powers.shape[:2] == (1, 1) else self._flows(period)
 
     def action_values(self, period: int, following: Floats) -> Floats:
-        """The worth [commitment, wind, level, next commitment, price] of each choice.
+        """The value [commitment, wind, level, next commitment, price] of each choice.
 
         `following` is the value at the start of the next period. Without the delay the next
         commitment is not chosen yet, and its axis has one entry.
         """
-        worth = np.empty((self.commitments.size, *self.shape))
-        return self._back(period, following, worth, only_best=False)
+        totals = np.empty((self.commitments.size, *self.shape))
+        return self._back(period, following, totals, only_best=False)
 
     def values(self, period: int, following: Floats) -> Floats:
         """The value at the start of a period, from that at the start of the next."""
@@ -141,7 +141,7 @@ def _step_back(
     only_best: bool,
     out: Floats,
 ) -> None:
-    """Fill `out` with each choice's worth or, if it starts at minus infinity, with the best."""
+    """Fill `out` with each choice's value or, if it starts at minus infinity, with the best."""
     winds, width = following.shape[0], following[0].size
     steps, commitments = prices.shape[0], paid.shape[2]
     block = min(max(_BLOCK_VALUES // following.size, 1), commitments)
@@ -183,10 +183,10 @@ def _shift(
     columns = prices.size - WIDTH
     gap = columns if levels > 1 else 0
     for wind in range(winds):
-        for own in range(count):
-            firsts, shares = sources[wind, first + own], weights[wind, first + own]
-            energy, start = paid[wind, first + own], wind * strides[0] + own * strides[1]
-            to = wind * row + own * levels * columns
+        for choice in range(count):
+            firsts, shares = sources[wind, first + choice], weights[wind, first + choice]
+            energy, start = paid[wind, first + choice], wind * strides[0] + choice * strides[1]
+            to = wind * row + choice * levels * columns
             for level in range(levels):
                 at, sold = start + firsts[level] * columns, spread(energy[level])
                 a, b = spread(shares[level, 0]), spread(shares[level, 1])
@@ -221,27 +221,27 @@ def _collect(
     width = levels * held * prices
     for wind in range(winds):
         for choice in range(first, first + count):
-            worth = values[wind * row + (choice - first) * width :]
+            totals = values[wind * row + (choice - first) * width :]
             if not only_best:
                 target = out[(choice * winds + wind) * width :]
                 for k in range(width):
-                    target[k] = worth[k]
+                    target[k] = totals[k]
             elif held == 1:
                 target = out[wind * width :]
                 for k in range(width):
-                    target[k] = max(target[k], worth[k])
+                    target[k] = max(target[k], totals[k])
             else:
-                _best_next(worth, levels, held, prices, out[wind * width + choice * prices :])
+                _best_next(totals, levels, held, prices, out[wind * width + choice * prices :])
 
 
 @inner_kernel
-def _best_next(worth: Floats, levels: int, held: int, prices: int, best: Floats) -> None:
-    """Set `best` [level, 0, price] to the most of `worth` [level, :, price]. Both are flat."""
+def _best_next(totals: Floats, levels: int, held: int, prices: int, best: Floats) -> None:
+    """Set `best` [level, 0, price] to the most of `totals` [level, :, price]. Both are flat."""
     for level in range(levels):
         for price in range(prices):
             # Unsigned offsets spare a test for negative indices.
             at = np.uint64(level * held * prices + price)
-            most = worth[at]
+            most = totals[at]
             for choice in range(1, held):
-                most = max(most, worth[at + np.uint64(choice * prices)])
+                most = max(most, totals[at + np.uint64(choice * prices)])
             best[at] = most

@@ -47,8 +47,8 @@ def _sample(problem: Problem, days: int, steps: int, random: np.random.Generator
     day = step_times(problem, steps)[:, :-1]
     hours = (24 * np.arange(days)[:, None, None] + day).ravel()
     return [
-        own.path(hours, random, repeats=day.size).reshape(-1, steps + 1)
-        for own in (problem.wind, problem.price)
+        process.path(hours, random, repeats=day.size).reshape(-1, steps + 1)
+        for process in (problem.wind, problem.price)
     ]
 
 
@@ -85,14 +85,14 @@ def simulate(
         for index in range(first, stop):
             path = sample_path(problem, weights.size, steps, np.random.default_rng([seed, index]))
             run = operate(problem, policies[0], path, problem.store.capacity / 2)
-            bare = operate(problem.without_store(), policies[1], path, 0.0)
+            no_store = operate(problem.without_store(), policies[1], path, 0.0)
             imbalance = run.imbalance[settled]
             size, net = np.abs(imbalance), imbalance.sum()
             penalties = problem.penalty * np.vdot(size, path.price[settled])
             sums = np.array([penalties, (size.sum() + net) / 2, (size.sum() - net) / 2])
             level, band = run.level[settled], NEAR_BOUND * problem.store.capacity
             near = np.mean(level > problem.store.capacity - band), np.mean(level < band)
-            rows[index] = annuity(run.cash), annuity(bare.cash), *(sums * 365 / days), *near
+            rows[index] = annuity(run.cash), annuity(no_store.cash), *(sums * 365 / days), *near
             advance(1)
 
     share_out(work, paths, 2)
@@ -117,5 +117,5 @@ def sample_day(problem: Problem, policy: Policy, seed: int, minimum_mwh: float) 
         "level_mwh": run.level + minimum_mwh,
     }
     hours = step_times(problem, steps)[:, 1:-1].ravel()
-    last = {key: own[-problem.periods :].ravel() for key, own in columns.items()}
+    last = {key: column[-problem.periods :].ravel() for key, column in columns.items()}
     return pd.DataFrame({"hour": hours} | last)

@@ -1,8 +1,8 @@
-"""The daily repeating value on one grid, by relative value iteration.
+"""The daily repeating value function on one grid, by relative value iteration.
 
 Write the value at midnight as B(wind, price) + W, where W is zero with the store half full and the
 middle commitment in force. B has no effect on any choice. So only W is iterated, and it settles as
-fast as the store forgets its level, however slowly wind and price revert or money is discounted.
+fast as the store forgets its state of charge, whatever the rates of reversion and discount.
 A day's step takes W to W + d(wind, price), and B is the discounted sum of d over the days to come.
 """
 
@@ -25,18 +25,18 @@ class Solution:
 
     scheme: Scheme
     relative: Floats  # W
-    morning: Floats  # the like, at the start of `morning_period`
+    morning: Floats  # the same, at the start of `morning_period`
     per_year: float
     unsettled: float
     days: int
 
     def action_values(self) -> Iterator[tuple[int, Floats]]:
-        """Each period, from the last, and its worth [choice, wind, level, in force, price]."""
+        """Each period, from the last, and its values [choice, wind, level, in force, price]."""
         values = self.relative
         for period in reversed(range(self.scheme.problem.periods)):
-            worth = self.scheme.by_choice(self.scheme.action_values(period, values))
-            values = worth.max(axis=0)
-            yield period, worth
+            by_choice = self.scheme.by_choice(self.scheme.action_values(period, values))
+            values = by_choice.max(axis=0)
+            yield period, by_choice
 
 
 def morning_period(problem: Problem) -> int:
@@ -85,9 +85,9 @@ def carried_over(solution: Solution, scheme: Scheme) -> Floats:
     """The morning's relative values, on another grid."""
     dawn = morning_period(scheme.problem)
 
-    def axes(own: Scheme) -> list[Floats]:
-        held = own.commitments[: own.shape[2]]
-        return [own.wind.speeds[dawn], own.levels, held, own.price.nodes[dawn]]
+    def axes(grid: Scheme) -> list[Floats]:
+        held = grid.commitments[: grid.shape[2]]
+        return [grid.wind.speeds[dawn], grid.levels, held, grid.price.nodes[dawn]]
 
     values = solution.morning
     for old, new in zip(axes(solution.scheme), axes(scheme), strict=True):

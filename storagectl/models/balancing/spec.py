@@ -22,8 +22,8 @@ class TaperedStore(Store):
     taper_per_hour: Number | None = Field(
         default=None,
         gt=0,
-        description="The level moves no faster than this times its distance from the bound ahead. "
-        "By default, there is no taper.",
+        description="The state of charge moves no faster than this times its distance from the "
+        "bound ahead. By default, there is no taper.",
     )
     charge_taper_per_hour: Number | None = Field(
         default=None, gt=0, description="The taper on charging, if that differs."

@@ -1,9 +1,9 @@
-"""How the store answers a gap between the farm's power F and the commitment C.
+"""The store's response to a gap between the farm's power F and the commitment C.
 
     F > C:  dQ/dt =  min(e_c (F - C), L_c, taper_c (capacity - Q)),   D = F - (dQ/dt) / e_c
     F < C:  dQ/dt = -min((C - F) / e_d, L_d, taper_d Q),              D = F - e_d dQ/dt
 
-Q is the level, D the power delivered, e an efficiency and L a rate. With F and C held, the level
+Q is the state of charge, D the power delivered, e an efficiency and L a rate. With F and C held, Q
 moves steadily and then exponentially, and D stays on one side of C, so a step is exact.
 """
 
@@ -14,7 +14,7 @@ from storagectl.jit import inline_kernel
 
 
 class Store(NamedTuple):
-    """Rates limit the change of level, in MWh an hour. A rate or taper may be infinite."""
+    """Rates limit the state of charge's change, in MWh an hour. A rate or taper may be infinite."""
 
     capacity: float
     charge_rate: float
@@ -30,7 +30,7 @@ NO_STORE = Store(0.0, 0.0, 0.0, 1.0, 1.0, math.inf, math.inf)
 
 @inline_kernel
 def respond(store: Store, level: float, surplus_mw: float, hours: float) -> tuple[float, float]:
-    """The change of level, and the MWh delivered beyond the commitment."""
+    """The change in the state of charge, and the MWh delivered beyond the commitment."""
     if surplus_mw > 0.0:
         rate = min(store.charge_efficiency * surplus_mw, store.charge_rate)
         move = _travel(store.capacity - level, rate, store.charge_taper, hours)
@@ -42,7 +42,7 @@ def respond(store: Store, level: float, surplus_mw: float, hours: float) -> tupl
 
 @inline_kernel
 def _travel(room: float, rate: float, taper: float, hours: float) -> float:
-    """How far the level gets towards a bound that is `room` away."""
+    """How far the state of charge gets towards a bound that is `room` away."""
     if room <= 0.0 or rate <= 0.0:
         return 0.0
     knee = rate / taper

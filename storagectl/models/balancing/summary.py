@@ -27,7 +27,7 @@ _YEARLY = {
 
 
 def value_result(spec: BalancingSpec, grid: TimeGrid, refined: Refined, years: float) -> Result:
-    """`years` is what the horizon is worth, in years of steady income."""
+    """`years` is the horizon's discounted length."""
     keys = [f"{key}_per_year" for key in VALUES]
     values = dict(zip(VALUES, (years * refined.figures).tolist(), strict=True))
     values |= zip(keys, refined.figures.tolist(), strict=True)
@@ -49,20 +49,22 @@ def value_result(spec: BalancingSpec, grid: TimeGrid, refined: Refined, years: f
     return Result(figures, panels=panels, warnings=[warning] * (not refined.within_tolerance))
 
 
-def long_run_result(spec: BalancingSpec, stored: pd.DataFrame, bare: pd.DataFrame) -> Result:
+def long_run_result(spec: BalancingSpec, stored: pd.DataFrame, no_store: pd.DataFrame) -> Result:
     """From the averages through the day, with the store and without."""
-    own, without = (
+    yearly, without = (
         {key: HOURS_PER_YEAR * float(table[column].mean()) for key, (column, _) in _YEARLY.items()}
-        for table in (stored, bare)
+        for table in (stored, no_store)
     )
-    rows = [[label, amount(own[key]), amount(without[key])] for key, (_, label) in _YEARLY.items()]
-    own |= {key: float(stored[key].mean()) for key in ("full_share", "empty_share", "level_mwh")}
+    rows = [
+        [label, amount(yearly[key]), amount(without[key])] for key, (_, label) in _YEARLY.items()
+    ]
+    yearly |= {key: float(stored[key].mean()) for key in ("full_share", "empty_share", "level_mwh")}
     note = (
-        f"The store is within {NEAR_BOUND:.0%} of full for about {own['full_share']:.0%} of the "
-        f"time, and of empty for about {own['empty_share']:.0%}."
+        f"The store is within {NEAR_BOUND:.0%} of full for about {yearly['full_share']:.0%} of the "
+        f"time, and of empty for about {yearly['empty_share']:.0%}."
     )
-    notes = [note] * bool(own["full_share"] or own["empty_share"])
+    notes = [note] * bool(yearly["full_share"] or yearly["empty_share"])
     panel = Panel(
         f"A year in the long run ({spec.money})", ["", "With the store", "Without"], rows, notes
     )
-    return Result({"long_run": own | {"no_storage": without}}, panels=[panel])
+    return Result({"long_run": yearly | {"no_storage": without}}, panels=[panel])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from scipy.special import ndtr
 
-from storagectl.models.commitment.setting import Setting
+from storagectl.models.commitment.problem import Problem
 from storagectl.result import amount, percent
 
 _TOO_LARGE = "The closed form is then not optimal: compare it with optimal."
@@ -19,13 +19,13 @@ class Assumption:
     otherwise: str
 
 
-def assumptions(setting: Setting) -> list[Assumption]:
-    slope, intercept, mean = setting.slope, setting.intercept, setting.mean_price
-    least_slope, size = setting.discount / setting.round_trip, setting.relative_size
-    kept, reversion = setting.round_trip * setting.discount, 1 - setting.persistence
+def assumptions(problem: Problem) -> list[Assumption]:
+    slope, intercept, mean = problem.slope, problem.intercept, problem.mean_price
+    least_slope, size = problem.discount / problem.round_trip, problem.relative_size
+    kept, reversion = problem.round_trip * problem.discount, 1 - problem.persistence
     most_8 = min(_ratio(slope - 1, slope), _ratio(intercept, intercept + kept * mean)) / reversion
     most_10 = min(
-        _ratio(slope - 1, slope - kept * setting.persistence),
+        _ratio(slope - 1, slope - kept * problem.persistence),
         _ratio(intercept, intercept + kept * reversion * mean),
     )
     return [
@@ -43,8 +43,8 @@ def assumptions(setting: Setting) -> list[Assumption]:
         Assumption(
             "equation_9",
             f"persistence at least 0, c at most {amount(most_10)}",
-            f"{amount(setting.persistence)} and {amount(size)}",
-            setting.persistence >= 0 and size <= most_10,
+            f"{amount(problem.persistence)} and {amount(size)}",
+            problem.persistence >= 0 and size <= most_10,
             "The step does not suit the store or the price, so the proof does not apply.",
         ),
         Assumption(
@@ -53,24 +53,24 @@ def assumptions(setting: Setting) -> list[Assumption]:
     ]
 
 
-def other_doubts(setting: Setting) -> list[str]:
+def other_doubts(problem: Problem) -> list[str]:
     """What the paper takes for granted."""
     doubts = []
-    if (negative := _below_zero(setting.mean_price, setting.price_std)) > 0.01:
+    if (negative := _below_zero(problem.mean_price, problem.price_std)) > 0.01:
         doubts.append(
             f"The model's price is negative {percent(negative)} of the time, which the closed "
             "form ignores: it still commits the wind that is sure."
         )
-    wind_std = (setting.forecast_std**2 + setting.noise_std**2) ** 0.5
-    bounded = not setting.forecast_std and setting.mean_wind + setting.noise.edges[0] >= 0
-    if not bounded and (negative := _below_zero(setting.mean_wind, wind_std)) > 0.01:
+    wind_std = (problem.forecast_std**2 + problem.noise_std**2) ** 0.5
+    bounded = not problem.forecast_std and problem.mean_wind + problem.noise.edges[0] >= 0
+    if not bounded and (negative := _below_zero(problem.mean_wind, wind_std)) > 0.01:
         doubts.append(
             f"The model's wind is below zero about {percent(negative)} of the time, and so can "
             "its commitments be. Trust a backtest over the model's figure."
         )
-    if min(setting.plant.max_rise, setting.plant.max_fall) < setting.capacity:
+    if min(problem.plant.max_rise, problem.plant.max_fall) < problem.capacity:
         doubts.append("The closed form assumes no power limit, and under a tight one loses money.")
-    if setting.noise.edges.size > 2:
+    if problem.noise.edges.size > 2:
         doubts.append("The closed form takes the noise to be uniform, with the same variance.")
     return doubts
 

@@ -15,7 +15,7 @@ from storagectl.models.commitment.foresight import foresight
 from storagectl.models.commitment.grid import FORECASTS, OFFSETS, PRICES, CommitmentGrid
 from storagectl.models.commitment.operate import Flows, Paths, operate
 from storagectl.models.commitment.policies import Policy
-from storagectl.models.commitment.setting import Setting
+from storagectl.models.commitment.problem import Problem
 from storagectl.models.commitment.spec import CommitmentSpec
 from storagectl.outcomes.panels import grid_result, headline, store_line, value_figures
 from storagectl.outcomes.results import backtest_against_no_store, simulation_result
@@ -42,8 +42,8 @@ class Commitments(Model):
         self.price, self.wind = cast(list[Autoregression], list(case.calibrated.processes.values()))
         self.hours = case.grid.step_hours
         self.start = spec.storage.held_at_start
-        self.settings = [self._setting(regime) for regime in range(self.wind.mean.size)]
-        largest = max(setting.relative_size for setting in self.settings)
+        self.problems = [self._problem(regime) for regime in range(self.wind.mean.size)]
+        largest = max(problem.relative_size for problem in self.problems)
         self.levels = spec.solver.levels or 2 * min(max(math.ceil(5 * largest), 20), 100) + 1
         capped = spec.commitment.cap_mw is not None and self.wind.coefficients.any()
         self.forecast_nodes = FORECASTS if capped else 1
@@ -52,8 +52,8 @@ class Commitments(Model):
     def policies(self, name: str, with_store: bool = True) -> list[Policy]:
         """One for each regime."""
         if (name, with_store) not in self._policies:
-            settings = [own if with_store else own.without_store() for own in self.settings]
-            grids = [CommitmentGrid(own, self.levels, self.forecast_nodes) for own in settings]
+            problems = [each if with_store else each.without_store() for each in self.problems]
+            grids = [CommitmentGrid(each, self.levels, self.forecast_nodes) for each in problems]
             self._policies[name, with_store] = [Policy(name, grid) for grid in grids]
         return self._policies[name, with_store]
 
@@ -63,8 +63,8 @@ class Commitments(Model):
 
     def prepare(self, stages: tuple[str, ...]) -> list[Need]:
         states = PRICES * self.forecast_nodes
-        copies = 12 + len(self.settings) * (len(self.spec.policies) + 4)
-        size = 8.0 * self.levels**2 * (copies * states + (8 + len(self.settings)) * OFFSETS)
+        copies = 12 + len(self.problems) * (len(self.spec.policies) + 4)
+        size = 8.0 * self.levels**2 * (copies * states + (8 + len(self.problems)) * OFFSETS)
         periods = self.case.grid.periods
         if "backtest" in stages:
             periods = max(periods, self.replay.grid.periods + self.replay.history)
@@ -88,16 +88,16 @@ class Commitments(Model):
                 advance(1)
         figures = headline(spec, policies) | {"solver": {"levels": self.levels}}
         if policies.keys() >= {"optimal", "closed_form"}:
-            best, own = (
+            best, closed = (
                 policies[k]["revenue_per_step_on_grid"] for k in ("optimal", "closed_form")
             )
-            figures["closed_form_gives_up"] = (best - own) / abs(own) if own else None
-        if len(self.settings) == 1:
+            figures["closed_form_gives_up"] = (best - closed) / abs(closed) if closed else None
+        if len(self.problems) == 1:
             figures["closed_form"] = solution.closed_form_figures(self.policies("closed_form")[0])
         result = Result(figures, panels=summary.solve_panels(spec, self.case.grid, figures))
-        result.add(summary.assumption_result(spec, {k: self.settings[k] for k in used}))
+        result.add(summary.assumption_result(spec, {k: self.problems[k] for k in used}))
         if self.case.wants_tables:
-            result.tables, first = self._tables(used), self.settings[0]
+            result.tables, first = self._tables(used), self.problems[0]
             ordinary = [first.mean_price + side * 3.1 * first.price_std for side in (-1, 1)]
             result.charts = summary.solve_charts(spec, result.tables, ordinary)
         return result
@@ -111,41 +111,43 @@ class Commitments(Model):
             for first in range(0, spec.paths, batch):
                 paths = self._sample(min(batch, spec.paths - first), random)
                 for name, tables in parts.items():
-                    cash, bare = (self._run(name, grid, paths, has).cash for has in (True, False))
+                    cash, no_store = (
+                        self._run(name, grid, paths, store).cash for store in (True, False)
+                    )
                     table = pd.DataFrame(
-                        {"value": discounts @ cash, "no_storage_value": discounts @ bare}
+                        {"value": discounts @ cash, "no_storage_value": discounts @ no_store}
                     )
                     table["storage_value"] = table["value"] - table["no_storage_value"]
                     tables.append(table.assign(revenue_per_step=cash.mean(axis=0)))
                 advance(paths.price.shape[1])
-        joined = {name: pd.concat(own, ignore_index=True) for name, own in parts.items()}
+        joined = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
         return simulation_result(spec, {k: v.reset_index(names="path") for k, v in joined.items()})
 
     def backtest(self, progress: Progress) -> Result:
         spec, grid, path = self.spec, self.replay.grid, self._observed
         names: list[str] = list(dict.fromkeys([*spec.policies, "forecast"]))
         with progress.task("Backtesting", len(names)) as advance:
-            bare, runs = self._run(spec.lead_policy, grid, path, False), {}
+            no_store, runs = self._run(spec.lead_policy, grid, path, False), {}
             for name in names:
                 runs[name] = self._run(name, grid, path, True)
                 advance(1)
         runs["foresight"] = self._foresight(grid, path, True)
         columns = summary.BACKTEST_COLUMNS
         return backtest_against_no_store(
-            self.replay, runs, bare, self._dispatch, self._totals, columns, ["commitment_mw"]
+            self.replay, runs, no_store, self._dispatch, self._totals, columns, ["commitment_mw"]
         )
 
     def foresight_per_year(self, on_data: bool) -> float:
         grid, years = (self.replay.grid, self.replay.years) if on_data else (self.case.grid, None)
         path = self._observed if on_data else self._sample(1, np.random.default_rng(self.spec.seed))
-        value, bare = (self._foresight(grid, path, has).cash.sum() for has in (True, False))
-        return float(value - bare) / (years or grid.years)
+        value, no_store = (self._foresight(grid, path, store).cash.sum() for store in (True, False))
+        return float(value - no_store) / (years or grid.years)
 
-    def _setting(self, regime: int) -> Setting:
+    def _problem(self, regime: int) -> Problem:
         spec, wind, hours, terms = self.spec, self.wind, self.hours, self.spec.commitment
         forecast_std, forecast_persistence = wind.forecast_moments(regime)
         noise_std = hours * float(wind.noise_std[regime])
-        return Setting(
+        return Problem(
             plant=plain_plant(spec.storage, hours),
             slope=terms.penalty_slope,
             intercept=terms.penalty_intercept,
@@ -165,16 +167,16 @@ class Commitments(Model):
         grid, values, steady = self.case.grid, [], []
         regimes, discounts = self.wind.regimes(grid), grid.discounts(self.spec.step_discount)
         used, counts = np.unique(regimes, return_counts=True)
-        for has in True, False:
-            policies = self.policies(name, has)
-            values.append(solution.horizon_value(policies, regimes, has * self.start, discounts))
+        for store in True, False:
+            policies = self.policies(name, store)
+            values.append(solution.horizon_value(policies, regimes, store * self.start, discounts))
             rows = [solution.long_run_figures(policies[regime]) for regime in used]
             steady.append(solution.weighted(rows, counts / counts.sum()))
-        revenue, bare = (own["revenue_per_step"] for own in steady)
-        figures = value_figures(values[0], values[1], (revenue - bare) * (YEAR / grid.step))
+        revenue, no_store = (row["revenue_per_step"] for row in steady)
+        figures = value_figures(values[0], values[1], (revenue - no_store) * (YEAR / grid.step))
         figures |= {
-            "no_storage_revenue_per_step": bare,
-            "relative_value": (revenue - bare) / bare if bare > 0 else None,
+            "no_storage_revenue_per_step": no_store,
+            "relative_value": (revenue - no_store) / no_store if no_store > 0 else None,
         }
         return steady[0] | figures
 
@@ -189,7 +191,7 @@ class Commitments(Model):
                 stacked({name: make(self.policies(name)[k]) for name in self.spec.policies})
                 for k in regimes
             ]
-            if len(self.settings) > 1:
+            if len(self.problems) > 1:
                 parts = [part.assign(month=k + 1) for k, part in zip(regimes, parts, strict=True)]
             tables[key] = pd.concat(parts, ignore_index=True)
         return tables
@@ -199,10 +201,10 @@ class Commitments(Model):
         return operate(policies, self.wind.regimes(grid), paths, self.start * with_store, real)
 
     def _foresight(self, grid: TimeGrid, path: Paths, with_store: bool) -> Flows:
-        setting = self.settings[0] if with_store else self.settings[0].without_store()
-        most_noise = np.array([own.noise.edges[-1] for own in self.settings])
+        problem = self.problems[0] if with_store else self.problems[0].without_store()
+        most_noise = np.array([each.noise.edges[-1] for each in self.problems])
         return foresight(
-            setting, most_noise[self.wind.regimes(grid)], path, self.start * with_store
+            problem, most_noise[self.wind.regimes(grid)], path, self.start * with_store
         )
 
     def _sample(self, paths: int, random: np.random.Generator) -> Paths:
@@ -231,22 +233,22 @@ class Commitments(Model):
             "curtailed_mwh": float(flows.spilled.sum()),
         }
 
-    def _dispatch(self, flows: Flows, bare: Flows) -> pd.DataFrame:
+    def _dispatch(self, flows: Flows, no_store: Flows) -> pd.DataFrame:
         price, wind = self._observed.price[:, 0], self._observed.wind[:, 0]
-        own, missing = Flows(*(array[:, 0] for array in flows)), self.replay.missing
+        run, missing = Flows(*(array[:, 0] for array in flows)), self.replay.missing
         return dispatch_table(
             self.replay.grid,
             missing,
             price=price,
             generation_mw=wind / self.hours,
-            curtailed_mw=np.where(missing, np.nan_to_num(wind), own.spilled) / self.hours,
-            draw_mw=own.draw / self.hours,
-            export_mw=(own.committed - own.shortfall) / self.hours,
-            level_mwh=own.level + self.spec.storage.minimum_mwh,
-            cash=own.cash,
-            no_storage_cash=bare.cash[:, 0],
-            commitment_mw=own.committed / self.hours,
-            shortfall_mw=own.shortfall / self.hours,
+            curtailed_mw=np.where(missing, np.nan_to_num(wind), run.spilled) / self.hours,
+            draw_mw=run.draw / self.hours,
+            export_mw=(run.committed - run.shortfall) / self.hours,
+            level_mwh=run.level + self.spec.storage.minimum_mwh,
+            cash=run.cash,
+            no_storage_cash=no_store.cash[:, 0],
+            commitment_mw=run.committed / self.hours,
+            shortfall_mw=run.shortfall / self.hours,
         )
 
 

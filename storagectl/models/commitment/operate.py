@@ -36,21 +36,21 @@ def operate(
     """`policies` has one for each regime. Unlike the model's, `real` commitments stop at zero."""
     flows, levels = np.zeros((6, *paths.price.shape)), np.full(paths.price.shape[1], level)
     for span in spells(regimes):
-        policy, own = policies[regimes[span.start]], Paths(*(array[span] for array in paths))
-        grid, setting = policy.grid, policy.grid.setting
+        policy, spell = policies[regimes[span.start]], Paths(*(array[span] for array in paths))
+        grid, problem = policy.grid, policy.grid.problem
         price_at, forecast_at = (
             np.interp(values, nodes, np.arange(nodes.size))
-            for values, nodes in ((own.last_price, grid.prices), (own.forecast, grid.forecasts))
+            for values, nodes in ((spell.last_price, grid.prices), (spell.forecast, grid.forecasts))
         )
-        terms = setting.slope, setting.intercept, setting.cap, float(setting.noise.edges[-1])
-        least, nothing = -own.forecast if real else grid.least(own.forecast), -math.inf
+        terms = problem.slope, problem.intercept, problem.cap, float(problem.noise.edges[-1])
+        least, nothing = -spell.forecast if real else grid.least(spell.forecast), -math.inf
         if real and policy.name == "optimal" and grid.forecasts.size == 1:
-            # A plan that ignores the forecast means by its least offset to commit nothing.
-            nothing = -0.999 * setting.mean_wind
+            # A policy that ignores the forecast means by its least offset to commit nothing.
+            nothing = -0.999 * problem.mean_wind
         flows[:, span] = _operate(
-            setting.plant, terms, least, nothing, policy.sells_store,
-            policy.by_price(own.last_price), policy.table, price_at, forecast_at, own.price,
-            own.forecast, own.wind, levels,
+            problem.plant, terms, least, nothing, policy.sells_store,
+            policy.by_price(spell.last_price), policy.table, price_at, forecast_at, spell.price,
+            spell.forecast, spell.wind, levels,
         )  # fmt: skip
     return Flows(*flows)
 

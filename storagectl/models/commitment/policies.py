@@ -24,7 +24,7 @@ class Policy:
     def by_price(self, last_price: Floats) -> Floats:
         if self.name != "closed_form":
             return np.zeros(last_price.shape)
-        return self.grid.setting.spread * (closed_form.share(self.grid.setting, last_price) - 0.5)
+        return self.grid.problem.spread * (closed_form.share(self.grid.problem, last_price) - 0.5)
 
     @cached_property
     def optimum(self) -> tuple[Operation, Floats]:
@@ -48,4 +48,4 @@ class Policy:
 
     @property
     def _deliverable(self) -> Floats:
-        return self.grid.setting.deliverable(self.grid.levels)[:, None, None]
+        return self.grid.problem.deliverable(self.grid.levels)[:, None, None]

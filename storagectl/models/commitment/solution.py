@@ -44,19 +44,19 @@ def long_run_figures(policy: Policy) -> dict[str, float]:
 
 def formulas(policy: Policy) -> dict[str, float] | None:
     """The closed form's long run, if the noise is uniform and no limit ever binds."""
-    setting, forecasts = policy.grid.setting, policy.grid.forecasts
-    most = forecasts[-1] + setting.spread / 2 + setting.capacity
-    free = setting.mean_wind >= setting.spread / 2 * (1 - 1e-6) and most <= setting.cap
-    quick = min(setting.plant.max_rise, setting.plant.max_fall) >= setting.capacity
-    uniform = setting.noise.edges.size == 2
-    return closed_form.long_run(setting) if free and quick and uniform else None
+    problem, forecasts = policy.grid.problem, policy.grid.forecasts
+    most = forecasts[-1] + problem.spread / 2 + problem.capacity
+    free = problem.mean_wind >= problem.spread / 2 * (1 - 1e-6) and most <= problem.cap
+    quick = min(problem.plant.max_rise, problem.plant.max_fall) >= problem.capacity
+    uniform = problem.noise.edges.size == 2
+    return closed_form.long_run(problem) if free and quick and uniform else None
 
 
 def closed_form_figures(policy: Policy) -> dict[str, Any]:
-    setting = policy.grid.setting
-    first, second = closed_form.constants(setting)
-    figures = {"relative_size": setting.relative_size, "k1": first, "k2": second}
-    return figures | {"long_run": formulas(policy), "printed": closed_form.printed(setting)}
+    problem = policy.grid.problem
+    first, second = closed_form.constants(problem)
+    figures = {"relative_size": problem.relative_size, "k1": first, "k2": second}
+    return figures | {"long_run": formulas(policy), "printed": closed_form.printed(problem)}
 
 
 def weighted(rows: Sequence[Mapping[str, float]], weights: Floats) -> dict[str, float]:
@@ -64,21 +64,21 @@ def weighted(rows: Sequence[Mapping[str, float]], weights: Floats) -> dict[str, 
 
 
 def policy_table(policy: Policy, minimum_mwh: float, hours: float) -> pd.DataFrame:
-    """The commitment and the worth of stored energy, at the mean forecast."""
-    grid, setting, middle = policy.grid, policy.grid.setting, policy.grid.forecasts.size // 2
+    """The commitment and the marginal value of stored energy, at the mean forecast."""
+    grid, problem, middle = policy.grid, policy.grid.problem, policy.grid.forecasts.size // 2
     offsets = policy.operation.offsets[..., middle]
     marginal: Floats = np.full(offsets.shape, np.nan)
     if policy.name == "closed_form":
-        columns = [closed_form.marginal_value(setting, grid.levels, p) for p in grid.prices]
+        columns = [closed_form.marginal_value(problem, grid.levels, p) for p in grid.prices]
         marginal = np.transpose(columns)
     elif policy.name == "optimal" and grid.levels.size > 2:
         marginal = np.gradient(policy.optimum[1][..., middle], grid.levels, axis=0, edge_order=2)
-    sure = setting.deliverable(grid.levels)[:, None] - setting.spread / 2
+    sure = problem.deliverable(grid.levels)[:, None] - problem.spread / 2
     table = {
         "level_mwh": minimum_mwh + grid.levels[:, None],
         "last_price": grid.prices,
         "commitment_mw": (grid.forecasts[middle] + offsets) / hours,
-        "share": (offsets - sure) / setting.spread,
+        "share": (offsets - sure) / problem.spread,
         "marginal_value_per_mwh": marginal,
     }
     return pd.DataFrame({k: np.broadcast_to(v, offsets.shape).ravel() for k, v in table.items()})
@@ -89,7 +89,7 @@ def level_table(policy: Policy, minimum_mwh: float) -> pd.DataFrame:
     levels, exact = policy.grid.levels, formulas(policy) if policy.name == "closed_form" else None
     density = np.full(levels.size, np.nan)
     if exact:
-        density = closed_form.level_density(policy.grid.setting, levels, exact["mean_share"])
+        density = closed_form.level_density(policy.grid.problem, levels, exact["mean_share"])
     chances = policy.long_run.sum(axis=(1, 2))
     return pd.DataFrame(
         {"level_mwh": minimum_mwh + levels, "probability": chances, "density_per_mwh": density}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from storagectl.chart import Chart, Plot
 from storagectl.models.commitment.assumptions import assumptions, other_doubts
-from storagectl.models.commitment.setting import Setting
+from storagectl.models.commitment.problem import Problem
 from storagectl.models.commitment.spec import CommitmentSpec
 from storagectl.outcomes.panels import expected_panel, runs_panel
 from storagectl.result import Panel, Result, percent
@@ -33,13 +33,13 @@ def solve_panels(spec: CommitmentSpec, grid: TimeGrid, figures: Mapping[str, Any
     return [expected_panel(spec, grid, policies, notes), revenue]
 
 
-def assumption_result(spec: CommitmentSpec, settings: Mapping[int, Setting]) -> Result:
+def assumption_result(spec: CommitmentSpec, problems: Mapping[int, Problem]) -> Result:
     """With a fit by month, an assumption holds only if it does in every month."""
     result, rows, holds = Result(), [], {}
-    for checks in zip(*map(assumptions, settings.values()), strict=True):
-        failed = {k: check for k, check in zip(settings, checks, strict=True) if not check.holds}
+    for checks in zip(*map(assumptions, problems.values()), strict=True):
+        failed = {k: check for k, check in zip(problems, checks, strict=True) if not check.holds}
         check, months = next(iter(failed.values()), checks[0]), ""
-        if failed and len(settings) > 1:
+        if failed and len(problems) > 1:
             months = f" in {', '.join(calendar.month_abbr[month + 1] for month in failed)}"
         name, holds[check.key] = check.key.replace("_", " "), not failed
         rows.append([name, check.needs, check.found, f"fails{months}" if failed else "holds"])
@@ -49,7 +49,7 @@ def assumption_result(spec: CommitmentSpec, settings: Mapping[int, Setting]) -> 
                 f"{check.found}. {check.otherwise}"
             )
     notes = ["c is the wind that fills the store, over the width of its uniform noise."]
-    notes += other_doubts(min(settings.values(), key=lambda own: own.mean_wind / own.spread))
+    notes += other_doubts(min(problems.values(), key=lambda each: each.mean_wind / each.spread))
     result.figures = {"assumptions": holds}
     result.panels = [Panel("The closed form's assumptions", ["", "Needs", "Has", ""], rows, notes)]
     return result
@@ -60,8 +60,8 @@ def solve_charts(
 ) -> list[Chart]:
     """`ordinary` is the range of prices to show. A fit by month shows its first."""
     policy, levels = (
-        own[own["month"] == own["month"].iloc[0]] if "month" in own else own
-        for own in (tables["policy"], tables["level_distribution"])
+        table[table["month"] == table["month"].iloc[0]] if "month" in table else table
+        for table in (tables["policy"], tables["level_distribution"])
     )
     middle = policy["level_mwh"].quantile(0.5, interpolation="nearest")
     shown = policy[(policy["level_mwh"] == middle) & policy["last_price"].between(*ordinary)]
@@ -76,7 +76,7 @@ def solve_charts(
     usual = policy[
         policy["last_price"] == policy["last_price"].quantile(0.5, interpolation="nearest")
     ]
-    if len(worth := usual.pivot_table("marginal_value_per_mwh", "level_mwh", "policy")):
-        plots.append(Plot.of("lines", f"Worth ({spec.per_mwh})", worth.index, worth))
-    caption = "The level in the long run, and what one more MWh is worth at the mean price."
-    return [chart, Chart("levels", "The store's level", caption, "Level (MWh)", plots)]
+    if len(marginal := usual.pivot_table("marginal_value_per_mwh", "level_mwh", "policy")):
+        plots.append(Plot.of("lines", f"Value ({spec.per_mwh})", marginal.index, marginal))
+    caption = "Its long-run distribution, and the value of one more MWh at the mean price."
+    return [chart, Chart("levels", "The state of charge", caption, "Stored (MWh)", plots)]

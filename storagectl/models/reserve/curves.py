@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from storagectl.chart import Chart, Plot
-from storagectl.models.reserve.operate import Course
+from storagectl.models.reserve.operate import Scenario
 from storagectl.models.reserve.policies import Fitter
 from storagectl.progress import Advance
 
@@ -20,7 +20,7 @@ SETTINGS = {
 
 
 def trade_off(
-    fitter: Fitter, course: Course, policies: Sequence[str], points: int, advance: Advance
+    fitter: Fitter, scenario: Scenario, policies: Sequence[str], points: int, advance: Advance
 ) -> pd.DataFrame:
     """Each policy at `points` values of its setting, and the bound."""
     system, rows = fitter.system, []
@@ -35,7 +35,7 @@ def trade_off(
             if name == "bound":
                 means = tuple(map(float, system.bound(np.array(value))))
             else:
-                means = course.means(system, getattr(fitter, name)(value), fitter.level)
+                means = scenario.means(system, getattr(fitter, name)(value), fitter.level)
                 advance(1)
             rows.append([name, SETTINGS[name], value, *means])
     return pd.DataFrame(

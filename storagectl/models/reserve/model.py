@@ -14,7 +14,7 @@ from storagectl.memory import Need
 from storagectl.models.base import Model
 from storagectl.models.reserve import summary
 from storagectl.models.reserve.curves import trade_off, trade_off_chart
-from storagectl.models.reserve.operate import Course, Flows, Policy
+from storagectl.models.reserve.operate import Flows, Policy, Scenario
 from storagectl.models.reserve.policies import Fitter
 from storagectl.models.reserve.spec import ReserveSpec
 from storagectl.models.reserve.system import System
@@ -56,23 +56,23 @@ class Reserves(Model):
 
     @cached_property
     def fitter(self) -> Fitter:
-        course, source = self._course(_TUNING_PERIODS, _TUNE), self.source
-        errors = source if isinstance(source, Laplace) else Sample(course.trace.errors)
+        scenario, source = self._scenario(_TUNING_PERIODS, _TUNE), self.source
+        errors = source if isinstance(source, Laplace) else Sample(scenario.trace.errors)
         hours = self.case.grid.step_hours
         system = System(plain_plant(self.spec.storage, hours), hours, errors)
-        return Fitter(system, course, self.start)
+        return Fitter(system, scenario, self.start)
 
     @cached_property
-    def bare(self) -> Fitter:
+    def no_store(self) -> Fitter:
         return replace(self.fitter, system=self.fitter.system.without_store())
 
     @cached_property
-    def observed(self) -> Course:
-        course = Course(cast(WindRecord, self.source).trace(self.replay.grid, self.lead))
-        if not course.counted.any():
+    def observed(self) -> Scenario:
+        scenario = Scenario(cast(WindRecord, self.source).trace(self.replay.grid, self.lead))
+        if not scenario.counted.any():
             message = f"No step of the backtest has a schedule and every series ({self._series()})."
             raise InputError(Fault(f"{message} Move the window.", "backtest"))
-        return course
+        return scenario
 
     def describe(self) -> str:
         ahead = f"scheduled {format_step(self.spec.reserve.lead)} ahead"
@@ -90,7 +90,7 @@ class Reserves(Model):
                     "the wind that it is for. Lengthen reserve.lead to that, or give finer data."
                 )
                 raise InputError(Fault(message, "reserve.lead"))
-            counted = self._course(0, _TUNE).counted
+            counted = self._scenario(0, _TUNE).counted
             if (days := counted.sum() * (self.case.grid.step / DAY)) < LEAST_DAYS:
                 message = (
                     f"The series ({self._series()}) overlap on {days:.3g} days of the calibration, "
@@ -115,7 +115,7 @@ class Reserves(Model):
 
     def policy(self, name: str, with_store: bool = True) -> Policy:
         if (name, with_store) not in self._policies:
-            fitter, terms = self.fitter if with_store else self.bare, self.spec.reserve
+            fitter, terms = self.fitter if with_store else self.no_store, self.spec.reserve
             setting = terms.target_fill if name == "fixed_level" else self.weight
             if name == "fixed_reserve":
                 given = terms.offset_mw
@@ -125,19 +125,20 @@ class Reserves(Model):
 
     def solve(self, progress: Progress) -> Result:
         spec, grid, system = self.spec, self.case.grid, self.fitter.system
-        course, policies = self._course(grid.periods, _SOLVE), {}
+        scenario, policies = self._scenario(grid.periods, _SOLVE), {}
         steps = float(grid.discounts(spec.step_discount).sum())
         with progress.task("Solving", len(spec.policies)) as advance:
             for name in spec.policies:
-                own = self._figures(self._flows(name, course), course)
-                loss, fast = course.means(self.bare.system, self.policy(name, False), 0.0)
-                cost, without = self.rate * own["cost_mw"], self.rate * (loss + self.weight * fast)
+                means = self._figures(self._flows(name, scenario), scenario)
+                loss, fast = scenario.means(self.no_store.system, self.policy(name, False), 0.0)
+                cost = self.rate * means["cost_mw"]
+                without = self.rate * (loss + self.weight * fast)
                 yearly = (without - cost) * (YEAR / grid.step)
-                policies[str(name)] = own | value_figures(-cost * steps, -without * steps, yearly)
+                policies[str(name)] = means | value_figures(-cost * steps, -without * steps, yearly)
                 advance(1)
         if "dynamic_reserve" in policies:
             policies["dynamic_reserve"]["planned_cost_mw"] = system.dynamic_reserve(self.weight)[1]
-        figures = headline(spec, policies) | {"bound": self._bound(course)}
+        figures = headline(spec, policies) | {"bound": self._bound(scenario)}
         synthetic, result = isinstance(self.source, Laplace), self._opening()
         where = "on synthetic errors" if synthetic else "on the data that they were fitted to"
         notes = ["In the model each policy is set against itself without the store."]
@@ -147,22 +148,22 @@ class Reserves(Model):
         ]
         result.add(Result(figures, panels=panels))
         if synthetic:
-            course = self._course(min(grid.periods, _CURVE_PERIODS), _SOLVE)
-        result.add(self._curves("trade_off", course, where, progress))
+            scenario = self._scenario(min(grid.periods, _CURVE_PERIODS), _SOLVE)
+        result.add(self._curves("trade_off", scenario, where, progress))
         return result
 
     def simulate(self, progress: Progress) -> Result:
         """One long path, cut into spells. Each is scaled up to the horizon."""
         spec, grid = self.spec, self.case.grid
-        course, tables = self._course(max(grid.periods, 100 * spec.paths), _SIMULATE), {}
-        edges = np.linspace(0, course.counted.sum(), spec.paths + 1).astype(np.int64)
+        scenario, tables = self._scenario(max(grid.periods, 100 * spec.paths), _SIMULATE), {}
+        edges = np.linspace(0, scenario.counted.sum(), spec.paths + 1).astype(np.int64)
         scale = -self.rate * grid.discounts(spec.step_discount).sum()
         for name in spec.policies:
-            flows, bare = (self._flows(name, course, has) for has in (True, False))
+            flows, no_store = (self._flows(name, scenario, store) for store in (True, False))
             columns = {
                 "value": scale * self._cost(flows),
-                "no_storage_value": scale * self._cost(bare),
-                "storage_value": scale * (self._cost(flows) - self._cost(bare)),
+                "no_storage_value": scale * self._cost(no_store),
+                "storage_value": scale * (self._cost(flows) - self._cost(no_store)),
                 "loss_mw": flows.loss,
                 "fast_generation_mw": flows.fast,
             }
@@ -174,18 +175,18 @@ class Reserves(Model):
         return result
 
     def backtest(self, progress: Progress) -> Result:
-        spec, course, source = self.spec, self.observed, cast(WindRecord, self.source)
-        runs = {str(name): self._flows(name, course) for name in spec.policies}
+        spec, scenario, source = self.spec, self.observed, cast(WindRecord, self.source)
+        runs = {str(name): self._flows(name, scenario) for name in spec.policies}
         periods = self.replay.grid.periods
         runs["foresight"] = Flows._make([*np.zeros((5, periods)), np.full(periods, self.start)])
-        bare = self._flows(spec.lead_policy, course, False)
+        no_store = self._flows(spec.lead_policy, scenario, False)
         result = self._opening()
-        totals = {name: self._figures(flows, course) for name, flows in runs.items()}
-        without = self._figures(bare, course)
-        for own in totals.values():
-            saved = self.rate * (without["cost_mw"] - own["cost_mw"])
-            own["storage_value_per_year"] = saved * (YEAR / self.case.grid.step)
-        dispatches = {name: self._dispatch(flows, bare) for name, flows in runs.items()}
+        totals = {name: self._figures(flows, scenario) for name, flows in runs.items()}
+        without = self._figures(no_store, scenario)
+        for figures in totals.values():
+            saved = self.rate * (without["cost_mw"] - figures["cost_mw"])
+            figures["storage_value_per_year"] = saved * (YEAR / self.case.grid.step)
+        dispatches = {name: self._dispatch(flows, no_store) for name, flows in runs.items()}
         listed = {"policies": {name: totals[name] for name in spec.policies}}
         panel = summary.policy_panel("in the backtest", self.weight, listed, self._notes())
         result.add(source.describe("Backtest", self.replay.grid, self.lead))
@@ -193,11 +194,11 @@ class Reserves(Model):
         result.add(backtest_result(self.replay, dispatches, totals))
         note = f"In the backtest all are set against {spec.lead_policy} without the store."
         result.add(Result(panels=[value_panel(spec, [], [note])]))
-        result.add(self._curves("backtest_trade_off", course, "in the backtest", progress))
+        result.add(self._curves("backtest_trade_off", scenario, "in the backtest", progress))
         return result
 
     def foresight_per_year(self, on_data: bool) -> float:
-        """One who knows the wind makes no errors, and has no use for a store."""
+        """With perfect foresight there are no forecast errors, so a store adds nothing."""
         return 0.0
 
     def _series(self) -> str:
@@ -206,35 +207,35 @@ class Reserves(Model):
         unused = "forecast" if source.spec.method == "persistence" else None
         return ", ".join(["wind", *(key for key in source.others if key != unused)])
 
-    def _course(self, periods: int, stream: int) -> Course:
+    def _scenario(self, periods: int, stream: int) -> Scenario:
         """Synthetic errors from one of the seed's streams, or else the calibration window."""
         if isinstance(self.source, WindRecord):
-            return Course(self.source.trace(self.source.calibration, self.lead))
+            return Scenario(self.source.trace(self.source.calibration, self.lead))
         random = np.random.default_rng([self.spec.seed, stream])
-        return Course(self.source.draw(periods, self.lead, random))
+        return Scenario(self.source.draw(periods, self.lead, random))
 
-    def _flows(self, name: str, course: Course, with_store: bool = True) -> Flows:
-        system = (self.fitter if with_store else self.bare).system
-        return Flows(*course.run(system, self.policy(name, with_store), self.start))
+    def _flows(self, name: str, scenario: Scenario, with_store: bool = True) -> Flows:
+        system = (self.fitter if with_store else self.no_store).system
+        return Flows(*scenario.run(system, self.policy(name, with_store), self.start))
 
     def _cost(self, flows: Flows) -> Floats:
         return flows.loss + self.weight * flows.fast
 
-    def _mean_wind(self, course: Course) -> float:
-        return (self.source if isinstance(self.source, Laplace) else course.trace).mean_wind
+    def _mean_wind(self, scenario: Scenario) -> float:
+        return (self.source if isinstance(self.source, Laplace) else scenario.trace).mean_wind
 
-    def _figures(self, flows: Flows, course: Course) -> dict[str, Any]:
-        counted = course.counted[course.trace.window]
-        return summary.flow_figures(flows, counted, self.weight, self._mean_wind(course))
+    def _figures(self, flows: Flows, scenario: Scenario) -> dict[str, Any]:
+        counted = scenario.counted[scenario.trace.window]
+        return summary.flow_figures(flows, counted, self.weight, self._mean_wind(scenario))
 
-    def _bound(self, course: Course) -> dict[str, Any]:
+    def _bound(self, scenario: Scenario) -> dict[str, Any]:
         """At the spec's reserve, or else at the one that costs least."""
         system, offset = self.fitter.system, self.spec.reserve.offset_mw
         reserves = np.linspace(system.reserves[:-1], system.reserves[1:], 50).ravel()
         costs = np.array([1.0, self.weight]) @ system.bound(reserves)
         offset = float(reserves[costs.argmin()]) if offset is None else offset
         loss, fast = map(float, system.bound(np.array(offset)))
-        figures = summary.outcome(loss, fast, self.weight, self._mean_wind(course))
+        figures = summary.outcome(loss, fast, self.weight, self._mean_wind(scenario))
         return figures | {"offset_mw": offset, "least_cost_mw": float(costs.min())}
 
     def _opening(self) -> Result:
@@ -247,20 +248,20 @@ class Reserves(Model):
         bound = ["Real errors can be foreseen in part, so a policy may beat the bound."]
         return notes * (not self.source.spec.demand) + bound
 
-    def _curves(self, name: str, course: Course, where: str, progress: Progress) -> Result:
+    def _curves(self, name: str, scenario: Scenario, where: str, progress: Progress) -> Result:
         spec, fitter, points = self.spec, self.fitter, self.spec.reserve.curve_points
         if not (points and self.case.wants_tables):
             return Result()
         fitter = replace(fitter, most_runs=_CURVE_RUNS)
         if isinstance(self.source, Laplace):
-            fitter = replace(fitter, course=self._course(_CURVE_TUNING_PERIODS, _TUNE))
+            fitter = replace(fitter, scenario=self._scenario(_CURVE_TUNING_PERIODS, _TUNE))
         with progress.task("Trade-off curves", points * len(spec.policies)) as advance:
-            table = trade_off(fitter, course, spec.policies, points, advance)
+            table = trade_off(fitter, scenario, spec.policies, points, advance)
         for key in "loss", "fast_generation":
-            table[f"{key}_share"] = table[f"{key}_mw"] / (self._mean_wind(course) or np.nan)
+            table[f"{key}_share"] = table[f"{key}_mw"] / (self._mean_wind(scenario) or np.nan)
         return Result(tables={name: table}, charts=[trade_off_chart(table, name, where)])
 
-    def _dispatch(self, flows: Flows, bare: Flows) -> pd.DataFrame:
+    def _dispatch(self, flows: Flows, no_store: Flows) -> pd.DataFrame:
         trace = self.observed.trace
         wind = (trace.base + trace.deviation)[trace.window]
         spilled = np.maximum(flows.surplus - flows.draw, 0.0)
@@ -274,7 +275,7 @@ class Reserves(Model):
             export_mw=wind - spilled - flows.draw,
             level_mwh=flows.level + self.spec.storage.minimum_mwh,
             cash=-self.rate * self._cost(flows),
-            no_storage_cash=-self.rate * self._cost(bare),
+            no_storage_cash=-self.rate * self._cost(no_store),
             reserve_mw=flows.reserve,
             surplus_mw=flows.surplus,
             loss_mw=flows.loss,

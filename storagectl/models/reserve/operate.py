@@ -18,7 +18,7 @@ REACH = 12.0
 
 
 class Policy(NamedTuple):
-    """The reserve is a function of the level that the store is expected to have by then."""
+    """The reserve is a function of the state of charge that is expected by then."""
 
     reserves: Floats  # MW, at even levels from empty to full
     weights: Floats  # [steps ahead - 1, term]: the forecast of the deviation, from `terms`
@@ -27,7 +27,7 @@ class Policy(NamedTuple):
 
 
 class Flows(NamedTuple):
-    """MW in each period of the window, and the level in MWh at its end."""
+    """MW in each period of the window, and the state of charge in MWh at its end."""
 
     reserve: Floats
     surplus: Floats
@@ -38,8 +38,8 @@ class Flows(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Course:
-    """A trace, made ready to be run many times."""
+class Scenario:
+    """A trace of wind and forecasts with its gaps filled, on which policies are run."""
 
     trace: Trace
 
@@ -131,7 +131,7 @@ def _forecast(policy: Policy, deviation: Floats, base: Floats, t: int, ahead: in
 
 @inline_kernel
 def _absorbed(plant: Plant, level: float, surplus: float) -> float:
-    """The change of level (2)."""
+    """The change in the state of charge (2)."""
     rise, fall = min(plant.capacity - level, plant.max_rise), min(level, plant.max_fall)
     return min(max(move_for(plant, surplus), -fall), rise)
 

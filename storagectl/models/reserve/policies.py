@@ -1,11 +1,11 @@
 """The paper's three policies, and one that allows for the lead.
 
 `lead_aware` differs from `dynamic_reserve` in three ways. It forecasts each error of the lead by a
-regression on recent ones. It carries the *expected* level through the lead, knowing that errors
-still to come will be cut off by an empty or full store. And since that level is uncertain, it does
-not trust the no-lead policy's response to it, but tunes that response by running it:
+regression on recent ones. It carries the *expected* state of charge B through the lead, knowing
+that errors still to come will be cut off by an empty or full store. And since B is uncertain, it
+does not trust the no-lead policy's response to it, but tunes that response by running it:
 
-    reserve = shift + gain * dynamic_reserve(level) + slope * (half full - level)
+    reserve = shift + gain * dynamic_reserve(B) + slope * (half full - B)
 
 With a gain and slope of 0 that is a fixed reserve, and with a gain of 1 the dynamic one.
 """
@@ -17,7 +17,7 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
 from storagectl.arrays import Floats
-from storagectl.models.reserve.operate import REACH, Course, Policy
+from storagectl.models.reserve.operate import REACH, Policy, Scenario
 from storagectl.models.reserve.system import System
 from storagectl.processes.forecast_errors.process import LAGS, Sample
 
@@ -26,10 +26,10 @@ _TABLE_POINTS, _SCAN_STRIDE = 2001, 20
 
 @dataclass(frozen=True)
 class Fitter:
-    """Makes policies for a system, from a course that they will not be judged on."""
+    """Makes policies for a system, from a scenario that they will not be judged on."""
 
     system: System
-    course: Course
+    scenario: Scenario
     level: float
     most_runs: int = 70  # to tune `lead_aware`
 
@@ -83,13 +83,13 @@ class Fitter:
     @cached_property
     def _foreseeing(self) -> tuple[System, Policy]:
         """The regressions, and the system with the errors that they leave."""
-        course, system, plain = self.course, self.system, self._as_forecast(np.zeros(1))
+        scenario, system, plain = self.scenario, self.system, self._as_forecast(np.zeros(1))
         errors = system.errors
         weights, doubts = plain.weights.copy(), plain.doubts + errors.scale
         if isinstance(errors, Sample):
-            observed = course.deviation[course.counted]
+            observed = scenario.deviation[scenario.counted]
             for ahead in range(1, len(weights) + 1):
-                terms = course.terms(ahead)[course.counted]
+                terms = scenario.terms(ahead)[scenario.counted]
                 weights[ahead - 1] = np.linalg.lstsq(terms, observed)[0]
                 errors = Sample(observed - terms @ weights[ahead - 1])
                 doubts[ahead - 1] = errors.scale
@@ -99,12 +99,12 @@ class Fitter:
         return system, Policy(plain.reserves, weights, doubts, excess)
 
     def _as_forecast(self, reserves: Floats) -> Policy:
-        """A policy that takes the forecast at its word."""
-        trace = self.course.trace
+        """A policy that treats the forecast as exact."""
+        trace = self.scenario.trace
         weights = np.zeros((trace.lead, 3 + LAGS))
         weights[:, 3] = trace.carried
         return Policy(reserves, weights, np.zeros(trace.lead), np.zeros(1))
 
     def _cost(self, policy: Policy, weight: float) -> float:
-        loss, fast = self.course.means(self.system, policy, self.level)
+        loss, fast = self.scenario.means(self.system, policy, self.level)
         return loss + weight * fast

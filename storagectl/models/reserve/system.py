@@ -4,8 +4,8 @@ Generation is scheduled `lead` steps ahead, as demand less the wind's forecast, 
 With e the forecast's error, the surplus e + u goes to the store as far as it can. What is left over
 is lost, as are the store's own losses, and what is missing comes from fast generation.
 
-The paper's symbols: eta is the charging efficiency, B the level, C and D the power limits, and
-gamma the `weight` of fast generation.
+The paper's symbols: eta is the charging efficiency, B the state of charge, C and D the power
+limits, and gamma the `weight` of fast generation.
 """
 
 from dataclasses import dataclass, replace
@@ -72,7 +72,10 @@ class System:
         return excess(-reserve) - ramp, self.shortfall(reserve) - ramp
 
     def dynamic_reserve(self, weight: float) -> tuple[Floats, float]:
-        """The best reserve at each level if there were no lead, and its mean cost (13, 14)."""
+        """The best reserve at each level with no lead, and its mean cost (13, 14).
+
+        Policy iteration solves the average-cost Bellman equation.
+        """
         levels, moves, gained, fast = self._decision_process
         cost = self.reserves + self.mean_error - gained + (1 + weight) * fast
         every, choice, mean_cost = np.arange(levels.size), cost.argmin(axis=1), 0.0

@@ -108,16 +108,16 @@ def fit_diffusion(
     if curve:
         power = values if is_power(series) else curve(values)
         model = PeriodicLaw.of(found, 24, _NODES).mean_powers(curve)
-        seen, own = np.nanmean(power) / curve.rated_mw, model.mean() / curve.rated_mw
-        statistics = {"capacity_factor_of_data": seen, "capacity_factor_of_model": own}
+        seen, ours = np.nanmean(power) / curve.rated_mw, model.mean() / curve.rated_mw
+        statistics = {"capacity_factor_of_data": seen, "capacity_factor_of_model": ours}
         if seen < 0.01 and not is_power(series):
             notes.append(
                 f"The speeds average {np.nanmean(values):.2g} m/s, so the turbines hardly turn. "
                 "If the data are the farm's power, set unit to pu, kW or MW."
             )
-        elif abs(own - seen) > 0.1 * seen and not is_power(series):
+        elif abs(ours - seen) > 0.1 * seen and not is_power(series):
             notes.append(
-                f"Its capacity factor is {own:.1%}, but the measured speeds give {seen:.1%}, as "
+                f"Its capacity factor is {ours:.1%}, but the measured speeds give {seen:.1%}, as "
                 "their distribution has another shape. A fit to the farm's power keeps its energy."
             )
     elif (negative := np.sum(values < 0) / np.sum(~np.isnan(values))) > 0.01:

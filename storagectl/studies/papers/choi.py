@@ -39,7 +39,7 @@ def _policies(bench: Bench) -> None:
         changes = {"storage": {"energy_mwh": size, "power_mw": power}, "analysis": None}
         found = bench.solve("choi", changes | {"policies": ["optimal", "price_extremes"]})
         policies = found.figures["policies"].items()
-        rows += [[name, power, size, own["storage_value_per_year"]] for name, own in policies]
+        rows += [[name, power, size, run["storage_value_per_year"]] for name, run in policies]
     values = _table(bench, "figure_11", rows, "policy", "power_mw", "energy_mwh")
     gaps = (values["optimal"] - values["price_extremes"]).unstack()
     growing = all((np.diff(gaps, axis=k) > 0).all() for k in (0, 1))

@@ -20,7 +20,7 @@ _LABELS = {
     "line_mw": "Line (MW)",
     "energy_mwh": "Store (MWh)",
     "power_mw": "Store (MW)",
-    "level_mwh": "Starting level (MWh)",
+    "level_mwh": "Starting state of charge (MWh)",
     "efficiency": "Round-trip efficiency",
     "price_from": "Start of the price band (USD/MWh)",
     "mean_mw": "Mean wind (MW)",

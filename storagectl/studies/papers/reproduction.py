@@ -63,10 +63,11 @@ def reproduce(papers: list[str], progress: Progress) -> Result:
         for experiment in PAPERS[name].experiments:
             experiment(bench)
         findings = sorted(bench.findings, key=_place_in_paper)
-        own = [asdict(found) | {"difference": found.ours - found.published} for found in findings]
-        rows += [{"paper": name} | row for row in own]
+        listed = [asdict(each) | {"difference": each.ours - each.published} for each in findings]
+        rows += [{"paper": name} | row for row in listed]
         tables = {f"{name}_{key}": table for key, table in bench.tables.items()}
-        result.add(Result({"papers": {name: own}}, tables, panels=[_panel(PAPERS[name], findings)]))
+        panel = _panel(PAPERS[name], findings)
+        result.add(Result({"papers": {name: listed}}, tables, panels=[panel]))
         result.charts += redraw(name, PAPERS[name].title, bench.tables)
     result.tables["comparison"] = pd.DataFrame(rows)
     return result

@@ -33,8 +33,8 @@ def run(bench: Bench) -> None:
     tables: dict[str, list[Any]] = {key: [] for key in ("3", "5", "6", "8", "9", "12")}
     years = []
     for name, published in bench.each("Zhou, chapter 4", list(_BATTERIES.items())):
-        battery, own = name.replace("_", " "), {"battery.chemistry": name}
-        result = bench.solve("zhou-ageing", own)
+        battery, chemistry = name.replace("_", " "), {"battery.chemistry": name}
+        result = bench.solve("zhou-ageing", chemistry)
         value, profit, policies = (result.figures[key] for key in ("value", "profit", "policies"))
         bench.figure(
             "Figure 4.3", f"Value, {battery}", "USD", published.value, value, 500, _UNPRINTED
@@ -59,10 +59,8 @@ def run(bench: Bench) -> None:
             "disposal": {"battery.disposal_cost_per_kwh": disposal},
             "salvage": {"battery.salvage_per_kwh": _COST_KEPT * published.usd_per_kwh},
         }
-        values = {
-            key: bench.figures("zhou-ageing", own | ending | {"policies": ["optimal"]})["value"]
-            for key, ending in endings.items()
-        }
+        optimal = chemistry | {"policies": ["optimal"]}
+        values = {k: bench.figures("zhou-ageing", optimal | v)["value"] for k, v in endings.items()}
         tables["12"].append({"battery": battery, "neither": value, "cost": value - profit} | values)
     bench.tables |= {f"figure_4_{key}": pd.DataFrame(rows) for key, rows in tables.items()}
     by_year = pd.concat(years, ignore_index=True)

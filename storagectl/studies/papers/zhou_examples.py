@@ -29,7 +29,7 @@ def run(bench: Bench) -> None:
 
 
 def _example(bench: Bench, name: str, price: float) -> tuple[pd.Series, pd.Series]:
-    """The value by level, and where each action's region ends, in the first period."""
+    """The value by state of charge, and where each action's region ends, in the first period."""
     tables = bench.solve(f"zhou-example-{name.replace('_', '-')}").tables
     regions = tables["regions"]
     regions = regions[(regions["time"] == regions["time"].min()) & (regions["price"] == price)]

@@ -70,15 +70,15 @@ def _solve(bench: Bench, wind: str, line: int, size: int) -> list[dict[str, Any]
     if size != _SIZE:
         changes["policies"] = ["optimal", "triple_threshold", "dual_threshold", "naive"]
     figures = bench.solve("zhou-wind-storage", changes).figures
-    hours, bare = figures["solver"]["periods"], figures["energy_value"]["no_storage"]
+    hours, no_store = figures["solver"]["periods"], figures["energy_value"]["no_storage"]
     common = {"wind": wind, "line_mw": line, "energy_mwh": size}
     common |= {key: part["share"] for key, part in figures["breakdown"].items()}
-    common |= {f"bare_{key}": power for key, power in bare.items()}
+    common |= {f"bare_{key}": power for key, power in no_store.items()}
     return [
         common
-        | {"policy": name, "value": own["value"], "of_optimal": own["value"] / figures["value"]}
-        | {key.removesuffix("h"): own[key] / hours for key in own if key.endswith("_mwh")}
-        for name, own in figures["policies"].items()
+        | {"policy": name, "value": run["value"], "of_optimal": run["value"] / figures["value"]}
+        | {key.removesuffix("h"): run[key] / hours for key in run if key.endswith("_mwh")}
+        for name, run in figures["policies"].items()
     ]
 
 
@@ -96,13 +96,13 @@ def _compare(bench: Bench, wind: str, table: pd.DataFrame) -> None:
         figure("Figure 2.7", f"{policy}, least share", least, shares.min()[policy], reason)
         figure("Figure 2.7", f"{policy}, greatest share", most, shares.max()[policy], reason)
     triple = table[table["policy"] == "triple_threshold"].set_index("line_mw")
-    own = triple.loc[_LINE]
-    figure("Figure 2.9", "Storage adds, 120 MW", 33.5, own["total"])
+    base = triple.loc[_LINE]
+    figure("Figure 2.9", "Storage adds, 120 MW", 33.5, base["total"])
     for part, published in (("curtailment", 17), ("time_shifting", 12), ("arbitrage", 4.5)):
-        figure("Figure 2.9", f"Of which {part.replace('_', '-')}", published, own[part])
+        figure("Figure 2.9", f"Of which {part.replace('_', '-')}", published, base[part])
     figure("Figure 2.9", "Storage adds, 180 MW", 21, triple.loc[180, "total"])
-    avoided = 1 - own["curtailed_mw"] / own["bare_curtailed_mw"]
+    avoided = 1 - base["curtailed_mw"] / base["bare_curtailed_mw"]
     figure("Figure 2.10", "Curtailment falls by", 87, avoided)
-    figure("Figure 2.10", "Energy sold rises by", 26, own["sold_mw"] / own["bare_sold_mw"] - 1)
-    figure("Figure 2.10", "Of which wind", 14, own["wind_sold_mw"] / own["bare_sold_mw"] - 1)
-    figure("Figure 2.10", "Of which resale", 12, own["bought_mw"] / own["bare_sold_mw"])
+    figure("Figure 2.10", "Energy sold rises by", 26, base["sold_mw"] / base["bare_sold_mw"] - 1)
+    figure("Figure 2.10", "Of which wind", 14, base["wind_sold_mw"] / base["bare_sold_mw"] - 1)
+    figure("Figure 2.10", "Of which resale", 12, base["bought_mw"] / base["bare_sold_mw"])

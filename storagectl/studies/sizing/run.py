@@ -100,8 +100,8 @@ class Sizer:
         result = self._pipeline(design).run(self.stage, Progress())
         self.warnings[design] = result.warnings
         figures = result.figures
-        own = figures["backtest"]["policies"][self.spec.lead_policy] if self.on_data else figures
-        return own["storage_value_per_year"]
+        lead = figures["backtest"]["policies"][self.spec.lead_policy] if self.on_data else figures
+        return lead["storage_value_per_year"]
 
     def _foresight_value(self, design: Design) -> float:
         return self._pipeline(design).model.foresight_per_year(self.on_data)

@@ -107,7 +107,7 @@ def test_without_wear_it_is_the_merchant_model(observed, power):
 def test_the_plan_its_flows_and_simulation_agree():
     changes = SHORT | {"policies": CASES, "simulation.paths": 1500}
     model = pipeline(THESIS, "solve", overrides=changes).model
-    (plan,) = model.plans("optimal", Progress())
+    (plan,) = model.value_functions("optimal", Progress())
     assert plan.evaluate(model.grid)[0] == pytest.approx(plan.value, rel=1e-7)
     figures = run_stages(THESIS, "solve", "simulate", overrides=changes).figures
     for name, simulated in figures["simulation"]["policies"].items():

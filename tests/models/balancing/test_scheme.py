@@ -17,7 +17,7 @@ from tests.support import pipeline
 def scheme_for(resolution, **changes):
     problem = replace(pipeline(PAPER, "solve").model.problem, commitments=None, **changes)
     pair = Solver(problem, 0.1).on(resolution)
-    return pair.stored.scheme, pair.bare.scheme
+    return pair.stored.scheme, pair.no_store.scheme
 
 
 @pytest.mark.parametrize("columns", [1, 7, 32, 33, 70])

@@ -64,7 +64,7 @@ def test_the_four_policies(storage, weight, planned, costs, better):
     """All run on one path, so the error of a difference is small."""
     terms = {"offset_mw": None, "fast_generation_weight": weight}
     model = pipeline(PAPER, overrides={"storage": storage, "reserve": terms}).model
-    course = model._course(2_000_000, 0)
+    course = model._scenario(2_000_000, 0)
     *theirs, ours = (model._cost(model._flows(name, course)) / 1000 for name in ALL)
     for found, expected in zip(theirs, costs, strict=True):
         assert expected is None or found.mean() == pytest.approx(expected, rel=0.012)
@@ -90,9 +90,9 @@ def test_energy_balances_on_every_path(name, energy, into, out_of, seed):
     storage = {"energy_mwh": energy, "initial_mwh": energy / 3, "power_mw": 1500}
     storage |= {"charge_efficiency": into, "discharge_efficiency": out_of}
     model = pipeline(PAPER, overrides={"storage": storage, "seed": seed}).model
-    fitter = type(model.fitter)(model.fitter.system, model._course(300, 1), model.start)
+    fitter = type(model.fitter)(model.fitter.system, model._scenario(300, 1), model.start)
     policy = getattr(fitter, name)(0.5)
-    flows = Flows(*model._course(200, 0).run(fitter.system, policy, model.start))
+    flows = Flows(*model._scenario(200, 0).run(fitter.system, policy, model.start))
     gained = np.diff(flows.level, prepend=model.start) / 0.5
     assert flows.loss - flows.fast == pytest.approx(flows.surplus - gained, abs=1e-8)
     assert min(flows.loss.min(), flows.fast.min(), flows.level.min()) > -1e-9

@@ -1,4 +1,7 @@
-"""A solved life. Only checkpoints are kept, and a pass forwards computes each block again."""
+"""The value function of a battery over its life, by price, state of charge and age.
+
+Only checkpoints are kept, and a pass forwards computes each block again.
+"""
 
 import math
 from collections.abc import Iterator
@@ -18,8 +21,8 @@ from storagectl.progress import Advance, unwatched
 
 
 @dataclass(frozen=True)
-class Life:
-    """What a plan is made for. With the grid's `speed` above 1, cash and discount count as much."""
+class LifeProblem:
+    """A battery and its prices. A step's cash and discount count `grid.speed` times."""
 
     grid: AgeGrid
     price: Chain  # as known when acting
@@ -33,9 +36,9 @@ class Life:
 
 
 class LifeValueFunction:
-    """Solves on being made. Arrays of states are [node, level, age]."""
+    """Solved on being made. Arrays of states are [node, level, age]."""
 
-    def __init__(self, life: Life, advance: Advance = unwatched) -> None:
+    def __init__(self, life: LifeProblem, advance: Advance = unwatched) -> None:
         grid, chain, self.life = life.grid, life.price, life
         self.shape = chain.nodes, grid.level_count, grid.width
         self.discount = life.discount**grid.speed
@@ -53,17 +56,17 @@ class LifeValueFunction:
         return float(np.vdot(self._start(), self.checkpoints[0]))
 
     def blocks(self) -> Iterator[tuple[range, Floats]]:
-        """The periods of each block, and the worth [period, node, level, age] of a move's end."""
+        """Each block's periods, and their continuation values [period, node, level, age]."""
         for index, (start, stop) in enumerate(pairwise(self.edges)):
             yield range(start, stop), self._induct(index, stop - start)[1]
 
     def opening(self, periods: int) -> Floats:
-        """The worths of the first periods."""
+        """The continuation values of the first periods."""
         blocks = islice(self.blocks(), -(-periods // block_length(self.life.periods)))
         return np.concatenate([continuation for _, continuation in blocks])[:periods]
 
     def evaluate(self, real: AgeGrid, advance: Advance = unwatched) -> tuple[float, Floats]:
-        """The value of running `real` by this plan, and each period's expected flows."""
+        """The value of running `real` by these values, and each period's expected flows."""
         chances, flows = self._start(), []
         flat, capacities = chances.reshape(len(chances), -1), real.padded(real.capacities[:-1])
         for periods, continuation in one_ahead(self.blocks()):

@@ -18,7 +18,7 @@ from storagectl.storage.payoff import Plant
 
 
 @dataclass(frozen=True)
-class Setting:
+class Problem:
     plant: Plant
     slope: float
     intercept: float
@@ -62,5 +62,5 @@ class Setting:
         """What the store can add to a step's delivery."""
         return self.plant.discharge_efficiency * np.minimum(level, self.plant.max_fall)
 
-    def without_store(self) -> "Setting":
+    def without_store(self) -> "Problem":
         return replace(self, plant=self.plant._replace(max_rise=0.0, max_fall=0.0))
