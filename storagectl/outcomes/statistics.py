@@ -13,13 +13,8 @@ def outcome_figures(outcomes: Floats) -> dict[str, float]:
     """The mean, its standard error, and percentiles. `p10` is the low one: a tenth fall below."""
     p10, p50, p90 = np.percentile(outcomes, [10, 50, 90]).tolist()
     error = float(outcomes.std(ddof=1) / np.sqrt(outcomes.size))
-    return {
-        "mean": float(outcomes.mean()),
-        "standard_error": error,
-        "p10": p10,
-        "p50": p50,
-        "p90": p90,
-    }
+    mean = float(outcomes.mean())
+    return {"mean": mean, "standard_error": error, "p10": p10, "p50": p50, "p90": p90}
 
 
 def earnings_spread(daily: Floats, best: Floats, seed: int) -> dict[str, Any]:
@@ -38,10 +33,10 @@ def earnings_spread(daily: Floats, best: Floats, seed: int) -> dict[str, Any]:
         blocks = -(-daily.size // _BLOCK_DAYS)
         starts = np.random.default_rng(seed).integers(daily.size, size=(_RESAMPLES, blocks, 1))
         days = (starts + np.arange(_BLOCK_DAYS)).reshape(_RESAMPLES, -1)[:, : daily.size]
-        own, foresight = (each[days % daily.size].sum(axis=1) for each in (daily, best))
-        figures["storage_value_band"] = _band(own)
+        earned, foresight = (each[days % daily.size].sum(axis=1) for each in (daily, best))
+        figures["storage_value_band"] = _band(earned)
         if foresight.min() > 0:
-            figures["share_of_foresight_band"] = _band(own / foresight)
+            figures["share_of_foresight_band"] = _band(earned / foresight)
     return figures
 
 

@@ -1,8 +1,9 @@
-"""The best dispatch for one who knows every price and all generation in advance.
+"""The best dispatch with perfect foresight of every price and all generation.
 
-The value is then piecewise linear in the level, so the dynamic program carries it exactly, with no
-grid. It equals the mixed-integer program that forbids charging and discharging at once: the payoff
-is concave on each side of a zero move, each side is applied piece by piece, and the better wins.
+The value function is then piecewise linear in the state of charge, so the Bellman equation is
+solved exactly, with no grid. It equals the mixed-integer program that forbids charging and
+discharging at once: the payoff is concave on each side of a zero move, each side is applied piece
+by piece, and the better wins.
 """
 
 import math
@@ -14,7 +15,7 @@ from storagectl.jit import allocating_kernel, kernel
 from storagectl.progress import Advance, unwatched
 from storagectl.storage.payoff import Plant, best_move, kinks, payoff
 from storagectl.storage.piecewise import MOST_KNOTS, Curve, after_loss, best_within, higher
-from storagectl.storage.store import Ending, next_level
+from storagectl.storage.store import Ending, draws_for, levels_after, next_level
 
 _BLOCK = 1024
 # One block's curves, and a checkpoint for each block of a long window.
@@ -45,11 +46,22 @@ def foresight_moves(
     return moves
 
 
+def foresight_sales(
+    plant: Plant, prices: Floats, generation: Floats, level: float, most: float
+) -> tuple[Floats, Floats, Floats]:
+    """The moves, sales and states of charge of a farm that cannot buy, and sells up to `most`."""
+    plant = plant._replace(import_limit=0.0, export_limit=most)
+    moves = foresight_moves(plant, prices, generation, level, Ending.worthless(plant))
+    draw = draws_for(plant, moves)
+    sold = np.where(prices >= 0, np.minimum(generation - draw, most), np.maximum(-draw, 0.0))
+    return moves, sold, levels_after(plant, level, moves)
+
+
 @kernel
 def _induct(
     plant: Plant, prices: Floats, generation: Floats, continuation: Curve, kept: Floats, ends: Ints
 ) -> Curve:
-    """The worth before these periods, from that in the last. Each is kept, the last one first."""
+    """The continuation value before these periods, from the last's. Each is kept, last first."""
     for back in range(prices.size):
         t, used = prices.size - 1 - back, ends[back]
         ends[back + 1] = used + continuation[0].size
@@ -63,7 +75,7 @@ def _induct(
 
 @allocating_kernel
 def _best_value(plant: Plant, generation: float, price: float, continuation: Curve) -> Curve:
-    """The value of each level before acting, less the payoff of idling."""
+    """The value function before acting, less the payoff of idling."""
     corners = kinks(plant, generation, price)
     charged = discharged = continuation
     for piece in range(4):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from storagectl.chart import Chart, Plot
-from storagectl.models.reserve.operate import Course
+from storagectl.models.reserve.operate import Scenario
 from storagectl.models.reserve.policies import Fitter
 from storagectl.progress import Advance
 
@@ -20,7 +20,7 @@ SETTINGS = {
 
 
 def trade_off(
-    fitter: Fitter, course: Course, policies: Sequence[str], points: int, advance: Advance
+    fitter: Fitter, scenario: Scenario, policies: Sequence[str], points: int, advance: Advance
 ) -> pd.DataFrame:
     """Each policy at `points` values of its setting, and the bound."""
     system, rows = fitter.system, []
@@ -35,7 +35,7 @@ def trade_off(
             if name == "bound":
                 means = tuple(map(float, system.bound(np.array(value))))
             else:
-                means = course.means(system, getattr(fitter, name)(value), fitter.level)
+                means = scenario.means(system, getattr(fitter, name)(value), fitter.level)
                 advance(1)
             rows.append([name, SETTINGS[name], value, *means])
     return pd.DataFrame(
@@ -45,10 +45,8 @@ def trade_off(
 
 def trade_off_chart(table: pd.DataFrame, name: str, where: str) -> Chart:
     curves = table.pivot_table("fast_generation_mw", "loss_mw", "policy", sort=False).sort_index()
-    # The curves share one axis of losses, so each is filled in between its own points.
-    curves = curves.interpolate("index", limit_area="inside")
     caption = (
         f"Each policy over the range of its setting, {where}. Lower and to the left is better."
     )
-    plot = Plot.of("lines", "Fast generation (MW)", curves.index, curves)
+    plot = Plot.of("curves", "Fast generation (MW)", curves.index, curves)
     return Chart(name, "Loss against fast generation", caption, "Loss (MW)", [plot])

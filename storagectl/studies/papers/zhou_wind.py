@@ -29,47 +29,29 @@ _SHARES = {
 
 
 def run(bench: Bench) -> None:
-    designs = [
-        (wind, line, size)
-        for wind in _WINDS
-        for line in LINES
-        for size in SIZES
-        if wind == "January" or size == _SIZE
-    ]
-    rows = [
-        row for design in bench.each("Zhou, chapter 2", designs) for row in _solve(bench, *design)
-    ]
-    table = pd.DataFrame(rows)
-    triple = table[table["policy"] == "triple_threshold"]
-    design = ["wind", "line_mw", "energy_mwh"]
+    designs = [("January", line, size) for line in LINES for size in SIZES]
+    designs += [("no yearly wave", line, _SIZE) for line in LINES]
+    table = pd.DataFrame(
+        [row for design in bench.each("Zhou, chapter 2", designs) for row in _solve(bench, *design)]
+    )
+    triple, design = table[table["policy"] == "triple_threshold"], ["wind", "line_mw", "energy_mwh"]
+    quoted = table[table["energy_mwh"] == _SIZE]
+    pair = table[table["policy"].isin(["triple_threshold", "naive"])]
+    parts = ["curtailment", "time_shifting", "arbitrage", "total"]
+    powers = ["curtailed_mw", "sold_mw", "bare_curtailed_mw", "bare_sold_mw"]
     bench.tables |= {
-        "figure_2_7": table.loc[
-            table["energy_mwh"] == _SIZE, [*design, "policy", "value", "of_optimal"]
-        ],
+        "figure_2_7": quoted[[*design, "policy", "value", "of_optimal"]],
         "figure_2_8": triple[[*design, "of_optimal"]],
-        "figure_2_9": triple[
-            [*design, "curtailment", "time_shifting", "arbitrage", "total"]
-        ].dropna(),
-        "figure_2_10": triple[
-            [*design, "curtailed_mw", "sold_mw", "bare_curtailed_mw", "bare_sold_mw"]
-        ],
-        "figure_2_11": table.loc[
-            table["policy"].isin(["triple_threshold", "naive"]),
-            [*design, "policy", "wind_sold_mw", "bare_sold_mw"],
-        ],
+        "figure_2_9": triple[design + parts].dropna(),
+        "figure_2_10": triple[design + powers],
+        "figure_2_11": pair[[*design, "policy", "wind_sold_mw", "bare_sold_mw"]],
     }
-    for wind, own in table.groupby("wind"):
-        _compare(bench, str(wind), own[own["energy_mwh"] == _SIZE])
+    for wind, rows in quoted.groupby("wind"):
+        _compare(bench, str(wind), rows)
     least = triple.loc[triple["wind"] == "January", "of_optimal"].min()
-    bench.claim(
-        "Figure 2.8",
-        f"triple_threshold earns at least 98% on all 36 designs (least: {least:.1%})",
-        least >= 0.98,
-        _MONTH,
-    )
-    sold = (
-        table.query("wind == 'January'").set_index(["policy", "line_mw", "energy_mwh"]).sort_index()
-    )
+    words = f"triple_threshold earns at least 98% on all 36 designs (least: {least:.1%})"
+    bench.claim("Figure 2.8", words, least >= 0.98, _MONTH)
+    sold = pair.query("wind == 'January'").set_index(["policy", *design[1:]]).sort_index()
     for policy, line, words, rises in (
         ("triple_threshold", 80, "more", True),
         ("triple_threshold", 180, "less", False),
@@ -88,15 +70,15 @@ def _solve(bench: Bench, wind: str, line: int, size: int) -> list[dict[str, Any]
     if size != _SIZE:
         changes["policies"] = ["optimal", "triple_threshold", "dual_threshold", "naive"]
     figures = bench.solve("zhou-wind-storage", changes).figures
-    hours, bare = figures["solver"]["periods"], figures["energy_value"]["no_storage"]
+    hours, no_store = figures["solver"]["periods"], figures["energy_value"]["no_storage"]
     common = {"wind": wind, "line_mw": line, "energy_mwh": size}
     common |= {key: part["share"] for key, part in figures["breakdown"].items()}
-    common |= {f"bare_{key}": power for key, power in bare.items()}
+    common |= {f"bare_{key}": power for key, power in no_store.items()}
     return [
         common
-        | {"policy": name, "value": own["value"], "of_optimal": own["value"] / figures["value"]}
-        | {key.removesuffix("h"): own[key] / hours for key in own if key.endswith("_mwh")}
-        for name, own in figures["policies"].items()
+        | {"policy": name, "value": run["value"], "of_optimal": run["value"] / figures["value"]}
+        | {key.removesuffix("h"): run[key] / hours for key in run if key.endswith("_mwh")}
+        for name, run in figures["policies"].items()
     ]
 
 
@@ -107,28 +89,20 @@ def _compare(bench: Bench, wind: str, table: pd.DataFrame) -> None:
         bench.figure(source, f"{words}; {wind}", "%", published, 100 * ours, 0.5, reason)
 
     shares = table.groupby("policy")["of_optimal"]
-    figure(
-        "Figure 2.7",
-        "triple_threshold, mean share of the optimum",
-        99,
-        shares.mean()["triple_threshold"],
-    )
+    mean = shares.mean()["triple_threshold"]
+    figure("Figure 2.7", "triple_threshold, mean share of the optimum", 99, mean)
     for policy, (least, most) in _SHARES.items():
         reason = _TIES if policy in ("two_period", "rolling_horizon") else _MONTH
         figure("Figure 2.7", f"{policy}, least share", least, shares.min()[policy], reason)
         figure("Figure 2.7", f"{policy}, greatest share", most, shares.max()[policy], reason)
     triple = table[table["policy"] == "triple_threshold"].set_index("line_mw")
-    own = triple.loc[_LINE]
-    figure("Figure 2.9", "Storage adds, 120 MW", 33.5, own["total"])
+    base = triple.loc[_LINE]
+    figure("Figure 2.9", "Storage adds, 120 MW", 33.5, base["total"])
     for part, published in (("curtailment", 17), ("time_shifting", 12), ("arbitrage", 4.5)):
-        figure("Figure 2.9", f"Of which {part.replace('_', '-')}", published, own[part])
+        figure("Figure 2.9", f"Of which {part.replace('_', '-')}", published, base[part])
     figure("Figure 2.9", "Storage adds, 180 MW", 21, triple.loc[180, "total"])
-    figure(
-        "Figure 2.10",
-        "Curtailment falls by",
-        87,
-        1 - own["curtailed_mw"] / own["bare_curtailed_mw"],
-    )
-    figure("Figure 2.10", "Energy sold rises by", 26, own["sold_mw"] / own["bare_sold_mw"] - 1)
-    figure("Figure 2.10", "Of which wind", 14, own["wind_sold_mw"] / own["bare_sold_mw"] - 1)
-    figure("Figure 2.10", "Of which resale", 12, own["bought_mw"] / own["bare_sold_mw"])
+    avoided = 1 - base["curtailed_mw"] / base["bare_curtailed_mw"]
+    figure("Figure 2.10", "Curtailment falls by", 87, avoided)
+    figure("Figure 2.10", "Energy sold rises by", 26, base["sold_mw"] / base["bare_sold_mw"] - 1)
+    figure("Figure 2.10", "Of which wind", 14, base["wind_sold_mw"] / base["bare_sold_mw"] - 1)
+    figure("Figure 2.10", "Of which resale", 12, base["bought_mw"] / base["bare_sold_mw"])
