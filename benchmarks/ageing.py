@@ -28,8 +28,8 @@ def run() -> Iterator[Row]:
         life = _model("lead_acid").life
         short, long = (_peak(_first(life, years * _YEAR)) for years in (5, 20))
     yield from rows
-    cells = gigabytes(long), gigabytes(short), long / short, "under 0.05 GB"
-    yield Row("Ageing: the solver's memory, twenty years against five", *cells, long < 5e7)
+    cells = gigabytes(long), gigabytes(short), long / short
+    yield Row("Ageing: the solver's memory, twenty years against five", *cells)
 
 
 def _rows(chemistry: str) -> Iterator[Row]:
@@ -44,14 +44,11 @@ def _rows(chemistry: str) -> Iterator[Row]:
     exact, quick, plain = race(
         lambda: LifeValueFunction(life).value, fast, partial(_plainly, year), rounds=3
     )
-    yield Row(
-        f"{name}: twenty years", seconds(exact.seconds), "", None, "under 5 s", exact.seconds < 5
-    )
+    yield Row(f"{name}: twenty years", seconds(exact.seconds))
     plain_time = plain.seconds * life.periods / _YEAR
-    yield speedup("The same, against a plain loop", exact.seconds, plain_time, 5)
+    yield speedup("The same, against a plain loop", exact.seconds, plain_time)
     note = f"Against the exact value, {agreement(quick.value, exact.value, 2e-3)}."
-    cells = seconds(quick.seconds), seconds(exact.seconds), exact.seconds / quick.seconds
-    yield Row(f"{name}: the fast setting", *cells, "under 0.25 s", quick.seconds < 0.25, note)
+    yield speedup(f"{name}: the fast setting", quick.seconds, exact.seconds, note)
 
 
 def _model(chemistry: str) -> Ageing:

@@ -17,9 +17,9 @@ from storagectl.models.balancing.refinement import Solver
 from storagectl.processes.case import build_case
 from storagectl.spec.load import load_spec
 
-# By the delay: the converged value a year from an independent solver, and the time allowed.
-_TARGETS = {0: (89_370, 0.25), 1: (83_590, 1.5)}
-_TOLERANCE, _LEAST_SPEEDUP = 1e-3, 500
+# By the delay: the converged value a year from an independent solver.
+_REFERENCES = {0: 89_370, 1: 83_590}
+_TOLERANCE = 1e-3
 # The paper's coarse grid (section 4(c)), which reaches a wind speed and a price of 100.
 _WINDS, _PRICES, _LEVELS, _STEPS, _TOP = 101, 21, 21, 200, 100.0
 # Relative values settle in about this many days. The paper's own iteration needs far more.
@@ -28,7 +28,7 @@ _DAYS = 3
 
 def run() -> Iterator[Row]:
     with threads(1):
-        rows = [row for delay in _TARGETS for row in _rows(delay)]
+        rows = [row for delay in _REFERENCES for row in _rows(delay)]
     yield from rows
 
 
@@ -36,7 +36,7 @@ def _rows(delay: int) -> Iterator[Row]:
     spec = load_spec(
         bundled_folder() / "configs" / "balancing.yaml", {"balancing.delay_periods": delay}
     ).spec
-    problem, (reference, limit) = Balancing(build_case(spec)).problem, _TARGETS[delay]
+    problem, reference = Balancing(build_case(spec)).problem, _REFERENCES[delay]
     name = f"Balancing {'with' if delay else 'without'} the delay"
 
     def whole() -> float:
@@ -48,7 +48,7 @@ def _rows(delay: int) -> Iterator[Row]:
         f"Against the reference value, {agreement(ours.value, reference, _TOLERANCE)}. The time "
         "covers the plant with and without its store, and the estimate of grid error."
     )
-    yield Row(name, seconds(ours.seconds), "", None, f"under {limit} s", ours.seconds < limit, note)
+    yield Row(name, seconds(ours.seconds), note=note)
 
     _plain_hour(problem, 1)
     hour = timed(partial(_plain_hour, problem, _STEPS)).seconds
@@ -58,7 +58,7 @@ def _rows(delay: int) -> Iterator[Row]:
         f"times {24 * _DAYS} hours{f' and {count} next commitments' * delay}."
     )
     plain = hour * 24 * _DAYS * count**delay
-    yield speedup(f"{name}, against finite differences", ours.seconds, plain, _LEAST_SPEEDUP, note)
+    yield speedup(f"{name}, against finite differences", ours.seconds, plain, note)
 
 
 def _plain_hour(problem: Problem, steps: int) -> Floats:

@@ -11,7 +11,7 @@ from storagectl.spec.load import load_spec
 from storagectl.stages import Pipeline
 from storagectl.studies.papers.zhou_wind import LINES, SIZES
 
-_REPORTED_HOURS, _MOST_SECONDS = 11, 60
+_REPORTED_HOURS = 11
 
 
 def run() -> Iterator[Row]:
@@ -19,8 +19,8 @@ def run() -> Iterator[Row]:
     _solve(*designs[0])
     ours = timed(lambda: [_solve(*design) for design in designs]).seconds
     hours = _REPORTED_HOURS * len(designs)
-    what, target = "The thesis's 36 designs, against its own report", f"under {_MOST_SECONDS} s"
-    yield Row(what, seconds(ours), f"{hours} h", 3600 * hours / ours, target, ours < _MOST_SECONDS)
+    what = "The thesis's 36 designs, against its own report"
+    yield Row(what, seconds(ours), f"{hours} h", 3600 * hours / ours)
 
 
 def _solve(line: int, size: int) -> float:

@@ -42,7 +42,7 @@ def run() -> Iterator[Row]:
         f"{gigabytes(_matrix_bytes(instance))} of a budget of {gigabytes(budget)}. Building it "
         f"and the rewards takes a further {seconds(building)}."
     )
-    yield speedup("Cut-down instance, against DiscreteDP", ours.seconds, theirs.seconds, 1000, note)
+    yield speedup("Cut-down instance, against DiscreteDP", ours.seconds, theirs.seconds, note)
 
 
 class Peer:

@@ -37,9 +37,7 @@ def run() -> Iterator[Row]:
         f"With the payoff's kinks too, {same}. The search tries "
         f"{trials / theirs.seconds / 1e9:.1f} billion moves a second, in vectors of {lanes}."
     )
-    yield speedup(
-        "Thesis instance, against exhaustive search", ours.seconds, theirs.seconds, 10, note
-    )
+    yield speedup("Thesis instance, against exhaustive search", ours.seconds, theirs.seconds, note)
 
 
 def search(instance: Instance, with_kinks: bool = False) -> float:

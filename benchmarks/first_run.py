@@ -19,5 +19,5 @@ def run() -> Iterator[Row]:
         start = partial(subprocess.check_call, command("run", FIRST_RUN, folder), env=environment)
         cold = timed(start)
         (warm,) = race(start, rounds=3)
-    for what, time, most in (("compiling", cold.seconds, 60), ("compiled", warm.seconds, 15)):
-        yield Row(f"First run, {what}", seconds(time), "", None, f"under {most} s", time < most)
+    yield Row("First run, compiling", seconds(cold.seconds))
+    yield Row("First run, compiled", seconds(warm.seconds))

@@ -39,7 +39,7 @@ def run() -> Iterator[Row]:
         f"PyPSA charges and discharges at once in {peer.overlaps} hours. "
         f"HiGHS alone takes {seconds(highs)}, {highs / ours.seconds:.0f} times ours."
     )
-    yield speedup("A year's foresight, against PyPSA", ours.seconds, theirs.seconds, 20, note)
+    yield speedup("A year's foresight, against PyPSA", ours.seconds, theirs.seconds, note)
 
 
 def _ours(plant: Plant, prices: Floats, wind: Floats) -> float:

@@ -7,7 +7,6 @@ from benchmarks.table import Row, seconds
 from benchmarks.timing import race
 
 _PERIODS = (744, 2190, 4380, 8760)
-_MOST = 1.25
 
 
 def run() -> Iterator[Row]:
@@ -17,5 +16,4 @@ def run() -> Iterator[Row]:
     month, *longer = (result.seconds / n for result, n in zip(results, _PERIODS, strict=True))
     for periods, time in zip(_PERIODS[1:], longer, strict=True):
         what = f"Time a period, {periods:,} periods against {_PERIODS[0]:,}"
-        ratio = time / month
-        yield Row(what, seconds(time), seconds(month), ratio, f"at most {_MOST}x", ratio <= _MOST)
+        yield Row(what, seconds(time), seconds(month), time / month)

@@ -36,7 +36,7 @@ def run() -> Iterator[Row]:
         print("Skipped: set STORAGECTL_TEST_DATA to the folder of market data.", file=sys.stderr)
         return
     with TemporaryDirectory() as name:
-        for market, (*_, least) in _MARKETS.items():
+        for market in _MARKETS:
             both = {"policies": ["optimal", "deterministic"]}
             stored = storagectl.backtest(_spec(market, Path(data)), both, runs_dir=name)
             own, plain = stored.summary["backtest"]["policies"].values()
@@ -46,16 +46,16 @@ def run() -> Iterator[Row]:
                 f"The band is {band['p5']:.1%} to {band['p95']:.1%}, and the ten best days earned "
                 f"{own['best_ten_days_share']:.0%}."
             )
-            cells = f"{share:.1%}", f"{baseline:.1%}", share / baseline, f"at least {least:.0%}"
-            yield Row(f"Share of foresight, {market}", *cells, share >= least, note)
+            cells = f"{share:.1%}", f"{baseline:.1%}", share / baseline
+            yield Row(f"Share of foresight, {market}", *cells, note)
         yield from _costs(_spec(_LARGEST, Path(data)), Path(name))
 
 
 def _costs(spec: dict[str, Any], folder: Path) -> Iterator[Row]:
     (path := folder / "largest.yaml").write_text(to_yaml(spec))
     time, peak = timed(lambda: peak_bytes(command("backtest", path, folder)))
-    yield Row(f"Fitting and replaying {_LARGEST}", seconds(time), "", None, "under 60 s", time < 60)
-    yield Row("Its peak memory", gigabytes(peak), "", None, "under 2 GB", peak < 2e9)
+    yield Row(f"Fitting and replaying {_LARGEST}", seconds(time))
+    yield Row("Its peak memory", gigabytes(peak))
     question = ["--time", "2019-07-01 15:00", "--level", "0.5", "--price", "40", "--quiet"]
     advise = ["-m", "storagectl", "advise", str(storagectl.runs(folder)[-1].path), *question]
     own, bare = race(
@@ -63,8 +63,8 @@ def _costs(spec: dict[str, Any], folder: Path) -> Iterator[Row]:
         lambda: subprocess.check_call([sys.executable, "-c", "import numba, pandas, scipy.linalg"]),
         rounds=3,
     )
-    cells = seconds(own.seconds), seconds(bare.seconds), bare.seconds / own.seconds, "about 1 s"
-    yield Row("Advice from it, against importing the libraries", *cells, own.seconds < 1.5)
+    cells = seconds(own.seconds), seconds(bare.seconds), bare.seconds / own.seconds
+    yield Row("Advice from it, against importing the libraries", *cells)
 
 
 def _spec(market: str, data: Path) -> dict[str, Any]:

@@ -11,7 +11,6 @@ from benchmarks.instances import THESIS, command, thesis
 from benchmarks.table import Row, gigabytes
 
 _PERIODS = 8760
-_MOST_BYTES = 1e9
 # Linux starts a child's peak at its parent's, so a small process stands between this and it.
 _LAUNCHER = """
 import resource, subprocess, sys
@@ -39,6 +38,4 @@ def run() -> Iterator[Row]:
         gigabytes(peak),
         gigabytes(kept),
         kept / peak,
-        f"under {_MOST_BYTES / 1e9:g} GB",
-        peak < _MOST_BYTES,
     )

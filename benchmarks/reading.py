@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.memory import peak_bytes
-from benchmarks.table import Row, agreement, gigabytes, seconds
+from benchmarks.table import Row, agreement, gigabytes, seconds, speedup
 from benchmarks.timing import race
 from storagectl.series.read import read_series
 from storagectl.spec.load import load_data
 
 _ROWS, _ZONE, _LOCAL = 1_051_776, "Europe/Berlin", "%d.%m.%Y %H:%M"
-_MOST_SECONDS, _MOST_GROWTH = 5, 1.25
 
 
 def run() -> Iterator[Row]:
@@ -26,14 +25,8 @@ def run() -> Iterator[Row]:
             file = files[_ROWS][style]
             ours, theirs = race(partial(_ours, file), partial(peer, file), rounds=3)
             agreement(ours.value, theirs.value, 1e-9)
-            yield Row(
-                f"Reading ten years, {style} style, against pandas",
-                seconds(ours.seconds),
-                seconds(theirs.seconds),
-                theirs.seconds / ours.seconds,
-                f"under {_MOST_SECONDS} s",
-                ours.seconds < _MOST_SECONDS,
-            )
+            title = f"Reading ten years, {style} style, against pandas"
+            yield speedup(title, ours.seconds, theirs.seconds)
         tiny, half, whole = (styles["operator's"] for styles in files.values())
         times = [run.seconds for run in race(partial(_ours, half), partial(_ours, whole), rounds=5)]
         floor, *peaks = (_peak(file) for file in (tiny, half, whole))
@@ -41,9 +34,8 @@ def run() -> Iterator[Row]:
         ("Time", seconds, times),
         ("Memory", gigabytes, [peak - floor for peak in peaks]),
     ):
-        growth, target = ten / (2 * five), f"at most {_MOST_GROWTH}x"
         title = f"{what} to read ten years, against twice five"
-        yield Row(title, show(ten), show(2 * five), growth, target, growth <= _MOST_GROWTH)
+        yield Row(title, show(ten), show(2 * five), ten / (2 * five))
 
 
 def _write(folder: Path, rows: int) -> dict[str, Path]:

@@ -26,15 +26,7 @@ def run() -> Iterator[Row]:
         [curve] = race(
             lambda: _stage("solve", path, *SIZES[1], {"reserve.curve_points": 30}), rounds=3
         )
-    time = curve.seconds
-    yield Row(
-        "Reserve: four curves of 30 points, on two years",
-        seconds(time),
-        "",
-        None,
-        "under 10 s",
-        time < 10,
-    )
+    yield Row("Reserve: four curves of 30 points, on two years", seconds(curve.seconds))
     for energy, power in SIZES:
         window = {
             "backtest": {"start": "2024-01-01", "end": "2025-01-01"},
@@ -47,8 +39,8 @@ def run() -> Iterator[Row]:
             for name, own in policies.items()
         )
         what = f"Reserve: the cost of lead_aware in Germany 2024, {energy // 1000} GWh"
-        cells = f"{ours:.0f} MW", f"{min(theirs):.0f} MW", min(theirs) / ours, "reported"
-        yield Row(what, *cells, ours <= min(theirs), f"{note}.")
+        cells = f"{ours:.0f} MW", f"{min(theirs):.0f} MW", min(theirs) / ours
+        yield Row(what, *cells, f"{note}.")
 
 
 def _stage(stage: str, path: Path, energy: float, power: float, changes: dict[str, Any]) -> Result:

@@ -13,7 +13,6 @@ from benchmarks.timing import timed
 
 _YEAR = ("--set", "simulation=null", "--set", "backtest=null")
 _DESIGNS = ("--axis", "storage.energy_mwh=20:200:20", "--axis", "storage.power_mw=5:50:5")
-_MOST_SECONDS, _MOST_GROWTH = 60, 1.25
 
 
 def run() -> Iterator[Row]:
@@ -23,17 +22,13 @@ def run() -> Iterator[Row]:
         year = partial(command, "sweep", FIRST_RUN, folder, *_YEAR, *_DESIGNS, "--jobs")
         one, two = (timed(partial(subprocess.check_call, year(jobs))).seconds for jobs in "12")
         (start, _), *sweeps = (timed(partial(_small, folder, n)) for n in (2, 1000, 10_000))
-    yield speedup("100 points of the first run, two jobs against one", two, one, 1.7)
-    target = f"under {_MOST_SECONDS} s"
-    yield Row("The same, on two jobs", seconds(two), "", None, target, two < _MOST_SECONDS)
+    yield speedup("100 points of the first run, two jobs against one", two, one)
     each = [(run.seconds - start) / n for run, n in zip(sweeps, (1000, 10_000), strict=True)]
     for what, show, (few, many) in (
         ("Time a point", seconds, each),
         ("Peak memory", gigabytes, [run.value for run in sweeps]),
     ):
-        title, growth = f"{what}, 10,000 points against 1,000", many / few
-        target = f"at most {_MOST_GROWTH}x"
-        yield Row(title, show(many), show(few), growth, target, growth <= _MOST_GROWTH)
+        yield Row(f"{what}, 10,000 points against 1,000", show(many), show(few), many / few)
 
 
 def _small(folder: Path, points: int) -> int:

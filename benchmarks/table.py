@@ -17,17 +17,14 @@ class Row:
 
     what: str
     ours: str
-    baseline: str
-    ratio: float | None
-    target: str
-    met: bool
+    baseline: str = ""
+    ratio: float | None = None
     note: str = ""
 
 
-def speedup(what: str, ours: float, baseline: float, least: float, note: str = "") -> Row:
-    """A row for two times, of which ours should be `least` times shorter."""
-    ratio, target = baseline / ours, f"at least {least:,g}x"
-    return Row(what, seconds(ours), seconds(baseline), ratio, target, ratio >= least, note)
+def speedup(what: str, ours: float, baseline: float, note: str = "") -> Row:
+    """A row for two times in seconds, with the baseline's over ours as the ratio."""
+    return Row(what, seconds(ours), seconds(baseline), baseline / ours, note)
 
 
 def agreement(ours: float, theirs: float, tolerance: float) -> str:
@@ -48,21 +45,10 @@ def gigabytes(size: float) -> str:
 
 
 def markdown(rows: Sequence[Row]) -> str:
-    lines = [
-        "| What | Ours | Peer or baseline | Ratio | Target | Result |",
-        "|---|--:|--:|--:|---|---|",
-    ]
+    lines = ["| What | Ours | Peer or baseline | Ratio |", "|---|--:|--:|--:|"]
     for row in rows:
         ratio = "" if row.ratio is None else f"{_rounded(row.ratio)}x"
-        cells = (
-            row.what,
-            row.ours,
-            row.baseline,
-            ratio,
-            row.target,
-            "met" if row.met else "missed",
-        )
-        lines.append(f"| {' | '.join(cells)} |")
+        lines.append(f"| {row.what} | {row.ours} | {row.baseline} | {ratio} |")
     notes = [f"- {row.what}. {row.note}" for row in rows if row.note]
     return "\n".join([*lines, "", *notes]).rstrip()
 

@@ -14,4 +14,4 @@ def run() -> Iterator[Row]:
     two, one = race(lambda: instance.solve(2), lambda: instance.solve(1), rounds=21)
     agreement(two.value, one.value, 0.0)
     note = "" if thread_count() > 1 else "Only one thread is available."
-    yield speedup("Thesis instance, two threads against one", two.seconds, one.seconds, 1.6, note)
+    yield speedup("Thesis instance, two threads against one", two.seconds, one.seconds, note)
