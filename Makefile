@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark docs
+.PHONY: demo test test-slow lint benchmark docs
 
 demo: $(VENV)/.has-test
 	$(BIN)/storagectl run configs/first-run.yaml
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest --numprocesses 2
+
+# The long tests are neighbours, so a worker that runs out must take from the other.
+test-slow: $(VENV)/.has-test
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

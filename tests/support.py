@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from storagectl.progress import Progress
 from storagectl.result import Result
@@ -13,6 +14,16 @@ from storagectl.stages import Pipeline
 ROOT = Path(__file__).parent.parent
 CONFIGS = ROOT / "configs"
 SAMPLE = ROOT / "data" / "sample" / "dk1.csv"
+
+
+def slow(*values):
+    """A case of a parametrised test that runs only with the slow tests."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def seeds(quick, total):
+    """Seeds from 0 to `total`, of which all but the first `quick` are slow."""
+    return [*range(quick), *map(slow, range(quick, total))]
 
 
 def pipeline(spec, *stages, overrides=()):
