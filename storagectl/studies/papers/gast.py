@@ -48,7 +48,7 @@ def _white_noise(bench: Bench) -> None:
             reason = f"At the best reserve even 100 GWh fills and empties, for {gap:.0%} more cost."
             bench.claim("Figure 2", "A fixed reserve attains the bound", gap < 0.02, reason)
         else:
-            reason = f"fixed_level loses {more:.0f}% more."
+            reason = f"Not explained. fixed_level loses {more:.0f}% more."
             bench.claim(
                 "Figure 2", "At efficiency 1 the policies are alike", abs(more) < 20, reason
             )

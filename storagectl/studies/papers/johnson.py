@@ -91,7 +91,8 @@ def headline(bench: Bench) -> None:
         "Figure 4",
         "Four times the rate adds more than four times the capacity",
         rate > capacity,
-        f"1 MWh and 1 MW add {rate:,.0f} GBP a year, and 4 MWh and 250 kW add {capacity:,.0f}.",
+        f"1 MWh and 1 MW add {rate:,.0f} GBP a year, and 4 MWh and 250 kW add {capacity:,.0f}. "
+        "The authors' own program ranks them as we do.",
     )
 
 
