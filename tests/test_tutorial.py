@@ -4,10 +4,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import storagectl
 from tests.support import ROOT
 
 
+@pytest.mark.slow
 def test_the_tutorials_commands_run_as_written(tmp_path):
     text = (ROOT / "docs" / "tutorial.md").read_text()
     (tmp_path / "battery.yaml").write_text(re.findall(r"```yaml\n(.*?)```", text, re.S)[0])

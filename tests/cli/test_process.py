@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import storagectl
-from tests.support import CONFIGS
+from tests.support import CONFIGS, slow
 
 COMMAND = [sys.executable, "-m", "storagectl"]
 ENDLESS = ["--set", "horizon.periods=20000", "--set", "simulation.paths=1e6"]
@@ -42,7 +42,7 @@ def stopped_by(number, runs_dir):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, slow(signal.SIGTERM)])
 def test_a_signal_marks_the_run_and_leaves_only_whole_files(tmp_path, number):
     assert stopped_by(number, tmp_path) == (130, "", "Interrupted.\n")
     [folder] = tmp_path.iterdir()
@@ -53,6 +53,7 @@ def test_a_signal_marks_the_run_and_leaves_only_whole_files(tmp_path, number):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
+@pytest.mark.slow
 def test_a_run_killed_outright_is_listed_as_interrupted(tmp_path):
     stopped_by(signal.SIGKILL, tmp_path)
     assert [run.status for run in storagectl.runs(tmp_path)] == ["interrupted"]

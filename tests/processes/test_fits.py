@@ -243,6 +243,7 @@ def test_later_data_change_no_earlier_action(kind, tmp_path):
         ("wind_power", "germany", "wind_mw", {"capacity_mw": 70_000}),
     ],
 )
+@pytest.mark.slow
 def test_real_series_calibrate_and_solve(kind, name, column, keys, outside_data):
     role, needed = KINDS[kind]
     data = {"file": outside_data / "series" / f"{name}.csv.gz", "column": column}

@@ -23,6 +23,7 @@ def process_of(spec, role="price", overrides=()):
 
 
 @pytest.mark.parametrize("persistence", [0.7, 0.95])
+@pytest.mark.slow
 def test_recovers_a_seasonal_autoregression(persistence, tmp_path):
     # Two years leave a persistent series' own value uncertain by several percent.
     hours = np.arange(10 * 8760)

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import storagectl
 from storagectl.cli.main import app
-from tests.support import CONFIGS, ROOT, write_series
+from tests.support import CONFIGS, ROOT, slow, write_series
 
 CHAIN = CONFIGS / "explicit-chain.yaml"
 HOSTILE = "=<script>alert(1)</script>$x$[red]../"
@@ -41,7 +41,7 @@ def chart_text(path):
     return " ".join(ElementTree.parse(path).getroot().itertext())
 
 
-@pytest.mark.parametrize("width", [1200, 360])
+@pytest.mark.parametrize("width", [slow(1200), 360])
 def test_in_a_browser_every_chart_is_drawn_with_no_request_and_no_error(run, width):
     chromium = shutil.which("chromium")
     if not (chromium or os.environ.get("STORAGECTL_REQUIRE_BROWSER")):
@@ -84,6 +84,7 @@ def test_users_text_stays_text_in_charts(run):
 )
 def test_a_damaged_run_gets_a_report_of_what_is_left(copy, name, content):
     (copy / "charts.json").write_text('{"charts": []}')
+    assert "Missing or damaged" not in storagectl.report(copy).read_text()
     (copy / name).write_text("[" if name == "spec.yaml" else content)
     assert "Missing or damaged" in storagectl.report(copy).read_text()
 
@@ -140,6 +141,7 @@ def test_degenerate_runs_lose_no_chart(changes, tmp_path):
     assert (run.path / "report.html").read_text().count("<img") == len(run.charts) >= 2
 
 
+@pytest.mark.slow
 def test_a_year_of_5_minute_dispatch_is_under_5_megabytes(tmp_path):
     prices = np.random.default_rng(0).normal(40, 30, 105_120)
     data = {"file": write_series(tmp_path / "prices.csv", step="5min", price=prices)}

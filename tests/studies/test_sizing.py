@@ -5,10 +5,9 @@ import pytest
 
 import storagectl
 from storagectl.spec.studies import Sizing
-from storagectl.studies.finance import Investment, annuity
 from storagectl.studies.sizing.region import Design, Region
 from storagectl.studies.sizing.search import Search
-from tests.support import CONFIGS
+from tests.support import CONFIGS, solve
 
 TERMS = {
     "energy_mwh": {"max": 400},
@@ -22,8 +21,13 @@ TERMS = {
 GRID = [
     Design(e, p) for e, p in product(range(20, 401, 20), range(5, 101, 5)) if p / 4 <= e <= 6 * p
 ]
+ANNUITY = sum(1.07**-year for year in range(1, 16))
 CHAIN = CONFIGS / "explicit-chain.yaml"
 WEEK = {"horizon.periods": 168, "sweep": None, "price.states": 6, "generation.states": 3}
+
+
+def capital(terms, energy_mwh, power_mw):
+    return 1000 * (terms["cost_per_kwh"] * energy_mwh + terms["cost_per_kw"] * power_mw)
 
 
 def size(spec, changes, tmp_path):
@@ -38,6 +42,7 @@ def size(spec, changes, tmp_path):
         (CONFIGS / "capacity-sweep.yaml", WEEK | {"sizing.cost_per_kwh": 40}),
     ],
 )
+@pytest.mark.slow
 def test_at_least_as_good_as_a_20_by_20_grid_in_a_fifth_of_the_solves(spec, changes, tmp_path):
     found = size(spec, changes, tmp_path)
     axes = {
@@ -48,8 +53,8 @@ def test_at_least_as_good_as_a_20_by_20_grid_in_a_fifth_of_the_solves(spec, chan
         "sweep"
     )
     values = table.set_index(list(axes))["storage_value_per_year"]
-    terms = Sizing(**changes.get("sizing", TERMS | {"cost_per_kwh": 40}))
-    best = max(values[design] - Investment(terms, *design).yearly_cost for design in GRID)
+    terms = changes.get("sizing", TERMS | {"cost_per_kwh": 40})
+    best = max(values[design] - capital(terms, *design) / ANNUITY for design in GRID)
     assert found["net_value_per_year"] >= best > 0
     assert found["solves"] <= 80
     assert found["foresight"]["promised_net_value_per_year"] > found["net_value_per_year"]
@@ -77,13 +82,21 @@ def test_a_narrow_range_of_durations_that_pays_is_found():
 
 
 def test_building_nothing_comes_with_the_subsidy_that_would_change_it(tmp_path):
-    found = size(CHAIN, {"sizing": TERMS | {"cost_per_kwh": 50_000}, "solver": None}, tmp_path)
+    terms, short = TERMS | {"cost_per_kwh": 50_000}, {"horizon.periods": 4, "solver": None}
+    found = size(CHAIN, short | {"sizing": terms}, tmp_path)
     assert [found[key] for key in ("energy_mwh", "power_mw", "net_value_per_year")] == [0, 0, 0]
     assert found["finance"]["subsidy"] == -found["finance"]["npv"] > 0
+    nearest = {key: found["finance"][key] for key in ("energy_mwh", "power_mw")}
+    earned = solve(CHAIN, short | {"storage": nearest})["storage_value_per_year"]
+    assert found["finance"]["subsidy"] == pytest.approx(
+        capital(terms, **nearest) - ANNUITY * earned
+    )
 
 
 def test_a_best_design_on_a_bound_says_so(tmp_path):
-    found = size(CHAIN, {"sizing": TERMS | {"energy_mwh": {"max": 10}}}, tmp_path)
+    found = size(
+        CHAIN, {"sizing": TERMS | {"energy_mwh": {"max": 10}}, "horizon.periods": 4}, tmp_path
+    )
     assert (found["energy_mwh"], found["on_bounds"]) == (10, ["energy_mwh.max"])
 
 
@@ -97,6 +110,7 @@ def test_fixed_sizes_leave_one_design(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_sizing_on_a_backtest_uses_the_backtests_value(tmp_path):
     spec = CONFIGS / "capacity-sweep.yaml"
     changes = WEEK | {
@@ -111,38 +125,21 @@ def test_sizing_on_a_backtest_uses_the_backtests_value(tmp_path):
     )
 
 
-def test_chois_yearly_costs():
-    assert [round(cost / annuity(0.1, 10)) for cost in (600, 1200, 2500, 4000)] == [
-        98,
-        195,
-        407,
-        651,
-    ]
+@pytest.fixture(scope="module")
+def tight(tmp_path_factory):
+    return size(CHAIN, {"sizing": TERMS, "horizon.periods": 4}, tmp_path_factory.mktemp("runs"))
 
 
-def test_finance_worked_by_hand():
-    terms = {"cost_per_kwh": 0.06, "cost_per_kw": 0.04, "upkeep_per_year": 10, "lifetime_years": 2}
-    investment = Investment(Sizing(**TERMS | terms | {"cost_of_capital": 0.25}), 1, 1)
-    # 100 now, for 60 at the end of each of two years.
-    found = investment.appraisal(70)
-    expected = {"npv": -13.6, "subsidy": 13.6, "irr": 0.130662, "payback_years": 5 / 3}
-    expected["break_even_cost_per_kwh"] = 0.06 * 0.864
-    assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-5)
-    assert investment.appraisal(11)["irr"] == pytest.approx(-0.894875, rel=1e-5)
-    assert investment.appraisal(60)["irr"] == pytest.approx(0, abs=1e-9)
-    assert investment.appraisal(9)["irr_note"] == "it earns no more than its upkeep"
-
-
-def test_generous_bounds_find_the_same_design(tmp_path):
+def test_generous_bounds_find_the_same_design(tight, tmp_path):
     huge = {"energy_mwh": {"max": 1e5}, "power_mw": {"max": 1e5}}
-    tight, loose = (
-        size(CHAIN, {"sizing": TERMS | b, "horizon.periods": 4}, tmp_path) for b in ({}, huge)
-    )
+    loose = size(CHAIN, {"sizing": TERMS | huge, "horizon.periods": 4}, tmp_path)
+    assert tight["net_value_per_year"] > 0
     assert loose["net_value_per_year"] == pytest.approx(tight["net_value_per_year"], rel=0.01)
 
 
-def test_fixed_upkeep_does_not_make_a_tiny_design_the_nearest_to_paying(tmp_path):
+@pytest.mark.slow
+def test_fixed_upkeep_does_not_make_a_tiny_design_the_nearest_to_paying(tight, tmp_path):
     changes = {"sizing": TERMS, "horizon.periods": 4}
-    net = size(CHAIN, changes, tmp_path)["net_value_per_year"]
+    net = tight["net_value_per_year"]
     found = size(CHAIN, changes | {"sizing.upkeep_per_year": 1.02 * net}, tmp_path)
-    assert found["finance"]["subsidy"] == pytest.approx(0.02 * net * annuity(0.07, 15), rel=0.1)
+    assert found["finance"]["subsidy"] == pytest.approx(0.02 * net * ANNUITY, rel=0.1)

@@ -15,7 +15,7 @@ import storagectl
 from storagectl.cli.main import app
 from storagectl.processes.markov import fit as markov
 from storagectl.studies.sweep import point
-from tests.support import CONFIGS, SAMPLE, solve
+from tests.support import CONFIGS, SAMPLE, slow, solve
 
 CHAIN, CAPACITY = CONFIGS / "explicit-chain.yaml", CONFIGS / "capacity-sweep.yaml"
 SHORT = {"horizon.periods": 48}
@@ -110,7 +110,7 @@ def test_a_failed_point_is_recorded_and_text_stays_text(tmp_path):
     assert table["name"][0] == "'=1+1"
 
 
-@pytest.mark.parametrize("fate", ["interrupt", "kill", "dead worker"])
+@pytest.mark.parametrize("fate", ["interrupt", slow("kill"), slow("dead worker")])
 def test_a_stopped_sweep_resumes_to_the_same_table(fate, many, tmp_path):
     process = start("storagectl", "sweep", CHAIN, *MANY, "--jobs", 2, "--runs-dir", tmp_path)
     wait_until(lambda: stored_points(tmp_path) > 5)
@@ -146,6 +146,7 @@ def test_resuming_refuses_changed_files(tmp_path):
     assert "has changed" in outcome.stderr
 
 
+@pytest.mark.slow
 def test_shards_fill_one_folder_at_the_same_time(many, tmp_path):
     common = ["storagectl", "sweep", CHAIN, *MANY, "--jobs", 1, "--runs-dir", tmp_path]
     assert [p.wait() for p in [start(*common, "--shard", f"{i}/3") for i in (1, 2, 3)]] == [0] * 3
@@ -155,8 +156,10 @@ def test_shards_fill_one_folder_at_the_same_time(many, tmp_path):
 
 def test_a_task_needs_no_file(tmp_path, monkeypatch):
     data, solver = shutil.copyfile(SAMPLE, tmp_path / "dk1.csv"), point.solve_point
+    tasks = []
 
     def without_the_file(task, threads):
+        tasks.append(task)
         data.rename(hidden := data.with_suffix(".hidden"))
         record = solver(task, threads)
         hidden.rename(data)
@@ -165,9 +168,10 @@ def test_a_task_needs_no_file(tmp_path, monkeypatch):
     monkeypatch.setattr("storagectl.studies.sweep.workers.solve_point", without_the_file)
     changes = {"price.data.file": data, "backtest.end": "2022-01-03", "sweep.axes.seed": [1]}
     run = storagectl.sweep(CONFIGS / "first-run.yaml", SHORT | changes, runs_dir=tmp_path)
-    assert run.summary["sweep"]["failed"] == 0
+    assert (len(tasks), run.summary["sweep"]["failed"]) == (1, 0)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_survives_losing_a_worker(many, tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -101,5 +101,6 @@ def test_on_the_sample_the_policy_beats_committing_the_forecast(tmp_path):
 def test_a_sweep_over_the_penalty(tmp_path):
     changes = QUICK | {"sweep": {"axes": {"balancing.penalty": [0.1, 0.5]}}}
     table = storagectl.sweep(PAPER, changes, runs_dir=tmp_path).table("sweep")
-    assert table["value_per_year"].is_monotonic_decreasing
-    assert table["long_run.under_delivery_mwh_per_year"].is_monotonic_decreasing
+    for key in "value_per_year", "long_run.under_delivery_mwh_per_year":
+        mild, harsh = table[key]
+        assert mild > harsh > 0

@@ -10,7 +10,7 @@ from storagectl.models.balancing.scheme import Resolution
 from storagectl.models.balancing.simulation import simulate
 from storagectl.progress import unwatched
 from tests.models.balancing.cases import PAPER, QUICK, SAMPLE, process
-from tests.support import pipeline, run_stages
+from tests.support import pipeline, run_stages, slow
 
 TERMS = {"simulation.paths": 60, "balancing.commitment_levels": 6, "solver.tolerance": 0.003}
 
@@ -31,20 +31,28 @@ def assert_agreement(spec, overrides):
     [
         {},
         {"balancing.delay_periods": 1, "discount_rate": 1},
-        {"horizon.step": "4h", "storage.taper_per_hour": None, "storage.round_trip_efficiency": 1},
-        process("generation", 12, 0.1, 2, 0.5, 0.5) | process("price", 50, 0.5, 14, 1, 1),
-        {"generation.volatility": 0.05, "generation.turbine.power_curve": "ge-1.5-77"},
+        slow(
+            {
+                "horizon.step": "4h",
+                "storage.taper_per_hour": None,
+                "storage.round_trip_efficiency": 1,
+            }
+        ),
+        slow(process("generation", 12, 0.1, 2, 0.5, 0.5) | process("price", 50, 0.5, 14, 1, 1)),
+        slow({"generation.volatility": 0.05, "generation.turbine.power_curve": "ge-1.5-77"}),
     ],
 )
 def test_given_parameters(changes):
     assert_agreement(PAPER, changes)
 
 
+@pytest.mark.slow
 def test_parameters_fitted_to_the_sample():
     assert_agreement(SAMPLE, {})
 
 
 @pytest.mark.parametrize("column", ["wind_speed_ms", "wind_mw"])
+@pytest.mark.slow
 def test_parameters_fitted_to_a_real_turbine(outside_data, column):
     data = {"file": str(outside_data / "series" / "turbine.csv.gz"), "column": column}
     changes = process("generation", *[None] * 5)

@@ -12,7 +12,7 @@ from storagectl.progress import Progress
 from storagectl.studies.papers import johnson
 from storagectl.studies.papers.bench import Bench
 from tests.models.balancing.cases import LARGE, PAPER, QUICK, process
-from tests.support import pipeline, run_stages, solve
+from tests.support import pipeline, run_stages, slow, solve
 
 VALUES = [f"{key}_per_year" for key in ("value", "no_storage_value", "storage_value")]
 
@@ -28,7 +28,7 @@ def figures(overrides):
         ({}, 11, 1, 83_590, 71_250),
         (LARGE, 11, 0, 100_480, 78_240),
         (LARGE, 11, 1, 98_000, 71_250),
-        ({}, "continuous", 0, 89_850, 79_530),
+        slow({}, "continuous", 0, 89_850, 79_530),
         ({"storage.energy_mwh": 0}, "continuous", 1, 72_170, 72_170),
     ],
 )
@@ -91,8 +91,8 @@ def test_a_change_of_units_changes_nothing():
     "changes",
     [
         {},
-        process("price", 50, 0.3, 14, 0.05, 0.5),
-        process("generation", 8, 0.3, 2, 2, 0.9) | {"storage.taper_per_hour": None},
+        slow(process("price", 50, 0.3, 14, 0.05, 0.5)),
+        slow(process("generation", 8, 0.3, 2, 2, 0.9) | {"storage.taper_per_hour": None}),
     ],
 )
 def test_the_estimated_error_covers_the_distance_to_a_much_finer_grid(changes):

@@ -1,6 +1,12 @@
-"""Random merchant specs."""
+"""Merchant specs, plain and random."""
 
 import numpy as np
+import pandas as pd
+
+from tests.support import CONFIGS, autoregression, run_stages, write_series
+
+FIRST_RUN, THESIS = CONFIGS / "first-run.yaml", CONFIGS / "thesis-wind-storage.yaml"
+START = pd.Timestamp("2023-01-01")
 
 
 def random_chain(random, values):
@@ -74,3 +80,37 @@ def awkward_plant(random):
             "import_fee_per_mwh": random.choice([0, 12.0]),
         },
     }
+
+
+def known(prices, step="1h", **storage):
+    return {
+        "horizon": {"start": "2024-01-01", "periods": len(prices), "step": step},
+        "storage": {"energy_mwh": 10, "charge_efficiency": 0.8, "discharge_efficiency": 0.5}
+        | storage,
+        "price": {"process": "path", "values": prices},
+    }
+
+
+def random_case(seed, folder, periods=72):
+    """An awkward plant, and data with runs of negative prices and a few gaps."""
+    random = np.random.default_rng(seed)
+    prices = 15 + autoregression(random, periods, 0.7, 50)
+    prices[random.integers(1, periods - 30, 3)] = np.nan
+    winds = random.uniform(0, 35, periods) * random.integers(2)
+    file = write_series(folder / "data.csv", price=prices, wind=winds)
+    spec = awkward_plant(random) | {
+        "horizon": {"start": START, "periods": periods},
+        "price": random_chain(random, [-40, 15, 70]) | {"data": {"file": file, "column": "price"}},
+        "generation": random_chain(random, [5, 25]) | {"data": {"file": file, "column": "wind"}},
+        "backtest": {"start": START, "end": START + pd.Timedelta(hours=periods)},
+    }
+    return spec, prices, winds
+
+
+def backtest(spec, overrides=()):
+    return run_stages(spec, "backtest", overrides=overrides)
+
+
+def rows_of(result, policy):
+    dispatch = result.tables["dispatch"]
+    return dispatch[dispatch["policy"] == policy].reset_index(drop=True)

@@ -2,60 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from storagectl.errors import InputError
-from storagectl.storage import foresight
-from tests.models.merchant.cases import awkward_plant, random_chain
-from tests.models.merchant.oracles import milp_value
-from tests.support import CONFIGS, SAMPLE, autoregression, run_stages, write_series
-
-FIRST_RUN = CONFIGS / "first-run.yaml"
-START = pd.Timestamp("2023-01-01")
-
-
-def backtest(spec, overrides=()):
-    return run_stages(spec, "backtest", overrides=overrides)
-
-
-def rows_of(result, policy):
-    dispatch = result.tables["dispatch"]
-    return dispatch[dispatch["policy"] == policy].reset_index(drop=True)
-
-
-def random_case(seed, folder, periods=72):
-    """An awkward plant, and data with runs of negative prices and a few gaps."""
-    random = np.random.default_rng(seed)
-    prices = 15 + autoregression(random, periods, 0.7, 50)
-    prices[random.integers(1, periods - 30, 3)] = np.nan
-    winds = random.uniform(0, 35, periods) * random.integers(2)
-    file = write_series(folder / "data.csv", price=prices, wind=winds)
-    spec = awkward_plant(random) | {
-        "horizon": {"start": START, "periods": periods},
-        "price": random_chain(random, [-40, 15, 70]) | {"data": {"file": file, "column": "price"}},
-        "generation": random_chain(random, [5, 25]) | {"data": {"file": file, "column": "wind"}},
-        "backtest": {"start": START, "end": START + pd.Timedelta(hours=periods)},
-    }
-    return spec, prices, winds
-
-
-@pytest.mark.parametrize("seed", range(30))
-def test_foresight_equals_the_milp_and_beats_the_policy(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(foresight, "_BLOCK", 25)
-    spec, prices, winds = random_case(seed, tmp_path)
-    figures = backtest(spec).figures["backtest"]
-    assert figures["foresight"]["value"] == pytest.approx(milp_value(spec, prices, winds), rel=1e-6)
-    assert figures["policies"]["optimal"]["value"] <= figures["foresight"]["value"] + 1e-6
-
-
-def test_foresight_equals_the_milp_through_a_long_run_of_one_negative_price(tmp_path):
-    spec, _, _ = random_case(1, tmp_path, periods=40)
-    prices, winds = np.r_[np.full(14, -30.0), np.full(26, 40.0)], np.zeros(40)
-    write_series(tmp_path / "data.csv", price=prices, wind=winds)
-    value = backtest(spec).figures["backtest"]["foresight"]["value"]
-    assert value == pytest.approx(milp_value(spec, prices, winds), rel=1e-6)
+from tests.models.merchant.cases import FIRST_RUN, backtest, random_case, rows_of
+from tests.support import SAMPLE, seeds, slow
 
 
 @pytest.mark.parametrize("observed", ["all", "none"])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(4, 12))
 def test_every_row_balances_and_keeps_to_the_limits(seed, observed, tmp_path):
     spec, _, _ = random_case(seed, tmp_path, periods=120)
     result = backtest(spec, {"price.observed": observed})
@@ -101,7 +53,7 @@ PRICE_PROCESSES = {
 
 @pytest.mark.parametrize("observed", ["all", "jump", "none"])
 @pytest.mark.parametrize("process", PRICE_PROCESSES)
-@pytest.mark.parametrize("changed_from", ["2021-03-28T13:00:00Z", "2021-03-29T22:00:00Z"])
+@pytest.mark.parametrize("changed_from", ["2021-03-28T13:00:00Z", slow("2021-03-29T22:00:00Z")])
 def test_later_data_change_no_earlier_action(process, observed, changed_from, tmp_path):
     data = pd.read_csv(SAMPLE, nrows=24 * 95)
     later = data["time"] >= changed_from
@@ -143,6 +95,7 @@ def test_an_unobserved_price_does_not_change_its_own_periods_action(process, tmp
     assert actions[0].equals(actions[1])
 
 
+@pytest.mark.slow
 def test_the_first_run():
     result = backtest(FIRST_RUN)
     figures, monthly = result.figures["backtest"], result.tables["monthly"]
@@ -176,24 +129,7 @@ def test_a_policy_that_knows_the_path_earns_what_foresight_does():
     assert "in advance" in result.warnings[0]
 
 
-def test_overlap_with_the_calibration_is_flagged():
-    result = backtest(FIRST_RUN, {"backtest": {"start": "2021-12-31", "end": "2022-01-03"}})
-    assert "overlaps" in result.warnings[0]
-
-
-@pytest.mark.parametrize(
-    ("changes", "words"),
-    [
-        ({"backtest": None}, "no window"),
-        ({"backtest": {"start": "2030-01-01", "end": "2030-02-01"}}, "no step with data"),
-        ({"price": PRICE_PROCESSES["chain"]}, "needs observed price"),
-    ],
-)
-def test_a_backtest_without_data_is_refused(changes, words):
-    with pytest.raises(InputError, match=words):
-        backtest(FIRST_RUN, changes)
-
-
+@pytest.mark.slow
 def test_german_prices_in_2024(outside_data):
     spec = {
         "horizon": {"start": "2023-01-01", "end": "2024-01-01", "timezone": "Europe/Berlin"},
@@ -205,23 +141,6 @@ def test_german_prices_in_2024(outside_data):
         "backtest": {"start": "2024-01-01", "end": "2025-01-01"},
     }
     assert backtest(spec).figures["backtest"]["policies"]["optimal"]["share_of_foresight"] > 0.84
-
-
-def test_a_slow_line_lengthens_the_plan():
-    changes = {
-        "price": {"process": "path", "data": {"file": SAMPLE, "column": "price"}},
-        "generation": None,
-        "storage": {"energy_mwh": 1000, "power_mw": None},
-        "grid": {"import_mw": 5, "export_mw": 5},
-        "backtest.end": "2022-02-01",
-    }
-    earned = backtest(FIRST_RUN, changes).figures["backtest"]["policies"]["optimal"]
-    assert earned["share_of_foresight"] > 0.99
-
-
-def test_steps_that_cut_across_the_data_are_flagged():
-    window = {"start": "2022-01-01 00:30", "end": "2022-01-03"}
-    assert "cut across" in backtest(FIRST_RUN, {"backtest": window}).warnings[0]
 
 
 def test_a_policy_that_a_gap_keeps_from_its_ending_has_no_share():

@@ -4,7 +4,7 @@ from scipy.optimize import linprog
 
 from storagectl.errors import InputError
 from tests.models.merchant.test_real_prices import backtest, market, plant
-from tests.support import run_stages, solve, write_series
+from tests.support import run_stages, slow, solve, write_series
 
 
 def limited(price, cycles, periods):
@@ -49,7 +49,7 @@ def test_simulated_paths_keep_to_the_limit_and_never_pay_the_shadow_price():
     assert abs(simulated["mean"] - figures["value"]) < 4 * simulated["standard_error"]
 
 
-@pytest.mark.parametrize("ending", [{}, {"final": "initial", "initial_mwh": 2}])
+@pytest.mark.parametrize("ending", [{}, slow({"final": "initial", "initial_mwh": 2})])
 def test_a_backtest_paces_itself_within_the_limit(tmp_path, ending):
     spec = plant(write_series(tmp_path / "a.csv", **market()), False, **ending)
     free = backtest(spec).figures["backtest"]["policies"]["optimal"]

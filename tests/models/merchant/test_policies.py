@@ -6,10 +6,8 @@ import pytest
 
 from storagectl.models.merchant.policies import POLICIES
 from storagectl.models.merchant.spec import PolicyName
-from tests.models.merchant.cases import gridded_spec
-from tests.models.merchant.test_backtest import FIRST_RUN, random_case, rows_of
-from tests.models.merchant.test_solve import THESIS, known
-from tests.support import CONFIGS, SAMPLE, run_stages, solve
+from tests.models.merchant.cases import FIRST_RUN, THESIS, gridded_spec, known, random_case, rows_of
+from tests.support import CONFIGS, SAMPLE, run_stages, seeds, slow, solve
 
 ALL = {"policies": list(POLICIES)}
 PAPERS = CONFIGS / "papers"
@@ -24,7 +22,7 @@ def test_every_name_in_a_spec_is_a_policy():
     assert set(get_args(PolicyName)) == set(POLICIES)
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", seeds(20, 80))
 def test_no_policy_beats_the_optimal_one_whose_flows_add_up_to_its_value(seed):
     result = run_stages(
         gridded_spec(seed), "solve", overrides=ALL | {"analysis.price_band_width": 20}
@@ -36,7 +34,7 @@ def test_no_policy_beats_the_optimal_one_whose_flows_add_up_to_its_value(seed):
         assert cash == pytest.approx(best, abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(10, 40))
 def test_three_thresholds_are_optimal_without_negative_prices(seed):
     spec = gridded_spec(seed)
     spec["price"]["values"] = np.abs(spec["price"]["values"])
@@ -45,7 +43,7 @@ def test_three_thresholds_are_optimal_without_negative_prices(seed):
     assert found["ignore_negative_prices"] == pytest.approx(found["optimal"], rel=1e-9, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(6, 30))
 def test_every_policys_simulation_agrees_with_its_value(seed):
     changes = ALL | {"storage.self_discharge_per_hour": 0, "simulation.paths": 3000}
     figures = run_stages(gridded_spec(seed), "solve", "simulate", overrides=changes).figures
@@ -54,6 +52,7 @@ def test_every_policys_simulation_agrees_with_its_value(seed):
         assert error <= 4.5 * simulated["standard_error"] + 1e-6, name
 
 
+@pytest.mark.slow
 def test_simulation_agrees_with_the_values_where_jumps_are_merged():
     changes = ALL | {"horizon.periods": 48, "solver.levels": 121, "simulation.paths": 8000}
     figures = run_stages(THESIS, "solve", "simulate", overrides=changes).figures
@@ -93,20 +92,24 @@ def test_price_extremes_acts_only_at_the_ends_of_the_lattice():
 
 
 def test_a_rolling_horizon_follows_the_expected_curve():
-    # Storing at 10 pays only by waiting for a spike: the expected price stays at 10.
-    spec = known([0] * 3, charge_efficiency=0.9, discharge_efficiency=1)
-    coin = {"transition": [[0, 0.5, 0.5]] * 3, "initial": [1, 0, 0]}
-    spec["price"] = {"process": "chain", "values": [10, 9.5, 10.5]} | coin
-    assert values(spec, {"policies": ["rolling_horizon"]}) == {"rolling_horizon": 0}
+    """A stored MWh costs 11, and the expected price is 10. Only the choice of when to sell pays.
+
+    It sells at 28 if that comes next, and otherwise waits: 0.1 * 28 + 0.9 * 10 is 11.8.
+    """
+    spec = known([0] * 3, charge_efficiency=0.5, discharge_efficiency=1)
+    spike = {"transition": [[0, 0.9, 0.1]] * 3, "initial": [1, 0, 0]}
+    spec["price"] = {"process": "chain", "values": [5.5, 8, 28]} | spike
+    found = values(spec, {"policies": ["optimal", "rolling_horizon"]})
+    assert found == pytest.approx({"optimal": 10 * (11.8 - 11), "rolling_horizon": 0})
 
 
 @pytest.mark.parametrize(
     ("wind", "line", "expected", "triple_share"),
     [
         ({}, 120, [4_031_281, 4_780_807, 4_998_502, 5_096_847], 0.986),
-        ({}, 180, [4_914_977, 4_945_845, 5_435_459, 5_568_778], 0.987),
-        (FLAT_WIND, 120, [3_093_591, 3_563_298, 3_905_110, 4_053_734], 0.987),
-        (FLAT_WIND, 180, [3_623_611, 3_648_303, 4_129_966, 4_311_874], 0.987),
+        slow({}, 180, [4_914_977, 4_945_845, 5_435_459, 5_568_778], 0.987),
+        slow(FLAT_WIND, 120, [3_093_591, 3_563_298, 3_905_110, 4_053_734], 0.987),
+        slow(FLAT_WIND, 180, [3_623_611, 3_648_303, 4_129_966, 4_311_874], 0.987),
     ],
 )
 def test_reference_values_of_the_thesis_instance(wind, line, expected, triple_share):
@@ -159,8 +162,8 @@ def test_the_examples_of_chapter_3(example, price, lines, actions, bounds):
     [
         (0.01, "optimal", 323_119, 323_868),
         (0.01, "ignore_negative_prices", 242_899, 236_916),
-        (0.3, "optimal", 20_837, 23_631),
-        (0.8, "optimal", 64_745, 65_415),
+        slow(0.3, "optimal", 20_837, 23_631),
+        slow(0.8, "optimal", 64_745, 65_415),
         (1, "optimal", 106_453, 106_250),
     ],
 )
@@ -193,6 +196,18 @@ def test_two_day_solves_give_the_year_of_a_price_that_repeats_daily():
     )
 
 
+def test_two_day_solves_of_a_certain_daily_wave_worked_by_hand():
+    """Each day it buys 12.5 MWh at 30 and sells 10 at 70, which earns 325."""
+    price = {"process": "mean_reverting", "persistence": 0, "noise_std": 0}
+    price["seasonality"] = {"level": 50, "waves": [{"amplitude": 20, "period_steps": 24}]}
+    spec = known([0] * 48, discharge_efficiency=1) | {"price": price}
+    figures = solve(spec, {"analysis.two_day_months": True, "horizon.start": "2023-01-01"})
+    found = figures["two_day_months"]
+    assert [found["storage_value_per_year"], found["difference"]] == pytest.approx(
+        [365 * 325, 0], abs=1e-3
+    )
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_in_a_backtest_every_policy_is_feasible_and_below_foresight(seed, tmp_path):
     spec, _, _ = random_case(seed, tmp_path)
@@ -216,8 +231,11 @@ def test_later_data_change_no_policys_earlier_action(tmp_path):
         changes = {"price.data.file": file, "calibration": None}
         changes["backtest"] = {"start": "2021-02-01", "end": "2021-02-04"}
         dispatch = run_stages(FIRST_RUN, "backtest", overrides=ALL | changes).tables["dispatch"]
-        actions.append(dispatch.query("policy != 'foresight' and time < '2021-02-02T13:00Z'"))
-    assert actions[0].equals(actions[1])
+        actions.append(dispatch.query("policy != 'foresight'"))
+    early = actions[0]["time"] < "2021-02-02T13:00Z"
+    assert actions[0][early].equals(actions[1][early])
+    assert set(actions[0][early]["policy"]) == set(POLICIES)
+    assert not actions[0]["charge_mw"].equals(actions[1]["charge_mw"])
 
 
 @pytest.mark.parametrize("levels", [49, 120, None])

@@ -59,7 +59,14 @@ def shares(spec, overrides=()):
     return [own["share_of_foresight"] for own in policies.values()]
 
 
-@pytest.mark.parametrize("cut", ["2023-03-26 12:00", "2023-03-25 13:00", "2023-04-05 00:00"])
+@pytest.mark.parametrize(
+    "cut",
+    [
+        "2023-03-26 12:00",
+        pytest.param("2023-03-25 13:00", marks=pytest.mark.slow),
+        pytest.param("2023-04-05 00:00", marks=pytest.mark.slow),
+    ],
+)
 @pytest.mark.parametrize("limit", [None, 150])
 def test_nothing_unknown_yet_changes_an_action(tmp_path, cut, limit):
     """Forecasts, validation, refits, the link and the limit are all on. 26 March has 23 hours."""
@@ -205,8 +212,13 @@ def test_the_band_is_that_of_a_sum_of_independent_days():
     "overrides",
     [
         {"price.slow_states": 3},
-        {"storage.max_cycles_per_year": 100, "price.observed": "none"},
-        {"price": {"process": "mean_reverting"}, "price.data.column": "price"},
+        pytest.param(
+            {"storage.max_cycles_per_year": 100, "price.observed": "none"}, marks=pytest.mark.slow
+        ),
+        pytest.param(
+            {"price": {"process": "mean_reverting"}, "price.data.column": "price"},
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_advice_is_what_the_backtest_did(tmp_path, overrides):

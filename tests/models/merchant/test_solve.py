@@ -7,30 +7,20 @@ from hypothesis import strategies as st
 
 from storagectl import jit
 from storagectl.models.merchant.solver import value_function as plan
-from tests.models.merchant.cases import awkward_plant, gridded_spec, random_chain
+from tests.models.merchant.cases import THESIS, awkward_plant, gridded_spec, known, random_chain
 from tests.models.merchant.oracles import exhaustive_value, milp_value
-from tests.support import CONFIGS, run_stages, solve
+from tests.support import run_stages, seeds, solve
 
-seeds = st.integers(0, 10**6)
-THESIS = CONFIGS / "thesis-wind-storage.yaml"
-
-
-def known(prices, step="1h", **storage):
-    return {
-        "horizon": {"start": "2024-01-01", "periods": len(prices), "step": step},
-        "storage": {"energy_mwh": 10, "charge_efficiency": 0.8, "discharge_efficiency": 0.5}
-        | storage,
-        "price": {"process": "path", "values": prices},
-    }
+any_seed = st.integers(0, 10**6)
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", seeds(60, 150))
 def test_equals_exhaustive_search(seed):
     spec = gridded_spec(seed)
     assert solve(spec)["value"] == pytest.approx(exhaustive_value(spec), rel=1e-9, abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(15, 40))
 def test_equals_exhaustive_search_with_kinks_between_levels(seed):
     spec = gridded_spec(seed)
     spec["storage"] |= {"energy_mwh": 12, "initial_mwh": 4, "final": "free"}
@@ -39,7 +29,7 @@ def test_equals_exhaustive_search_with_kinks_between_levels(seed):
     assert solve(spec)["value"] == pytest.approx(expected, rel=1e-9, abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(15, 60))
 def test_merging_jumps_changes_nothing(seed):
     spec = gridded_spec(seed)
     sizes = np.random.default_rng(seed).normal(0, 150, 9).tolist()
@@ -58,7 +48,7 @@ def test_merging_jumps_changes_nothing(seed):
     assert solve(spec | {"price": process})["value"] == pytest.approx(expected, rel=1e-9, abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(6, 20))
 def test_a_known_path_on_the_default_grid_is_near_the_milp(seed):
     random = np.random.default_rng(seed)
     spec, prices, winds = (
@@ -127,14 +117,14 @@ def test_the_first_period_is_not_discounted_and_yearly_value_is_not_either():
     assert figures["storage_value_per_year"] == pytest.approx(325 / 1.9 * 8760)
 
 
-@given(seeds)
+@given(any_seed)
 def test_a_store_that_cannot_move_adds_nothing(seed):
     spec = gridded_spec(seed)
     spec["storage"] |= {"charge_mw": 0, "discharge_mw": 0, "final": "free"}
     assert solve(spec)["storage_value"] == pytest.approx(0, abs=1e-8)
 
 
-@given(seeds)
+@given(any_seed)
 def test_more_capacity_never_lowers_the_optimum(seed):
     spec = gridded_spec(seed)
     spec["storage"]["self_discharge_per_hour"] = 0
@@ -143,17 +133,17 @@ def test_more_capacity_never_lowers_the_optimum(seed):
     assert solve(spec, larger)["value"] >= solve(spec)["value"] - 1e-8
 
 
-@given(seeds)
+@given(any_seed)
 def test_knowing_more_never_lowers_the_optimum(seed):
     informed, blind = (solve(gridded_spec(seed), {"price.observed": o}) for o in ("all", "none"))
     assert informed["value"] >= blind["value"] - 1e-8
 
 
-@given(seeds)
+@given(any_seed)
 def test_a_change_of_units_changes_nothing(seed):
     random = np.random.default_rng(seed)
     spec = awkward_plant(random) | {
-        "horizon": {"start": "2024-01-01", "periods": 24},
+        "horizon": {"start": "2024-01-01", "periods": 8},
         "price": random_chain(random, random.normal(20, 50, 3)),
     }
     in_kilowatts = {

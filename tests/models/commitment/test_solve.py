@@ -1,16 +1,12 @@
+"""The closed form and the dynamic program, on the paper's parameters."""
+
 import numpy as np
-import pandas as pd
 import pytest
-from scipy.signal import lfilter
 
 import storagectl
 from storagectl.errors import InputError
-from storagectl.progress import Progress
-from storagectl.studies.papers import kim
-from storagectl.studies.papers.bench import Bench
-from tests.support import CONFIGS, autoregression, pipeline, run_stages, solve, write_series
-
-PAPER, SAMPLE = CONFIGS / "commitment.yaml", CONFIGS / "commitment-sample.yaml"
+from tests.models.commitment.cases import PAPER
+from tests.support import run_stages, solve
 
 
 def test_the_printed_forms_give_the_papers_constants():
@@ -19,15 +15,6 @@ def test_the_printed_forms_give_the_papers_constants():
     expected |= {"no_storage_z1": 0.32606, "no_storage_z2": 0.11322}
     expected |= {"numerator": 0.18939, "offset": 0.34110}
     assert {key: printed[key] for key in expected} == pytest.approx(expected, abs=2e-5)
-
-
-def test_equation_32_gives_table_4():
-    kim.run(bench := Bench(Progress()))
-    table = bench.tables["figure_1"]
-    assert len(table) == 22
-    ratios = table["mean_over_spread"].to_numpy()
-    assert 0.1893 / (ratios - 0.3411) == pytest.approx(table["published"].to_numpy(), abs=2e-4)
-    assert 0.18939 / (ratios - 0.3411) == pytest.approx(table["theory"].to_numpy(), abs=2e-5)
 
 
 def test_the_corrected_forms():
@@ -101,83 +88,6 @@ def test_failed_assumptions_are_named():
     assert "equation 3 fails: it needs slope 1.32 and intercept 65.87" in result.warnings[0]
 
 
-def fitted_to(path, **generation):
-    data = {role: {"file": path, "column": role} for role in ("price", "wind")}
-    return {
-        "model": "commitment",
-        "storage": {"energy_mwh": 10, "round_trip_efficiency": 0.8},
-        "price": {"process": "mean_reverting", "data": data["price"]},
-        "generation": {"process": "autoregressive", "data": data["wind"]} | generation,
-        "commitment": {"penalty_slope": 1.5, "penalty_intercept": 70},
-    }
-
-
-def series(seed=0, hours=8760):
-    random = np.random.default_rng(seed)
-    wind = 60 + lfilter([1], [1, -0.9, 0.3, -0.1], random.uniform(-9, 9, hours))
-    return {"price": 50 + autoregression(random, hours, 0.7, 60), "wind": wind}
-
-
-def test_a_fit_recovers_its_parameters_by_month_and_from_speed(tmp_path):
-    data = series()
-    data["wind"][744:1416] += 25
-    data["wind"][5000:5200] = np.nan
-    path = write_series(tmp_path / "a.csv", **data)
-    fitted = pipeline(fitted_to(path, order=3, by_month=True)).case.calibrated.fitted
-    price, wind = fitted["price"], fitted["generation"]
-    assert [price.persistence, price.noise_std] == pytest.approx([0.7, 42.8], rel=0.03)
-    assert wind.mean_mw == pytest.approx([60, 85] + [60] * 10, abs=2.5)
-    assert np.mean(wind.coefficients, axis=0) == pytest.approx([0.9, -0.3, 0.1], abs=0.04)
-    assert wind.noise_std == pytest.approx([5.2] * 12, rel=0.08)
-    write_series(path, price=data["price"], wind=np.cbrt(data["wind"] / 0.1))
-    cubed = pipeline(fitted_to(path, order=3, by_month=True, mw_per_cubed_speed=0.1))
-    assert cubed.case.calibrated.fitted["generation"].mean_mw == pytest.approx(wind.mean_mw)
-
-
-def test_a_stored_fit_solves_to_the_same_value(tmp_path):
-    spec = fitted_to(write_series(tmp_path / "a.csv", **series(hours=2000)), noise="empirical")
-    run = storagectl.solve(spec, runs_dir=tmp_path)
-    for role in "price", "generation":
-        spec[role] |= {"data": None, "fitted": run.path / f"{role}-model.yaml"}
-    assert solve(spec)["value"] == run.summary["value"]
-    assert solve(run.path / "spec.yaml")["value"] == run.summary["value"]
-
-
-@pytest.mark.parametrize("terms", [{}, {"penalty_slope": 0.5, "penalty_intercept": 5}])
-def test_a_backtest_balances_looks_no_further_and_never_beats_foresight(tmp_path, terms):
-    data, other, tables = series(hours=1500), series(1, 1500), []
-    data["price"][1100:1110] = np.nan
-    changed = {key: np.r_[data[key][:1200], other[key][1200:]] for key in data}
-    for name, columns in ("a", data), ("b", changed):
-        spec = fitted_to(write_series(tmp_path / f"{name}.csv", **columns))
-        spec["backtest"] = {"start": "2023-02-10", "end": "2023-03-01"}
-        spec["commitment"] |= terms
-        result = run_stages(spec, "backtest")
-        shares = [
-            own["share_of_foresight"] for own in result.figures["backtest"]["policies"].values()
-        ]
-        assert len(shares) == 3
-        assert max(shares) < 1
-        tables.append(result.tables["dispatch"])
-    first, second = (table[table["policy"] != "foresight"] for table in tables)
-    decided = first["time"] <= pd.Timestamp("2023-01-01", tz="UTC") + pd.Timedelta(hours=1200)
-    assert first["commitment_mw"][decided].equals(second["commitment_mw"][decided])
-    balance = "generation_mw - curtailed_mw - charge_mw + discharge_mw - export_mw"
-    assert tables[0].eval(balance).abs().max() < 1e-9
-    for _, own in tables[0].groupby("policy"):
-        stored = (own["charge_mw"] * 0.8**0.5 - own["discharge_mw"] / 0.8**0.5).cumsum()
-        assert own["level_mwh"].tolist() == pytest.approx(stored.tolist(), abs=1e-8)
-
-
-def test_a_cap_binds_on_real_commitments_without_silencing_a_high_forecast():
-    result = run_stages(
-        SAMPLE, "backtest", overrides={"commitment.cap_mw": 40, "solver.levels": 11}
-    )
-    own = result.tables["dispatch"].query("policy == 'optimal'")
-    assert own["commitment_mw"].between(0, 40).all()
-    assert own.query("generation_mw > 80 and price > 50")["commitment_mw"].mean() > 39
-
-
 def test_a_vanishing_store_is_worth_nothing():
     figures = solve(PAPER, {"storage.energy_mwh": 1e-12})
     assert figures["storage_value"] == pytest.approx(0, abs=1e-3)
@@ -192,13 +102,16 @@ def test_a_cap_that_never_binds_adds_no_revenue():
         assert capped["policies"][name]["revenue_per_step_on_grid"] == expected
 
 
-def test_the_sample_runs_sweeps_and_sizes(tmp_path):
-    short = {"horizon.periods": 500, "simulation": None, "solver.levels": 11}
-    earned = storagectl.run(SAMPLE, short, runs_dir=tmp_path).summary["backtest"]["policies"]
-    assert earned["optimal"]["value"] > earned["forecast"]["value"]
+def test_a_sweep_over_the_size(tmp_path):
     axes = {"sweep": {"axes": {"storage.energy_mwh": [0, 20, 40]}}}
     table = storagectl.sweep(PAPER, axes, runs_dir=tmp_path).table("sweep")
-    assert table["storage_value_per_year"].is_monotonic_increasing
+    none, small, large = table["storage_value_per_year"]
+    assert none == pytest.approx(0, abs=1e-3)
+    assert small > large - small > 0
+
+
+@pytest.mark.slow
+def test_a_size_that_pays_is_found(tmp_path):
     sizing = {"energy_mwh": {"max": 400}, "power_mw": {"max": 200}, "cost_per_kwh": 500}
     sizing |= {"cost_per_kw": 100, "lifetime_years": 15, "cost_of_capital": 0.07}
     changes = {

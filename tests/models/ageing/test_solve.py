@@ -1,3 +1,5 @@
+"""A battery's value over its life, exactly and by the fast setting."""
+
 import numpy as np
 import pytest
 
@@ -8,31 +10,8 @@ from storagectl.processes.case import build_case
 from storagectl.progress import Progress
 from storagectl.spec.load import load_spec
 from storagectl.studies.cases import figures_pipeline
-from tests.support import CONFIGS, autoregression, pipeline, run_stages, solve, write_series
-
-THESIS, SAMPLE = CONFIGS / "ageing.yaml", CONFIGS / "ageing-sample.yaml"
-CASES = ["optimal", "ignore_wear", "ignore_efficiency", "ignore_both"]
-PHYSICAL = {"battery.conventions": "physical"}
-SHEET = {
-    "chemistry": None,
-    "conventions": "physical",
-    "cycle_life": 30,
-    "calendar_fade_per_year": 0.15,
-    "salvage_per_kwh": 20,
-    "disposal_cost_per_kwh": 3,
-    "peukert": {
-        "exponent": 1.05,
-        "rated_hours": 5,
-        "rated_efficiency": 0.95,
-        "voltage": {"c_rates": [0.2, 1], "volts": [3.3, 3.1]},
-    },
-}
-SHORT = {"battery": SHEET, "storage": {"energy_mwh": 3, "power_mw": 1.3, "initial_mwh": 1}}
-SHORT |= {
-    "horizon.periods": 600,
-    "discount_factor": 0.9995,
-    "storage.self_discharge_per_hour": 0.002,
-}
+from tests.models.ageing.cases import CASES, PHYSICAL, SAMPLE, SHEET, SHORT, THESIS
+from tests.support import pipeline, run_stages, slow, solve
 
 
 def value(overrides, spec=THESIS):
@@ -57,10 +36,10 @@ def value(overrides, spec=THESIS):
         ("lead_acid", PHYSICAL, 102_450),
     ],
 )
-def test_twenty_years_exactly_and_fast(chemistry, changes, expected):
-    changes = changes | {"battery.chemistry": chemistry}
-    assert value(changes) == pytest.approx(expected, rel=2e-4)
-    assert value(changes | {"solver.fast": True}) == pytest.approx(expected, rel=2e-3)
+@pytest.mark.parametrize(("fast", "within"), [slow(False, 2e-4), (True, 2e-3)])
+def test_twenty_years_exactly_and_fast(chemistry, changes, expected, fast, within):
+    changes = changes | {"battery.chemistry": chemistry, "solver.fast": fast}
+    assert value(changes) == pytest.approx(expected, rel=within)
 
 
 @pytest.mark.parametrize(
@@ -71,11 +50,16 @@ def test_twenty_years_exactly_and_fast(chemistry, changes, expected):
         ("aqueous_hybrid_ion", (14.8, 21.6, 43.8), (37.4, 14.6, 85.4)),
     ],
 )
-def test_the_three_cases(chemistry, losses, overvaluations):
-    changes = {"battery.chemistry": chemistry, "policies": CASES, "solver.fast": True}
+@pytest.mark.parametrize("fast", [slow(False), True])
+def test_the_three_cases(chemistry, losses, overvaluations, fast):
+    """Percentages to one decimal, from a separate solver of the whole twenty years."""
+    changes = {"battery.chemistry": chemistry, "policies": CASES, "solver.fast": fast}
     cases = list(solve(THESIS, changes)["policies"].values())[1:]
-    assert [100 * case["loss"] for case in cases] == pytest.approx(losses, abs=1)
-    assert [100 * case["overvaluation"] for case in cases] == pytest.approx(overvaluations, abs=1)
+    found = [100 * case[key] for key in ("loss", "overvaluation") for case in cases]
+    for ours, expected in zip(found, losses + overvaluations, strict=True):
+        # The fast setting's error grows with the figure, to nearly a point.
+        within = min(max(0.025 * abs(expected), 0.1), 1) if fast else 0.1
+        assert ours == pytest.approx(expected, abs=within)
 
 
 def test_a_physical_lithium_cell_lasts_7200_cycles_and_forgives_ignoring_wear():
@@ -118,8 +102,9 @@ def test_the_plan_its_flows_and_simulation_agree():
         assert own["value"] <= figures["value"]
 
 
-def test_the_years_add_up_and_the_cost_of_wear_steers_a_merchant_alike():
-    changes = {"horizon.periods": 3 * 8760, "discount_factor": None}
+@pytest.mark.parametrize("hours", [8760 + 744, slow(3 * 8760)])
+def test_the_years_add_up_and_the_cost_of_wear_steers_a_merchant_alike(hours):
+    changes = {"horizon.periods": hours, "discount_factor": None}
     changes["storage"] = {"energy_mwh": 1, "duration_h": 2, "round_trip_efficiency": 0.8}
     sheet = {"chemistry": None, "conventions": "physical", "cycle_life": 5000, "retire_at": 0.95}
     result = run_stages(
@@ -153,42 +138,17 @@ def test_efficiency_stays_below_one_and_a_finer_grid_gains_little(chemistry):
     assert fine == pytest.approx(coarse, rel=0.01)
 
 
-def test_a_backtest_looks_no_further_and_stays_within_its_capacity(tmp_path):
-    random, tables = np.random.default_rng(0), []
-    price = 50 + 20 * np.sin(np.arange(1500) * np.pi / 12) + autoregression(random, 1500, 0.8, 25)
-    price[1100:1110] = np.nan
-    for name, prices in ("a", price), ("b", np.r_[price[:1200], price[1200:] * 3]):
-        spec = {
-            "model": "ageing",
-            "horizon": {"start": "2023-01-01", "periods": 4000},
-            "storage": {"energy_mwh": 3, "power_mw": 1.3},
-            "battery": SHEET | {"cycle_life": 100},
-            "price": {
-                "process": "markov",
-                "data": {"file": write_series(tmp_path / name, price=prices)},
-            },
-            "policies": CASES[:2],
-            "backtest": {"start": "2023-02-05", "end": "2023-03-01"},
-        }
-        result = run_stages(spec, "backtest")
-        tables.append(result.tables["dispatch"])
-        if name == "a":
-            knowing, heedless = result.figures["backtest"]["policies"].values()
-            assert heedless["share_of_foresight"] < knowing["share_of_foresight"] < 1
-            assert heedless["trading_cash"] > knowing["trading_cash"]
-    early = (tables[0]["time"] < "2023-02-20") & (tables[0]["policy"] != "foresight")
-    assert tables[0][early].equals(tables[1][early])
-    table = tables[0]
-    assert (table["level_mwh"] <= 3 * table["capacity"] + 1e-9).all()
-    assert table[["charge_mw", "discharge_mw"]].max(axis=None) == pytest.approx(1.3, rel=1e-4)
-    assert not table.loc[table["missing"], "export_mw"].any()
-
-
-def test_it_sweeps_and_sizes_on_the_fast_setting(tmp_path):
+def test_it_sweeps_on_the_fast_setting(tmp_path):
     changes = {"solver.fast": True, "horizon.periods": 3 * 8760} | PHYSICAL
     axes = {"sweep": {"axes": {"storage.energy_mwh": [0, 1, 5]}}}
     values = storagectl.sweep(THESIS, changes | axes, runs_dir=tmp_path).table("sweep")["value"]
+    assert values[1] > 0
     assert values.tolist() == pytest.approx([0, values[1], 5 * values[1]])
+
+
+@pytest.mark.slow
+def test_it_sizes_on_the_fast_setting(tmp_path):
+    changes = {"solver.fast": True, "horizon.periods": 3 * 8760} | PHYSICAL
     changes["battery.chemistry"] = "lithium_ion"
     changes["sizing"] = {"energy_mwh": {"max": 10}, "power_mw": {"max": 2}, "cost_per_kwh": 60}
     changes["sizing"] |= {"cost_per_kw": 5, "lifetime_years": 3, "cost_of_capital": 0.01}
@@ -202,25 +162,6 @@ def test_the_fast_setting_warns_of_prices_with_strong_seasons():
     result = run_stages(SAMPLE, "solve", overrides=changes | {"solver.fast": True})
     assert "solver.fast may be off by more than 0.2%" in result.warnings[-1]
     assert not run_stages(THESIS, "solve", overrides={"solver.fast": True}).warnings
-
-
-def test_a_battery_retired_in_a_backtest_has_no_capacity(tmp_path):
-    price = np.tile([10.0, 90.0], 120)
-    spec = {
-        "model": "ageing",
-        "horizon": {"start": "2023-01-01", "periods": 240},
-        "storage": {"energy_mwh": 1, "round_trip_efficiency": 0.9},
-        "battery": {"cycle_life": 25},
-        "price": {"process": "path", "data": {"file": write_series(tmp_path / "a", price=price)}},
-        "policies": ["ignore_wear"],
-        "backtest": {"start": "2023-01-01", "end": "2023-01-09"},
-    }
-    result = run_stages(spec, "backtest")
-    table = result.tables["dispatch"].query("policy == 'ignore_wear'")
-    retired = table["capacity"] == 0
-    assert result.figures["backtest"]["policies"]["ignore_wear"]["final_capacity"] == 0
-    assert (table.loc[~retired, "capacity"] > 0.8).all()
-    assert not table.loc[retired, "export_mw"].iloc[1:].any()
 
 
 def test_a_battery_that_sells_nothing_has_no_cost_of_wear():
