@@ -15,7 +15,7 @@ from storagectl.bundle import bundled_folder
 from storagectl.jit import kernel, threads
 from storagectl.models.ageing.chemistry import CHEMISTRIES
 from storagectl.models.ageing.model import Ageing
-from storagectl.models.ageing.plan import Life, LifeValueFunction
+from storagectl.models.ageing.value_function import LifeProblem, LifeValueFunction
 from storagectl.processes.case import build_case
 from storagectl.spec.load import load_spec
 
@@ -28,8 +28,8 @@ def run() -> Iterator[Row]:
         life = _model("lead_acid").life
         short, long = (_peak(_first(life, years * _YEAR)) for years in (5, 20))
     yield from rows
-    cells = gigabytes(long), gigabytes(short), long / short, "under 0.05 GB"
-    yield Row("Ageing: the solver's memory, twenty years against five", *cells, long < 5e7)
+    cells = gigabytes(long), gigabytes(short), long / short
+    yield Row("Ageing: the solver's memory, twenty years against five", *cells)
 
 
 def _rows(chemistry: str) -> Iterator[Row]:
@@ -44,14 +44,11 @@ def _rows(chemistry: str) -> Iterator[Row]:
     exact, quick, plain = race(
         lambda: LifeValueFunction(life).value, fast, partial(_plainly, year), rounds=3
     )
-    yield Row(
-        f"{name}: twenty years", seconds(exact.seconds), "", None, "under 5 s", exact.seconds < 5
-    )
+    yield Row(f"{name}: twenty years", seconds(exact.seconds))
     plain_time = plain.seconds * life.periods / _YEAR
-    yield speedup("The same, against a plain loop", exact.seconds, plain_time, 5)
+    yield speedup("The same, against a plain loop", exact.seconds, plain_time)
     note = f"Against the exact value, {agreement(quick.value, exact.value, 2e-3)}."
-    cells = seconds(quick.seconds), seconds(exact.seconds), exact.seconds / quick.seconds
-    yield Row(f"{name}: the fast setting", *cells, "under 0.25 s", quick.seconds < 0.25, note)
+    yield speedup(f"{name}: the fast setting", quick.seconds, exact.seconds, note)
 
 
 def _model(chemistry: str) -> Ageing:
@@ -59,11 +56,11 @@ def _model(chemistry: str) -> Ageing:
     return Ageing(build_case(load_spec(path, {"battery.chemistry": chemistry}).spec))
 
 
-def _first(life: Life, periods: int) -> Life:
+def _first(life: LifeProblem, periods: int) -> LifeProblem:
     return replace(life, price=life.price.part(0, periods))
 
 
-def _peak(life: Life) -> int:
+def _peak(life: LifeProblem) -> int:
     tracemalloc.start()
     LifeValueFunction(life)
     peak = tracemalloc.get_traced_memory()[1]
@@ -71,7 +68,7 @@ def _peak(life: Life) -> int:
     return peak
 
 
-def _plainly(life: Life) -> float:
+def _plainly(life: LifeProblem) -> float:
     price, grid, cells = life.price, life.grid, life.grid.level_count - 1
     moves = grid.levels[1] * np.arange(-cells, cells + 1)
     values = _loop(

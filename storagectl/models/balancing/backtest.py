@@ -17,18 +17,18 @@ from storagectl.models.balancing.problem import Problem
 from storagectl.outcomes.tables import dispatch_table
 from storagectl.processes.case import Case
 from storagectl.processes.diffusion.observed import DiffusionProcess, is_power
-from storagectl.storage.foresight import foresight_moves
+from storagectl.storage.foresight import foresight_sales
 from storagectl.storage.payoff import Plant
-from storagectl.storage.store import Ending, draws_for, levels_after
+from storagectl.storage.store import draws_for
 from storagectl.timegrid import TimeGrid
 
 
 def settlement_replay(case: Case) -> Replay:
     """The backtest's window, at the step that imbalance is settled at."""
     grid = Replay(case).grid
-    steps = [own.grid.step for own in case.inputs.series.values()]
+    steps = [each.grid.step for each in case.inputs.series.values()]
     finer = [step for step in steps if not grid.step % step and not step % MINUTE]
-    step = MINUTE * math.gcd(*(own // MINUTE for own in (grid.step, *finer)))
+    step = MINUTE * math.gcd(*(each // MINUTE for each in (grid.step, *finer)))
     return Replay(case, replace(grid, step=step, periods=grid.periods * (grid.step // step)))
 
 
@@ -41,7 +41,7 @@ def observed_path(replay: Replay, problem: Problem, processes: dict[str, Diffusi
     return Path(
         periods.calendar.slot,
         *(processes[role].estimates(series[role], periods) for role in ("generation", "price")),
-        *(own.on(fine).reshape(periods.periods, -1) for own in (farm, series["price"])),
+        *(each.on(fine).reshape(periods.periods, -1) for each in (farm, series["price"])),
     )
 
 
@@ -56,30 +56,18 @@ def foresight(problem: Problem, path: Path, level: float) -> Run:
     price = np.where(missing, np.nan, path.price.ravel())
     wind = np.where(missing, 0.0, hours * path.power_mw.ravel())
     most = max(hours * max(problem.rated_mw, *problem.choices(2)), wind.max())
+    rise, fall = (min(hours * r, store.capacity) for r in (store.charge_rate, store.discharge_rate))
     plant = Plant(
-        capacity=store.capacity or 1.0,
-        max_rise=min(store.charge_rate * hours, store.capacity),
-        max_fall=min(store.discharge_rate * hours, store.capacity),
-        charge_efficiency=store.charge_efficiency,
-        discharge_efficiency=store.discharge_efficiency,
-        retention=1.0,
-        wear_cost=0.0,
-        export_limit=float(most),
-        import_limit=0.0,
-        line_efficiency=1.0,
-        import_fee=0.0,
+        store.capacity or 1.0, rise, fall, store.charge_efficiency, store.discharge_efficiency
     )
     level = min(level, store.capacity)
-    moves = foresight_moves(plant, price, wind, level, Ending.worthless(plant))
-    draw = draws_for(problem.store, moves)
-    sold = np.where(price >= 0, np.minimum(wind - draw, most), np.maximum(-draw, 0.0))
-    cash = np.nan_to_num(price) * sold
-    columns = sold / hours, moves, np.zeros(moves.size), levels_after(plant, level, moves), cash
-    return Run(*(own.reshape(path.price.shape) for own in columns))
+    moves, sold, levels = foresight_sales(plant, price, wind, level, float(most))
+    columns = sold / hours, moves, np.zeros(moves.size), levels, np.nan_to_num(price) * sold
+    return Run(*(column.reshape(path.price.shape) for column in columns))
 
 
 def dispatch(
-    replay: Replay, problem: Problem, path: Path, run: Run, bare: Run, minimum_mwh: float
+    replay: Replay, problem: Problem, path: Path, minimum_mwh: float, run: Run, no_store: Run
 ) -> pd.DataFrame:
     hours, missing = replay.grid.step_hours, replay.missing
     power, draw = path.power_mw.ravel(), draws_for(problem.store, run.move.ravel()) / hours
@@ -95,7 +83,7 @@ def dispatch(
         export_mw=export,
         level_mwh=run.level.ravel() + minimum_mwh,
         cash=run.cash.ravel(),
-        no_storage_cash=bare.cash.ravel(),
+        no_storage_cash=no_store.cash.ravel(),
         commitment_mw=run.commitment_mw.ravel(),
     )
 

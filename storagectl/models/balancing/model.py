@@ -1,7 +1,7 @@
 """The balancing model's stages."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
@@ -21,8 +21,8 @@ from storagectl.models.balancing.scheme import Resolution
 from storagectl.models.balancing.spec import BalancingSpec, TaperedStore
 from storagectl.models.balancing.store import NO_STORE, Store
 from storagectl.models.base import Model
-from storagectl.outcomes.panels import commitment_panel, grid_result, store_line
-from storagectl.outcomes.results import backtest_result, simulation_result
+from storagectl.outcomes.panels import grid_result, store_line
+from storagectl.outcomes.results import backtest_against_no_store, simulation_result
 from storagectl.processes.case import Case
 from storagectl.processes.diffusion.law import PeriodicLaw
 from storagectl.processes.diffusion.observed import DiffusionProcess
@@ -65,9 +65,9 @@ class Balancing(Model):
     @cached_property
     def policies(self) -> tuple[Policy, Policy]:
         """The best commitments with the store and without."""
-        stored, bare = self.refined(Progress()).pair
+        stored, no_store = self.refined(Progress()).pair
         require([self._grid_need(stored.scheme.resolution)])
-        return optimal_policy(stored), optimal_policy(bare)
+        return optimal_policy(stored), optimal_policy(no_store)
 
     @cached_property
     def replay(self) -> Replay:
@@ -75,7 +75,7 @@ class Balancing(Model):
 
     @property
     def years(self) -> float:
-        """The horizon's worth, in years of steady income."""
+        """The horizon's discounted length: its total over a steady yearly income."""
         years = self.case.grid.years
         exponent = self.problem.discount_per_hour * HOURS_PER_YEAR * years
         return years * (-math.expm1(-exponent) / exponent if exponent else 1.0)
@@ -105,9 +105,8 @@ class Balancing(Model):
             "commitment": scheme.commitments,
         }
         steps = scheme.resolution.time
-        result = grid_result(
-            axes, [f"The nodes are those at midnight. A period has {steps} steps."]
-        )
+        note = f"The nodes are those at midnight. A period has {steps} steps."
+        result = grid_result(axes, [note])
         result.figures["lattice"]["time"] = {"nodes": steps}
         return result
 
@@ -118,17 +117,15 @@ class Balancing(Model):
         if not self.case.wants_averages:
             return result
         least = spec.storage.minimum_mwh
-        stored, bare = (daily_averages(solution) for solution in refined.pair)
+        stored, no_store = (daily_averages(solution) for solution in refined.pair)
         stored["level_mwh"] += least
-        result.add(summary.long_run_result(spec, stored, bare))
+        result.add(summary.long_run_result(spec, stored, no_store))
         if self.case.wants_tables:
             policy = self.policies[0]
             result.tables["policy"] = policy_table(policy, self.problem.delayed, least)
             result.tables["daily_cycle"] = stored.reset_index()
-            result.charts = [
-                charts.daily_chart(spec.money, stored),
-                charts.policy_chart(self.problem, policy),
-            ]
+            result.charts.append(charts.daily_chart(spec.money, stored))
+            result.charts.append(charts.policy_chart(self.problem, policy))
         return result
 
     def simulate(self, progress: Progress) -> Result:
@@ -163,26 +160,20 @@ class Balancing(Model):
 
     def backtest(self, progress: Progress) -> Result:
         problem, replay, storage = self.problem, self.replay, self.spec.storage
-        forecast = forecast_policy(self.refined(progress).pair.bare.scheme)
+        forecast = forecast_policy(self.refined(progress).pair.no_store.scheme)
         path = backtest.observed_path(replay, problem, self.processes)
         level = storage.held_at_start
-        bare = operate(problem.without_store(), self.policies[1], path, 0.0)
+        no_store = operate(problem.without_store(), self.policies[1], path, 0.0)
         runs = {
             "optimal": operate(problem, self.policies[0], path, level),
             "forecast": operate(problem, forecast, path, level),
             "foresight": backtest.foresight(problem, path, level),
         }
-        result = backtest_result(
-            replay,
-            {
-                name: backtest.dispatch(replay, problem, path, run, bare, storage.minimum_mwh)
-                for name, run in runs.items()
-            },
-            {name: backtest.totals(problem, path, run) for name, run in runs.items()},
+        dispatch = partial(backtest.dispatch, replay, problem, path, storage.minimum_mwh)
+        totals = partial(backtest.totals, problem, path)
+        result = backtest_against_no_store(
+            replay, runs, no_store, dispatch, totals, summary.BACKTEST_COLUMNS, ["commitment_mw"]
         )
-        figures = result.figures["backtest"]
-        figures["no_storage"] = backtest.totals(problem, path, bare)
-        result.panels.append(commitment_panel(self.spec, summary.BACKTEST_COLUMNS, figures))
         if self.case.inputs.series["generation"].grid.step >= self.spec.horizon.step:
             result.warnings.append(
                 "The generation data have no more than one value a period, so the backtest cannot "
@@ -197,11 +188,11 @@ class Balancing(Model):
         else:
             steps, random = math.ceil(problem.period_hours), np.random.default_rng(self.spec.seed)
             path = simulation.sample_path(problem, self.days, steps, random)
-        value, bare = (
-            backtest.foresight(own, path, storage.held_at_start).cash.sum()
-            for own in (problem, problem.without_store())
+        value, no_store = (
+            backtest.foresight(plant, path, storage.held_at_start).cash.sum()
+            for plant in (problem, problem.without_store())
         )
-        return float(value - bare) / (self.replay.years if on_data else self.days / 365)
+        return float(value - no_store) / (self.replay.years if on_data else self.days / 365)
 
     def _grid_need(self, grid: Resolution) -> Need:
         states = grid.wind * grid.price * grid.level * grid.commitment**self.problem.delayed

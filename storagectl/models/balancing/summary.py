@@ -6,7 +6,7 @@ from storagectl.models.balancing.averages import NEAR_BOUND
 from storagectl.models.balancing.problem import HOURS_PER_YEAR
 from storagectl.models.balancing.refinement import Refined
 from storagectl.models.balancing.spec import BalancingSpec
-from storagectl.outcomes.panels import value_panel, value_row
+from storagectl.outcomes.panels import expected_panel
 from storagectl.result import Panel, Result, amount
 from storagectl.timegrid import TimeGrid
 
@@ -27,7 +27,7 @@ _YEARLY = {
 
 
 def value_result(spec: BalancingSpec, grid: TimeGrid, refined: Refined, years: float) -> Result:
-    """`years` is what the horizon is worth, in years of steady income."""
+    """`years` is the horizon's discounted length."""
     keys = [f"{key}_per_year" for key in VALUES]
     values = dict(zip(VALUES, (years * refined.figures).tolist(), strict=True))
     values |= zip(keys, refined.figures.tolist(), strict=True)
@@ -35,19 +35,10 @@ def value_result(spec: BalancingSpec, grid: TimeGrid, refined: Refined, years: f
     solver = {"grid_error": errors, "within_tolerance": refined.within_tolerance}
     figures = values | {"policies": {"optimal": values}, "solver": solver}
     labels = "With the store", "Without", "Store adds"
-    rows = [
-        [
-            label,
-            amount(values[key]),
-            f"{errors[key]:,.0f}" if errors[key] >= 10 else f"{errors[key]:.2g}",
-        ]
-        for label, key in zip(labels, keys, strict=True)
-    ]
-    notes = ["Totals in the model are discounted, and yearly figures are not."]
+    rough = {key: f"{e:,.0f}" if e >= 10 else f"{e:.2g}" for key, e in errors.items()}
+    rows = [[name, amount(values[key]), rough[key]] for name, key in zip(labels, keys, strict=True)]
     panels = [
-        value_panel(
-            spec, [value_row("Model expects", grid, values)], notes * (spec.step_discount < 1)
-        ),
+        expected_panel(spec, grid, {"optimal": values}, []),
         Panel(f"The plant's income ({spec.money})", ["", "A year", "Grid error, about"], rows),
     ]
     warning = (
@@ -58,20 +49,22 @@ def value_result(spec: BalancingSpec, grid: TimeGrid, refined: Refined, years: f
     return Result(figures, panels=panels, warnings=[warning] * (not refined.within_tolerance))
 
 
-def long_run_result(spec: BalancingSpec, stored: pd.DataFrame, bare: pd.DataFrame) -> Result:
+def long_run_result(spec: BalancingSpec, stored: pd.DataFrame, no_store: pd.DataFrame) -> Result:
     """From the averages through the day, with the store and without."""
-    own, without = (
+    yearly, without = (
         {key: HOURS_PER_YEAR * float(table[column].mean()) for key, (column, _) in _YEARLY.items()}
-        for table in (stored, bare)
+        for table in (stored, no_store)
     )
-    rows = [[label, amount(own[key]), amount(without[key])] for key, (_, label) in _YEARLY.items()]
-    own |= {key: float(stored[key].mean()) for key in ("full_share", "empty_share", "level_mwh")}
+    rows = [
+        [label, amount(yearly[key]), amount(without[key])] for key, (_, label) in _YEARLY.items()
+    ]
+    yearly |= {key: float(stored[key].mean()) for key in ("full_share", "empty_share", "level_mwh")}
     note = (
-        f"The store is within {NEAR_BOUND:.0%} of full for about {own['full_share']:.0%} of the "
-        f"time, and of empty for about {own['empty_share']:.0%}."
+        f"The store is within {NEAR_BOUND:.0%} of full for about {yearly['full_share']:.0%} of the "
+        f"time, and of empty for about {yearly['empty_share']:.0%}."
     )
-    notes = [note] * bool(own["full_share"] or own["empty_share"])
+    notes = [note] * bool(yearly["full_share"] or yearly["empty_share"])
     panel = Panel(
         f"A year in the long run ({spec.money})", ["", "With the store", "Without"], rows, notes
     )
-    return Result({"long_run": own | {"no_storage": without}}, panels=[panel])
+    return Result({"long_run": yearly | {"no_storage": without}}, panels=[panel])
