@@ -49,15 +49,14 @@ class CalendarModel:
         self, history: History, profile: Profile, chain: ResidualChain, residuals: Floats
     ) -> None:
         self.history, self.profile, self.chain = history, profile, chain
-        self._daily = history.hourly(residuals)
+        self._residuals = history.hourly(residuals)
 
     def matched(self, reading: Reading) -> Sizes:
         """Gauss-Newton steps on the sizes' logarithms."""
         history, days = self.history, self.history.edges.size - 1
-        known = ~np.isnan(self._daily).all(axis=1)
         every = max(round(history.grid.periods / _SAMPLE_PERIODS), 1)
         every += every % 7 == 0  # or all would be one day of the week
-        periods = np.flatnonzero(known[history.day])
+        periods = np.flatnonzero(np.bincount(history.day, ~np.isnan(history.values))[history.day])
         sample = periods[history.day[periods] % every == 0]
         earned = np.array([replayed(reading, range(days), hours).sum() for hours in _STORE_HOURS])
         whole, sampled = self._earnings(Sizes(), periods), self._earnings(Sizes(), sample)
@@ -101,8 +100,8 @@ class CalendarModel:
         chain = ResidualChain(nodes, chain.frequency, _paced(chain, sizes.pace, step_hours))
         if sizes.fast > _SPELLS_BELOW or 2 * nodes.size > MAX_FITTED_STATES:
             return chain
-        lost = (1 - sizes.fast**2) * chain.frequency @ (self.chain.nodes - mean) ** 2
-        return _with_spells(chain, self._daily, lost, self.history.grid.step / DAY)
+        lost = (1 - sizes.fast**2) * float(chain.frequency @ (self.chain.nodes - mean) ** 2)
+        return _with_spells(chain, self._residuals, lost, self.history.grid.step / DAY)
 
     def _earnings(self, sizes: Sizes, periods: Ints) -> Floats:
         history, chain = self.history, self.sized_chain(sizes)

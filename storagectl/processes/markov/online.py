@@ -56,7 +56,7 @@ class OnlineModel:
 
     @cached_property
     def frequency(self) -> Floats:
-        return np.kron(self.lasting.frequency, self.chain.frequency)
+        return np.outer(self.lasting.frequency, self.chain.frequency).ravel()
 
 
 def fit_online(predictors: Predictors, settings: Settings, days: range) -> OnlineModel:
@@ -99,7 +99,7 @@ class Reading:
     @cached_property
     def matrices(self) -> Floats:
         lasting = self.model.lasting.transition(self.history.grid.step_hours)
-        return np.kron(lasting[None], self.model.chain.matrices)
+        return np.asarray(np.kron(lasting[None], self.model.chain.matrices), np.float64)
 
     def weights(self, periods: slice | Ints, residuals: Floats | None = None) -> Floats:
         """Shares of the states around these periods' residuals, or around others in their place."""

@@ -18,7 +18,7 @@ from storagectl.processes.markov.earnings import foresight, replayed
 from storagectl.processes.markov.online import Reading, Settings, fit_online
 
 LEAST_DAYS = 60
-_MOST_STEPS = 80_000
+_MOST_DAYS, _MOST_STEPS = 365, 80_000
 _HOURS = 2.0
 
 
@@ -38,12 +38,13 @@ def choose(
     predictors = predictors_for(best.half_life_days)
     history = predictors.history
     known = np.flatnonzero(~np.isnan(predictors.hourly).all(axis=1))
-    changes = [{"half_life_days": factor * start.half_life_days} for factor in (2.0, 0.5)]
+    changes: list[dict[str, Any]] = [{"half_life_days": k * start.half_life_days} for k in (2, 0.5)]
     changes += [{"lasting_boost": boost} for boost in (0.5, 1.0)] * history.is_price
     changes = [change for change in changes if not change.keys() & fixed.keys()]
     if known.size < LEAST_DAYS or not changes:
         return best, []
-    held_out = min(2 * known.size // 3, max(_MOST_STEPS * known.size // history.grid.periods, 1))
+    most_days = min(_MOST_DAYS, max(_MOST_STEPS * known.size // history.grid.periods, 1))
+    held_out = min(2 * known.size // 3, most_days)
     days = range(known[-held_out], history.edges.size - 1)
     score = _earnings if history.is_price else _variance_explained
 
