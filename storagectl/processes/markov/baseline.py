@@ -7,7 +7,7 @@ weights for each *view*: of today, of later days, and of tomorrow once its forec
 scale is a sum of recent errors and of the baseline itself.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +22,7 @@ from storagectl.timegrid import slots_per_day
 TODAY, LATER, PUBLISHED = range(3)
 
 _MOST_SURPRISE = 5.0
-_TAMING_DAYS = 7.0
+_TAMING_DAYS, _WITHIN_HOUR_DAYS = 7.0, 14.0
 # An hour whose recent output is below this share of the day's highest is dark.
 _DARK = 2e-3
 _DAY_TYPE = SIGNALS.index("day_type")
@@ -33,6 +33,7 @@ class Weights:
     baseline: Floats  # [view, signal, shape or mean]
     scale: Floats  # [scale signal]
     within_hour: Floats  # [step of the day], in units of the recent scale
+    recent_share: float = 0.0  # of the pattern within hours, that is taken from recent days instead
 
     @classmethod
     def plain(cls, has_forecast: bool, slots: int) -> "Weights":
@@ -73,7 +74,7 @@ class Predictors:
         self.values, self.cut = history.values - pushed, cut - pushed
         self.hourly = history.hourly(self.cut)
 
-    def fit(self, days: range, prior_days: float = 1.0) -> Weights:
+    def fit(self, days: range, prior_days: float = 1.0, recent_share: float = 0.0) -> Weights:
         """Least squares on `days`, each weighed by its recent scale. Later days play no part.
 
         The plain weights count as `prior_days` of evidence.
@@ -97,20 +98,18 @@ class Predictors:
         span = slice(history.edges[days.start], history.edges[days.stop])
         within_hour = plain.within_hour
         if history.is_price:
-            rest = self.cut - self.hourly[history.day, history.hour] - self.detail
-            rest, slot = (rest / self.unit[history.day])[span], history.grid.calendar.slot[span]
+            rest = (self._within_hour / self.unit[history.day])[span]
+            slot = history.grid.calendar.slot[span]
             known = ~np.isnan(rest)
             sums, counts = (
                 np.bincount(slot[known], w, within_hour.size) for w in (rest[known], None)
             )
             within_hour = sums / (counts + 30)
-        curves, origin = (
-            BaselineForecast(self, Weights(baseline, plain.scale, within_hour)),
-            np.array(days),
-        )
+        weights, origin = Weights(baseline, plain.scale, within_hour, recent_share), np.array(days)
+        curves = BaselineForecast(self, weights)
         signals = curves.scale_signals(TODAY)[origin, history.day_type[origin]]
         scale = _non_negative(*self._rows(signals, curves.errors[origin], origin), plain.scale)
-        return Weights(baseline, scale, within_hour)
+        return replace(weights, scale=scale)
 
     def baselines(self, weights: Weights) -> Floats:
         """[view, day on which it is taken, kind of day that it is of, hour]"""
@@ -127,6 +126,18 @@ class Predictors:
         usual = trailing(np.abs(self.hourly), self.half_life, np.abs(self.first_baseline))
         lit = np.maximum(recent, usual)
         return (lit < _DARK * lit.max(axis=1, keepdims=True)) & (not self.history.is_price)
+
+    @cached_property
+    def recent_within_hour(self) -> Floats:
+        """[day, step of the day]. Ramps move with the seasons, and this pattern with them."""
+        history = self.history
+        table = np.full((len(self.hourly), slots_per_day(history.grid.step)), np.nan)
+        table[history.day, history.grid.calendar.slot] = self._within_hour
+        return trailing(table, _WITHIN_HOUR_DAYS, 0.0)
+
+    @cached_property
+    def _within_hour(self) -> Floats:
+        return self.cut - self.hourly[self.history.day, self.history.hour] - self.detail
 
     @cached_property
     def _offsets(self) -> Floats:
@@ -240,6 +251,8 @@ class BaselineForecast:
     def _baseline(self, view: Ints | int, origin: Ints | int, periods: Ints) -> Floats:
         slot, predictors = self.history.grid.calendar.slot[periods], self.predictors
         finer = self.weights.within_hour[slot] * predictors.unit[origin]
+        if share := self.weights.recent_share:
+            finer += share * (predictors.recent_within_hour[origin, slot] - finer)
         finer += predictors.detail[periods] * (view != LATER)
         return self.baselines[view, origin, *self._cells(periods)] + finer
 

@@ -180,8 +180,8 @@ def _written_online(model: OnlineModel, settings: Settings) -> dict[str, Any]:
         chain["lasting"] = _written(model.lasting)
     if settings.slow_states == 1:
         del chain["slow_nodes"], chain["slow_transition"]
-    within_hour = written(model.weights.within_hour)
-    return {"weights": weights | {"within_hour": within_hour}, "tracking_chain": chain}
+    finer = {key: written(getattr(model.weights, key)) for key in ("within_hour", "recent_share")}
+    return {"weights": weights | finer, "tracking_chain": chain}
 
 
 def _allowing_for_limits(

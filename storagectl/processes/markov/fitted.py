@@ -106,6 +106,9 @@ class FittedWeights(Section):
     published: SignalWeights | None = Field(default=None, description="For tomorrow, once it is.")
     scale: dict[str, Amount] = Field(description="For the scale.")
     within_hour: tuple[Number, ...] = Field(description="Recent scales added, by step of the day.")
+    recent_share: Number = Field(
+        default=0.0, ge=0, le=1, description="How far recent days' pattern replaces that."
+    )
 
     @property
     def signals(self) -> tuple[str, ...]:

@@ -25,9 +25,10 @@ if TYPE_CHECKING:
 _WARM_UP_DAYS = 7
 # A refit needs this share of the number of values that the model was first fitted to.
 _ENOUGH = 0.9
-# Beside a lasting part, the fast one needs only this share of the nodes, and the baseline is better
-# kept near its plain weights, as if they had this many days of evidence.
-_FAST_SHARE, _PRIOR_DAYS = 0.6, 20.0
+# Beside a lasting part, the fast one needs only this share of the nodes.
+_FAST_SHARE = 0.6
+# Models without one keep the baseline that they were first fitted with.
+_PRICE_BASELINE = {"prior_days": 20.0, "recent_share": 0.6}
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def fit_online(predictors: Predictors, settings: Settings, days: range) -> Onlin
     first = known[min(_WARM_UP_DAYS, known.size // 4)] if known.size else 0
     days = range(max(days.start, first), days.stop)
     boost = settings.lasting_boost
-    weights = predictors.fit(days) if boost is None else predictors.fit(days, _PRIOR_DAYS)
+    weights = predictors.fit(days, **({} if boost is None else _PRICE_BASELINE))
     now, following = BaselineForecast(predictors, weights).residuals()
     span = slice(history.edges[days.start], history.edges[days.stop])
     lasting, states = Lasting.none(), settings.states

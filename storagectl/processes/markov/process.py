@@ -164,4 +164,5 @@ def _weights(fitted: FittedWeights | None, slots: int) -> Weights:
         return Weights.plain(False, slots)
     baseline = [[view[name] for name in fitted.signals] for view in fitted.views]
     scale = [fitted.scale[name] for name in SCALE_SIGNALS]
-    return Weights(np.array(baseline), np.array(scale), np.array(fitted.within_hour))
+    within_hour = np.array(fitted.within_hour)
+    return Weights(np.array(baseline), np.array(scale), within_hour, fitted.recent_share)
