@@ -9,8 +9,16 @@ DEFAULT_POLICY = "optimal"
 # A spec that names no model has the first.
 MODELS = ("merchant", "commitment", "balancing", "ageing", "reserve")
 
-# Those with a chain, which any trading model takes, and those with a fitted model's file.
-PROCESSES = ("explicit", "seasonal", "monthly", "markov", "autoregressive", "diffusion")
+# The trading models take the kinds that list `PRICES` or `GENERATION`; others name their own.
+PROCESSES = (
+    "explicit",
+    "seasonal",
+    "monthly",
+    "markov",
+    "autoregressive",
+    "diffusion",
+    "forecast_errors",
+)
 
 
 def model_specs() -> list[Any]:

@@ -1,11 +1,16 @@
 """Data flow one way: a folder imports only from those before it."""
 
 import ast
+import re
+import subprocess
+import sys
+from fnmatch import fnmatch
 from importlib.util import resolve_name
 
 import pytest
 
-from tests.support import ROOT
+from storagectl.registry import MODELS, model_specs
+from tests.support import CONFIGS, ROOT
 
 PACKAGE = ROOT / "storagectl"
 LAYERS = [
@@ -73,3 +78,26 @@ def test_nothing_outside_a_model_imports_it():
         if tuple(name[:2]) in models - {file.parts[:2]}
     ]
     assert not outsiders
+
+
+def test_no_shared_layer_names_a_model_or_a_policy():
+    names = set(MODELS)
+    for spec in model_specs():
+        names.update(re.findall(r"'(\w+)'", str(spec.model_fields.get("policies", ""))))
+    names -= {"forecast"}  # also a key of processes
+    exempt = ("models/*/", "studies/papers/", "registry.py")
+    found = [
+        f"{file}: {node.value}"
+        for file in FILES
+        if not any(fnmatch(file.as_posix(), f"{pattern}*") for pattern in exempt)
+        for node in ast.walk(ast.parse((PACKAGE / file).read_bytes()))
+        if isinstance(node, ast.Constant) and node.value in names
+    ]
+    assert {"optimal", "lead_aware", "ignore_wear"} < names
+    assert not found
+
+
+def test_a_spec_loads_without_numba():
+    script = "import sys; from storagectl.spec.load import load_spec; load_spec(sys.argv[1]); "
+    command = [sys.executable, "-c", f"{script}print('numba' in sys.modules)"]
+    assert subprocess.check_output([*command, CONFIGS / "first-run.yaml"]).strip() == b"False"

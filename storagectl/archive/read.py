@@ -71,7 +71,7 @@ class StoredRun:
     @property
     def charts(self) -> list[Chart]:
         stored = self._json("charts.json")["charts"] if (self.path / "charts.json").exists() else []
-        return [Chart(**own | {"plots": [Plot(**p) for p in own["plots"]]}) for own in stored]
+        return [Chart(**chart | {"plots": [Plot(**p) for p in chart["plots"]]}) for chart in stored]
 
     def settings(self) -> dict[str, str]:
         """The stored spec's values as text, by dotted key. Its files need not exist any more."""

@@ -48,7 +48,7 @@ def expected_panel(
     spec: Spec, grid: TimeGrid, policies: Mapping[str, Any], notes: list[str]
 ) -> Panel:
     """A solve's rows of the value table, and a note if their totals are discounted."""
-    if spec.step_discount < 1 and _DISCOUNTED not in notes:
+    if spec.step_discount < 1:
         notes = [*notes, _DISCOUNTED]
     return value_panel(spec, value_rows(grid, labelled("Model expects", policies)), notes)
 

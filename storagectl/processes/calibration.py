@@ -148,5 +148,5 @@ def _unseen_months(role: str, grid: TimeGrid, values: Floats, horizon: TimeGrid)
         return []
     return [
         f"The {role} model saw little or no data for {', '.join(months)}, which the horizon "
-        "includes. It cannot know those months' level."
+        "includes. It cannot know those months' baseline."
     ]

@@ -32,7 +32,7 @@ class Inputs:
         return self.series[role].on(grid) if role in self.series else np.full(grid.periods, np.nan)
 
     def every_series(self) -> dict[str, Series]:
-        forecasts = {f"{role}.forecast": own for role, own in self.forecasts.items()}
+        forecasts = {f"{role}.forecast": series for role, series in self.forecasts.items()}
         return self.series | forecasts | self.others
 
 

@@ -54,7 +54,7 @@ class AnyPrice(PriceRole):
     observed: Literal["all", "jump", "none"] = Field(
         default="all",
         description="What is known of a period's price when acting in it: all of it, "
-        "its jump and the last period's level, or only the last period's level.",
+        "its jump and the last period's price, or only the last period's price.",
     )
 
 

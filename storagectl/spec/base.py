@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
 
+from storagectl.registry import DEFAULT_POLICY
 from storagectl.spec.section import Complaints, Section
 from storagectl.spec.storage import Store
 from storagectl.spec.studies import Sizing, Sweep
@@ -63,8 +64,8 @@ class Spec(Section):
     @property
     def lead_policy(self) -> str:
         """The policy that the headline figures are of."""
-        policies = getattr(self, "policies", ("optimal",))
-        return "optimal" if "optimal" in policies else str(policies[0])
+        policies = getattr(self, "policies", (DEFAULT_POLICY,))
+        return DEFAULT_POLICY if DEFAULT_POLICY in policies else str(policies[0])
 
     @property
     def paths(self) -> int:

@@ -31,7 +31,7 @@ class Store(Section):
     discharge_mw: Number | None = Field(default=None, ge=0, description="The limit on discharging.")
     power_measured_at: Literal["meter", "store"] = Field(
         default="meter",
-        description="Whether power limits the flow at the meter or the change of level.",
+        description="Whether power limits the flow at the meter or the change in stored energy.",
     )
     round_trip_efficiency: Number | None = Field(
         default=None,
@@ -45,13 +45,11 @@ class Store(Section):
     discharge_efficiency: Number | None = Field(
         default=None, gt=0, le=1, description="The share of the energy released that is delivered."
     )
-    minimum_mwh: Number = Field(
-        default=0.0, ge=0, description="The level that it never goes below."
-    )
+    minimum_mwh: Number = Field(default=0.0, ge=0, description="The least state of charge.")
     initial_mwh: Number = Field(
         default_factory=lambda fields: fields.get("minimum_mwh", 0.0),
         ge=0,
-        description="The level at the start. By default, the minimum.",
+        description="The state of charge at the start. By default, the minimum.",
     )
 
     @property
@@ -74,7 +72,7 @@ class Store(Section):
         return (math.inf, math.inf) if power is None else (power, power)
 
     def resized(self, energy_mwh: float, power_mw: float) -> Self:
-        """The minimum and the initial level keep their shares of the energy."""
+        """The minimum and initial states of charge keep their shares of the energy."""
         scale = energy_mwh / self.energy_mwh if self.energy_mwh else 0.0
         levels = {
             key: min(scale * getattr(self, key), energy_mwh)
@@ -84,7 +82,7 @@ class Store(Section):
         return self.model_copy(update={"energy_mwh": energy_mwh, **levels, **powers})
 
     def level_rates(self) -> tuple[float, float]:
-        """How fast the level can rise and fall, in MWh an hour."""
+        """How fast the state of charge can rise and fall, in MWh an hour."""
         (charge, discharge), (into, out_of) = self.powers, self.efficiencies
         if self.power_measured_at == "store":
             return charge, discharge
@@ -131,7 +129,7 @@ class Storage(Store):
     )
     final: Annotated[Literal["free", "initial"] | Number, WrapValidator(_ending)] = Field(
         default="free",
-        description="`free`: what is left is worthless. `initial`: end at the initial level. "
+        description="`free`: what is left is worthless. `initial`: end at `initial_mwh`. "
         "A number: the salvage price of each MWh left above the minimum.",
     )
 

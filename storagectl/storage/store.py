@@ -54,3 +54,12 @@ def levels_after(plant: Plant, level: float, moves: Floats) -> Floats:
     for t in range(moves.size):
         levels[t] = level = next_level(plant, level, moves[t])
     return levels
+
+
+def coarse_grid_warnings(cell: float, *moves: float) -> list[str]:
+    """For a grid whose cells are more MWh than one of a store's largest `moves`."""
+    warning = (
+        "A step at full power moves the state of charge less than one grid cell, so the value is "
+        "only rough. Raise solver.levels."
+    )
+    return [warning] * any(0 < move < cell * (1 - 1e-6) for move in moves)

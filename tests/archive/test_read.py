@@ -14,6 +14,8 @@ from tests.support import ROOT
 
 # Made by `storagectl run` on its own spec.yaml, with the paths in its files then made relative.
 RUN_V1 = ROOT / "tests/fixtures/run-v1"
+# The same format, with charts and with fitted models of format 2.
+RUN_V1_MODEL_V2 = ROOT / "tests/fixtures/run-v1-model-v2"
 
 
 @pytest.fixture
@@ -40,6 +42,29 @@ def test_its_fitted_model_still_gives_its_value(tmp_path):
     run = storagectl.solve(RUN_V1 / "spec.yaml", overrides, runs_dir=tmp_path)
     stored = storagectl.open_run(RUN_V1).summary["value"]
     assert run.summary["value"] == pytest.approx(stored, rel=1e-3)
+
+
+def test_a_run_with_models_of_format_2_opens_reports_and_advises(tmp_path):
+    run = storagectl.open_run(shutil.copytree(RUN_V1_MODEL_V2, tmp_path / "fixtures/run"))
+    spec = run.path / "spec.yaml"
+    spec.write_text(spec.read_text().replace("../../..", str(ROOT)))
+    assert all(len(run.table(name)) for name in run.tables)
+    assert "Missing or damaged" not in storagectl.report(run).read_text()
+    assert len(list(run.path.glob("charts/*.svg"))) == len(run.charts) > 10
+    before, step = run.table("dispatch").iloc[1], run.table("dispatch").iloc[2]
+    advice = storagectl.advise(run, step.time, before.level_mwh, step.price, step.generation_mw)
+    assert advice.figures["level_mwh"] == pytest.approx(step.level_mwh)
+
+
+def test_models_of_format_2_still_give_their_figures(tmp_path):
+    overrides = {"price.states": None, "generation.states": None}
+    for role in "price", "generation":
+        overrides[f"{role}.fitted"] = RUN_V1_MODEL_V2 / f"{role}-model.yaml"
+    found = storagectl.run(RUN_V1_MODEL_V2, overrides, runs_dir=tmp_path).summary
+    stored = storagectl.open_run(RUN_V1_MODEL_V2).summary
+    assert found["value"] == pytest.approx(stored["value"], rel=1e-9)
+    earned = (each["backtest"]["policies"]["optimal"]["value"] for each in (found, stored))
+    assert next(earned) == pytest.approx(next(earned), rel=1e-9)
 
 
 def test_a_later_format_is_refused(copy):

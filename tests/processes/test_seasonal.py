@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from storagectl.processes.common.gaussian import GaussianFollower
 from tests.support import CONFIGS, pipeline
 
 THESIS = CONFIGS / "thesis-wind-storage.yaml"
@@ -53,6 +54,7 @@ def test_a_spike_is_a_jump_and_leaves_the_level_alone():
     thesis = case({"horizon.periods": 4})
     process = thesis.calibrated.processes["price"]
     observed = process.seasonality(thesis.grid) + np.array([10, 512, np.nan, 5])
-    deviations, jumps = process.decompose(thesis.grid, observed)
+    follower = GaussianFollower(process, thesis.grid, observed)
+    deviations, jumps = follower.deviation, follower.jump
     assert jumps.tolist() == [0, 500, 0, 0]
     assert deviations == pytest.approx([10, 12, 12 * 0.8076, 5])

@@ -18,15 +18,17 @@ from storagectl.models.ageing.backtest import Backtest
 from storagectl.models.ageing.battery import build_battery, capital_cost
 from storagectl.models.ageing.fast import Compression
 from storagectl.models.ageing.grid import AgeGrid, level_count
-from storagectl.models.ageing.simulation import SLICE_CELLS, simulate_lives
+from storagectl.models.ageing.simulation import SLICE_CELLS, simulate_lives, simulated_prices
 from storagectl.models.ageing.spec import AgeingSpec
 from storagectl.models.ageing.value_function import LifeProblem, LifeValueFunction, block_length
 from storagectl.models.base import Model
+from storagectl.outcomes.paths import paths_table
 from storagectl.outcomes.results import backtest_result, simulation_result
 from storagectl.outcomes.tables import stacked
 from storagectl.processes.case import Case
 from storagectl.progress import Progress, unwatched
 from storagectl.result import Result, amount
+from storagectl.storage.store import coarse_grid_warnings
 from storagectl.timegrid import slots_per_day
 
 
@@ -137,6 +139,10 @@ class Ageing(Model):
                 )  # fmt: skip
         return simulation_result(spec, tables)
 
+    def simulated_paths(self, count: int) -> pd.DataFrame:
+        prices = simulated_prices(self.case.chain("price"), self.spec.paths, self.spec.seed, count)
+        return paths_table(self.case.grid, prices)
+
     def backtest(self, progress: Progress) -> Result:
         replayer, periods = self._replayer(progress), self.replay.grid.periods
         tables: dict[str, pd.DataFrame] = {}
@@ -205,12 +211,8 @@ class Ageing(Model):
         return Backtest(self.replay, self.life, optimal, self.spec.price.observed)
 
     def _grid_warnings(self) -> list[str]:
-        battery, sheet, warnings = self.grid.battery, self.spec.battery, []
-        if 0 < min(battery.max_rise, battery.max_fall) < self.grid.cell * (1 - 1e-6):
-            warnings.append(
-                "A step at full power moves the state of charge less than one grid cell, so the "
-                "value is only rough. Raise solver.levels."
-            )
+        battery, sheet = self.grid.battery, self.spec.battery
+        warnings = coarse_grid_warnings(self.grid.cell, battery.max_rise, battery.max_fall)
         if sheet.conventions == "thesis" and not math.isclose(self.grid.cell, battery.energy / 20):
             warnings.append(
                 "Under the thesis's conventions the value depends on the grid, and the thesis has "

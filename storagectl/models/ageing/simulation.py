@@ -52,3 +52,14 @@ def simulate_lives(
     table = pd.DataFrame(totals).assign(no_storage_value=0.0, storage_value=totals["value"])
     table["final_capacity"] = real.padded(real.capacities[:-1])[age]
     return table.reset_index(names="path")
+
+
+def simulated_prices(price: Chain, paths: int, seed: int, kept: int) -> Floats:
+    """The prices [period, path] of the first `kept` of those paths, from the same random draws."""
+    random, periods = np.random.default_rng(seed), range(len(price.values))
+    sampler = PriceSampler(price, price, "all", random.random((2, paths))[0, :kept])
+    prices, length = [], max(SLICE_CELLS // paths, 1)
+    for part in (periods[first : first + length] for first in periods[::length]):
+        uniforms = random.random((len(part), paths, 4))[:, :kept]
+        prices.append(sampler.next(part, uniforms[..., 0], uniforms[..., 1])[2])
+    return np.concatenate(prices)

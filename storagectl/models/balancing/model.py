@@ -5,6 +5,7 @@ from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from storagectl.backtesting.replay import Replay
 from storagectl.clock import DAY, format_step
@@ -22,6 +23,7 @@ from storagectl.models.balancing.spec import BalancingSpec, TaperedStore
 from storagectl.models.balancing.store import NO_STORE, Store
 from storagectl.models.base import Model
 from storagectl.outcomes.panels import grid_result, store_line
+from storagectl.outcomes.paths import paths_table
 from storagectl.outcomes.results import backtest_against_no_store, simulation_result
 from storagectl.processes.case import Case
 from storagectl.processes.diffusion.law import PeriodicLaw
@@ -157,6 +159,19 @@ class Balancing(Model):
             result.tables["sample_day"] = day
             result.charts.append(charts.sample_day_chart(spec.money, day))
         return result
+
+    def simulated_paths(self, count: int) -> pd.DataFrame:
+        """Means over each period, for whole days from the midnight that the horizon's first has."""
+        problem, grid = self.problem, self.case.grid
+        steps = self.refined(Progress()).pair.stored.scheme.resolution.time
+        steps, periods = simulation.steps_for(problem, steps), self.days * problem.periods
+        days, means = simulation.warm_up_days(problem) + self.days, np.empty((2, periods, count))
+        for index in range(count):
+            random = np.random.default_rng([self.spec.seed, index])
+            path = simulation.sample_path(problem, days, steps, random)
+            means[..., index] = np.mean([path.price, path.power_mw], axis=2)[:, -periods:]
+        midnight = -int(grid.calendar.slot[0])
+        return paths_table(grid.part(midnight, midnight + periods), *means)
 
     def backtest(self, progress: Progress) -> Result:
         problem, replay, storage = self.problem, self.replay, self.spec.storage

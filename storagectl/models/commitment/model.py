@@ -1,7 +1,7 @@
 """The commitment model's stages."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, cast
 
@@ -18,6 +18,7 @@ from storagectl.models.commitment.policies import Policy
 from storagectl.models.commitment.problem import Problem
 from storagectl.models.commitment.spec import CommitmentSpec
 from storagectl.outcomes.panels import grid_result, headline, store_line, value_figures
+from storagectl.outcomes.paths import paths_table
 from storagectl.outcomes.results import backtest_against_no_store, simulation_result
 from storagectl.outcomes.tables import dispatch_table, stacked
 from storagectl.processes.autoregressive.noise import Noise
@@ -104,12 +105,10 @@ class Commitments(Model):
 
     def simulate(self, progress: Progress) -> Result:
         spec, grid = self.spec, self.case.grid
-        discounts, random = grid.discounts(spec.step_discount), np.random.default_rng(spec.seed)
+        discounts = grid.discounts(spec.step_discount)
         parts: dict[str, list[pd.DataFrame]] = {name: [] for name in spec.policies}
-        batch = max(_CELLS // grid.periods, 1)
         with progress.task("Simulating", spec.paths) as advance:
-            for first in range(0, spec.paths, batch):
-                paths = self._sample(min(batch, spec.paths - first), random)
+            for paths in self._batches():
                 for name, tables in parts.items():
                     cash, no_store = (
                         self._run(name, grid, paths, store).cash for store in (True, False)
@@ -122,6 +121,14 @@ class Commitments(Model):
                 advance(paths.price.shape[1])
         joined = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
         return simulation_result(spec, {k: v.reset_index(names="path") for k, v in joined.items()})
+
+    def simulated_paths(self, count: int) -> pd.DataFrame:
+        drawn = np.empty((2, self.case.grid.periods, 0))
+        for paths in self._batches():
+            drawn = np.concatenate([drawn, [paths.price, paths.wind / self.hours]], axis=2)
+            if drawn.shape[2] >= count:
+                break
+        return paths_table(self.case.grid, *drawn[..., :count])
 
     def backtest(self, progress: Progress) -> Result:
         spec, grid, path = self.spec, self.replay.grid, self._observed
@@ -206,6 +213,12 @@ class Commitments(Model):
         return foresight(
             problem, most_noise[self.wind.regimes(grid)], path, self.start * with_store
         )
+
+    def _batches(self) -> Iterator[Paths]:
+        """The simulation's paths, as many at a time as fit."""
+        random, paths = np.random.default_rng(self.spec.seed), self.spec.paths
+        size = max(_CELLS // self.case.grid.periods, 1)
+        return (self._sample(min(size, paths - first), random) for first in range(0, paths, size))
 
     def _sample(self, paths: int, random: np.random.Generator) -> Paths:
         grid = self.case.grid

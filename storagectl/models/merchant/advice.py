@@ -64,7 +64,7 @@ class Adviser:
 
     @cached_property
     def _block(self) -> ValueBlock:
-        """The plan's worth in this period, at the given output: [price node, level]."""
+        """The continuation value in this period, at the given output: [price node, level]."""
         block = next(b for b in self.policy.blocks(len(self.window)) if self.row in b.periods)
         weights = np.ones((1, 1))
         if self.planner.spec.generation:
@@ -89,7 +89,7 @@ class Adviser:
         return Information(weights, np.ones((prices.size, 1)), prices)
 
     def _decide(self, prices: Floats) -> tuple[Floats, Observations, Floats]:
-        """The move at each price, as one period with a path for each; and the worths behind it."""
+        """The move at each price, as a period with a path for each; and its continuation values."""
         information, ones = self._information(prices), np.ones(prices.size)
         continuation = information.price_weights @ self._block.continuation
         offered = self.output * self.problem.grid.step_hours * ones
@@ -103,7 +103,7 @@ class Adviser:
         return np.where(np.abs(moves) > 1e-12 * self.plant.capacity, moves, 0.0), seen, continuation
 
     def _marginal_value(self, continuation: Floats) -> float | None:
-        """The slope of the worth across the present level. Simple rules have none."""
+        """The slope of the continuation value at the state of charge. Simple rules have none."""
         levels = self._block.levels
         if levels.size < 2:
             return None

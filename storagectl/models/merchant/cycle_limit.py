@@ -129,7 +129,7 @@ def price_spread(problem: Problem) -> float:
 
 
 class Pacer:
-    """`left` is in cycles. Both it and `shadow_price` hold for the stint about to begin."""
+    """`left` is in cycles. Both it and `shadow_price` hold for the window about to begin."""
 
     def __init__(self, planner: Planner, policy: str, cycles_per_year: float) -> None:
         grid = planner.grid

@@ -22,7 +22,7 @@ class Observations(NamedTuple):
     known_price: Floats  # what the operator expects when acting
     price: Floats  # what is paid
     generation: Floats  # MWh
-    price_node: Floats  # whose worth to act on
+    price_node: Floats  # whose continuation value to act on
     generation_node: Floats
 
     def part(self, periods: range) -> "Observations":

@@ -2,7 +2,7 @@
 
 The chance of each state and grid level is carried forwards. A move that ends between two levels
 shares its chance between them, which is the mirror image of interpolating a value backwards. So
-the optimal policy gets the same value this way as from its plan, and no policy gets more.
+the optimal policy gets the same value this way as from its value function, and no policy gets more.
 """
 
 import math
@@ -48,7 +48,7 @@ def evaluate(
     see_block: Callable[[ValueBlock], None],
     advance: Advance,
 ) -> float:
-    """Show each period and block to the caller, and return the expected level at the end."""
+    """Show each period and block to the caller. Returns the expected final state of charge."""
     plant, arrays, levels = problem.plant, problem.arrays, problem.levels
     starts = np.array([start])
     chances = np.outer(problem.price.initial, problem.generation.initial)[..., None]
@@ -151,7 +151,7 @@ def _threshold_moves(
     starts: Floats,
     moves: Floats,
 ) -> None:
-    """For a concave worth: each piece of the payoff is used up to its threshold, in turn."""
+    """For a concave continuation value: each piece of the payoff is used up to its threshold."""
     top, corners = continuation.size - 1, kinks(plant, generation, price)
     cell, low = plant.capacity / top, 0.0 if charge_only else corners[0]
     for k in range(moves.size):
@@ -269,7 +269,7 @@ class Valuation:
                 self.bands[int(band)] += totals
 
     def _add_block(self, block: ValueBlock) -> None:
-        """Zhou's proposition 2.2: each threshold is where the worth's slope falls below a price."""
+        """Zhou's proposition 2.2: thresholds are where the value's slope falls below a price."""
         grid, arrays, plant = self.problem.grid, self.problem.arrays, self.problem.plant
         periods = np.array(block.periods)
         periods = periods[periods < max(THRESHOLD_PERIODS, slots_per_day(grid.step))]

@@ -78,7 +78,7 @@ class Merchant(Model):
         return Backtest(self._planner(self.replay))
 
     def _planner(self, replay: Replay) -> Planner:
-        # Plans only steer, and the level moves freely, so a coarser grid costs a replay little.
+        # Plans only steer, and the store moves freely, so a coarser grid costs a replay little.
         states = math.prod(self.case.node_counts(followed=True))
         levels = level_count(self.spec, self.plant, states, cells_a_step=2)
         return Planner(self.spec, self.plant, replay, levels)
@@ -182,9 +182,9 @@ class Merchant(Model):
             if self.spec.storage.final == "initial" and abs(missed) > 1e-6 * self.plant.capacity:
                 total["share_of_foresight"] = None
                 warnings.append(
-                    f"{name} ended at {total['final_level_mwh']:.6g} MWh, not at its initial "
-                    "level, so it has no share of foresight. If data are missing at the end, "
-                    "end the backtest earlier."
+                    f"{name} ended at {total['final_level_mwh']:.6g} MWh, not where it began, "
+                    "so it has no share of foresight. If data are missing at the end, end the "
+                    "backtest earlier."
                 )
         dispatches = {name: replayer.dispatch(run) for name, run in runs.items()}
         result = backtest_result(replayer.replay, dispatches, totals)

@@ -1,4 +1,4 @@
-"""The spec's store and line in the solver's terms: per step, and above the minimum level."""
+"""The spec's store and line in the solver's terms: per step, and above `minimum_mwh`."""
 
 import math
 from fractions import Fraction
@@ -9,7 +9,7 @@ from storagectl.clock import HOUR
 from storagectl.models.merchant.solver.problem import ChargeBounds
 from storagectl.models.merchant.spec import MerchantSpec
 from storagectl.storage.payoff import Plant
-from storagectl.storage.store import Ending, plain_plant
+from storagectl.storage.store import Ending, coarse_grid_warnings, plain_plant
 
 # A missed ending costs this many times more than any trade could make. Under uncertainty it has to
 # outweigh a small chance of missing, so it is steeper if the grid lets a plan keep clear of it.
@@ -143,12 +143,11 @@ def level_count(spec: MerchantSpec, plant: Plant, states: int, cells_a_step: int
 
 def grid_warnings(spec: MerchantSpec, plant: Plant, levels: int) -> list[str]:
     cell = plant.capacity / (levels - 1)
-    remedy = "so the value is only rough. Raise solver.levels"
-    if any(0 < move < cell * (1 - 1e-9) for move in (plant.max_rise, sure_moves(plant)[1])):
-        return [f"A step at full power moves the level less than one grid cell, {remedy}."]
+    if coarse := coarse_grid_warnings(cell, plant.max_rise, sure_moves(plant)[1]):
+        return coarse
     if spec.storage.final == "initial" and not _ending_fits(spec, plant, levels):
-        problem = "The initial level is off the grid and the store cannot count on returning to it"
-        return [f"{problem}, {remedy}, or put that level on the grid."]
+        problem = "initial_mwh is off the grid and the store cannot count on returning to it"
+        return [f"{problem}, so the value is rough. Raise solver.levels, or put it on the grid."]
     return []
 
 

@@ -79,7 +79,7 @@ class Solution:
         """`simulated` has the paths of each policy of the user's."""
         spec, analysis = self.spec, self.spec.analysis
         names = [*dict.fromkeys(map(str, spec.policies + BREAKDOWN_POLICIES * analysis.breakdown))]
-        # The plan gives the optimal policy's value. Only its flows take a pass forwards.
+        # The value function gives the optimal policy's value. Only its flows take a pass forwards.
         wants_flows = analysis.breakdown or analysis.price_band_width
         forwards = [name for name in names if name != "optimal" or wants_flows]
         valued = {

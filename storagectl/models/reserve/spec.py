@@ -6,7 +6,7 @@ from pydantic import Field
 
 from storagectl.clock import format_step
 from storagectl.processes.forecast_errors.spec import LaplaceErrors, ObservedErrors
-from storagectl.spec.base import Spec
+from storagectl.spec.base import Simulation, Spec
 from storagectl.spec.section import Complaints, Section, one_of
 from storagectl.spec.storage import Store
 from storagectl.spec.studies import Sizing
@@ -77,6 +77,11 @@ class ReserveSpec(Spec):
         if reserve.lead % horizon.step:
             steps = f"a whole number of steps of {format_step(horizon.step)}"
             yield "reserve.lead", f"is {format_step(reserve.lead)}, but must be {steps}."
+
+    @staticmethod
+    def check_paths(simulation: Simulation | None) -> Complaints:
+        if simulation and simulation.write_paths:
+            yield "simulation.write_paths", "needs prices, which this model has not. Remove it."
 
     @staticmethod
     def check_prices(sizing: Sizing | None, reserve: Reserve) -> Complaints:

@@ -58,8 +58,8 @@ def _curve(raw: Any, _: ValidatorFunctionWrapHandler) -> Any:
     if isinstance(raw, Mapping | OwnCurve):
         return OwnCurve.model_validate(raw)
     if raw not in (names := get_args(BuiltInCurve)):
-        own = "{speeds_ms: [...], powers_mw: [...]}"
-        raise ValueError(f"but must be {', '.join(names)}, or a curve of your own: {own}.")
+        form = "{speeds_ms: [...], powers_mw: [...]}"
+        raise ValueError(f"but must be {', '.join(names)}, or a curve of your own: {form}.")
     return raw
 
 

@@ -72,7 +72,7 @@ class UserProcess(Process):
             raise ValueError(
                 "It must return (values, transition) or (values, transition, initial)."
             )
-        values, transition, *initial = (np.array(part, float) for part in answer)
+        values, transition, *initial = (np.array(part, float, order="C") for part in answer)
         states = values.shape[-1] if values.ndim else 0
         if not 1 <= states <= MAX_STATES:
             raise ValueError(f"Its values must have from 1 to {MAX_STATES} states.")
@@ -89,7 +89,7 @@ class UserProcess(Process):
         even = np.full(states, 1 / states)
         first = normalised(initial[0]) if initial else long_run(matrices[phase[0]], even)
         _check_shape("initial", first, (states,), None)
-        return Chain(np.array(np.broadcast_to(values, (periods, states))), matrices, phase, first)
+        return Chain(np.broadcast_to(values, (periods, states)).copy(), matrices, phase, first)
 
 
 class UserFollower(Follower):

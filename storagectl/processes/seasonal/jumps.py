@@ -27,7 +27,7 @@ _SIGMAS = 3.0
 _SIGNIFICANCE = 1e-3
 _ROUNDS = 12
 _MOST_BINS = 40
-# A departure that outlasts both of these is a move of the level.
+# A departure that outlasts both of these is a move of the baseline.
 _LONGEST_SPELL, _LONGEST_SPELL_STEPS = 12 * HOUR, 8
 
 

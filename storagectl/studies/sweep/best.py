@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from storagectl.chart import Chart, Plot
+from storagectl.registry import DEFAULT_POLICY
 from storagectl.result import Result
 from storagectl.spec.base import Spec
 
@@ -13,10 +14,10 @@ _SIZES = ["storage.energy_mwh", "storage.power_mw"]
 
 
 def backtest_figure(table: pd.DataFrame, key: str) -> pd.Series:
-    """Each point's figure for `optimal`, or else for another policy: an axis may change them."""
+    """Each point's figure for the default policy, or else for another: an axis may change them."""
     columns = table.filter(regex=rf"^backtest\.policies\.[^.]+\.{key}$").astype(float)
     found = pd.Series(float("nan"), table.index)
-    for column in sorted(columns, key=lambda name: ".optimal." not in name):
+    for column in sorted(columns, key=lambda name: f".{DEFAULT_POLICY}." not in name):
         found = found.fillna(columns[column])
     return found
 

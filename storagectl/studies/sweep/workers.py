@@ -94,9 +94,9 @@ def _through(
             running[executor.submit(solve_point, task)] = task
         if not running:
             return
-        if own := next(tasks, None) if here_too else None:
-            yield solve_point(own)
-        for future in wait(running, timeout=0 if own else 5, return_when=FIRST_COMPLETED).done:
+        if local := next(tasks, None) if here_too else None:
+            yield solve_point(local)
+        for future in wait(running, timeout=0 if local else 5, return_when=FIRST_COMPLETED).done:
             task = running.pop(future)
             if future.cancelled():
                 raise WorkersLostError("The scheduler was lost.")

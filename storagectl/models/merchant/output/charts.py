@@ -33,7 +33,7 @@ def policy_charts(
         [
             Plot.of(
                 "map",
-                "Level (MWh)",
+                "Stored (MWh)",
                 (amount(float(f"{price:.3g}")) for price in grid.index),
                 rows,
                 colour_label=colours,

@@ -56,8 +56,6 @@ def solve_panels(spec: MerchantSpec, grid: TimeGrid, figures: Mapping[str, Any])
         for name, figures in policies.items()
         if "paths" in figures
     ]
-    if spec.step_discount < 1:
-        notes.append("The model's totals are discounted; yearly figures and backtests are not.")
     if getattr(spec.price, "forecast", None) or getattr(spec.generation, "forecast", None):
         notes.append("The model's figure is without forecasts, which only a backtest has.")
     if limit := spec.storage.max_cycles_per_year:

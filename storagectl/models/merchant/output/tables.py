@@ -1,4 +1,4 @@
-"""The merchant model's tables that are derived from a plan or a dispatch."""
+"""The merchant model's tables that are derived from a value function or a dispatch."""
 
 from collections.abc import Iterator
 
@@ -19,7 +19,7 @@ _LEVELS, _REGION_LEVELS, _MOST_PRICES, _REGION_PERIODS = 21, 201, 50, 3
 def policy_table(
     problem: Problem, value_function: ValueFunction, minimum_mwh: float
 ) -> pd.DataFrame:
-    """The action in the plan's opening periods, by price and level, at the median generation."""
+    """The action in the opening periods, by price and state of charge, at the median generation."""
     plant, hours = problem.plant, problem.grid.step_hours
     table = pd.concat(_actions(problem, value_function, _LEVELS, np.zeros(1)), ignore_index=True)
     draw_mw = draws_for(plant, table.pop("move").to_numpy()) / hours

@@ -16,12 +16,14 @@ _NUDGE = 1e-9
 
 
 class Rule(NamedTuple):
-    """By default: the move that maximises payoff plus worth, for the plant that `planner` is."""
+    """By default: the move that maximises payoff plus continuation value, for `planner`."""
 
     planner: Plant
     operator: Plant  # decides what to curtail and what to buy, once the move is chosen
     buys_when_paid: bool = False  # charges at full power whenever importing earns money
-    by_signal: bool = False  # the "worth" is one number: 1 to charge, -1 to discharge, 0 to idle
+    by_signal: bool = (
+        False  # the "continuation value" is one number: 1 to charge, -1 to discharge, 0 to idle
+    )
 
 
 @dataclass(frozen=True)

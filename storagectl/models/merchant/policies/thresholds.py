@@ -34,7 +34,7 @@ def dual_threshold_buying(problem: Problem) -> Policy:
 
 
 def naive(problem: Problem) -> Policy:
-    """Sells all it can at a positive price and stores the rest, as if levels had no worth."""
+    """Sells all it can at a positive price and stores the rest, as if levels had no value."""
     plant = problem.plant._replace(import_limit=0.0)
     rule = Rule(plant._replace(wear_cost=0.0), plant)
     states, levels = (problem.price.nodes, problem.generation.nodes), problem.levels

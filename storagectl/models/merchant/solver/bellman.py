@@ -1,11 +1,12 @@
-"""Backward induction for the merchant model, on an even grid of levels.
+"""The merchant model's Bellman equation, solved by backward induction on an even grid of levels.
 
-With x the level before acting, y the level after, and s the price and generation nodes:
+With x the state of charge before acting, y that after, and s the price and generation nodes:
 
-    worth_t(y, s) = discount * E[value_t+1(retention * y, s') | s]
-    value_t(x, s) = E over jumps of max over y of [payoff(y - x, s, jump) + worth_t(y, s)]
+    continuation_t(y, s) = discount * E[value_t+1(retention * y, s') | s]
+    value_t(x, s) = E over jumps of max over y of [payoff(y - x, s, jump) + continuation_t(y, s)]
 
-The worth is linear between grid levels and y is continuous; `maximise` does the second line.
+The continuation value is linear between grid levels, and y is continuous. `maximise` does the
+second line.
 """
 
 import math
@@ -42,8 +43,8 @@ def induct(
 ) -> Floats:
     """The values at the start of `periods`, from those at their end.
 
-    Values are [price node, generation node, level], at levels before self-discharge. The worth of
-    the first `len(kept)` periods is written to `kept`.
+    Values are [price node, generation node, level], at levels before self-discharge. The
+    continuation value of the first `len(kept)` periods is written to `kept`.
     """
     # Threads share out the longer axis, in blocks that do not depend on how many threads there
     # are, so neither does the rounding.

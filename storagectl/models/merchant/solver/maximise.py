@@ -1,12 +1,13 @@
-"""The best move from every level of an even grid at once, exact for any shape of the worth.
+"""The best move from every level of an even grid at once, for any continuation value.
 
-On a piece of the payoff with slope m, the objective is worth(y) + m * y plus a constant. So the
-best level y is a *peak* of that function, or lies at an end of the piece, a *kink*. Peaks do not
-depend on the level moved from, and a concave stretch of the worth holds at most one. Each peak and
-each kink is thus one vectorised sweep over the levels from which it can win.
+On a piece of the payoff with slope m, the objective is continuation(y) + m * y plus a constant. So
+the best level y is a *peak* of that function, or lies at an end of the piece, a *kink*. Peaks do
+not depend on the level moved from, and a concave stretch of the continuation value holds at most
+one. Each peak and each kink is thus one vectorised sweep over the levels from which it can win.
 
-Where worth and payoff are both concave the sweeps tile the grid, and peaks are the thresholds of
-Zhou's proposition 2.2. Negative prices break either concavity; then sweeps overlap and compete.
+Where continuation value and payoff are both concave the sweeps tile the grid, and peaks are the
+thresholds of Zhou's proposition 2.2. Negative prices break either concavity; then sweeps overlap
+and compete.
 
 Moves and levels count in grid cells here.
 """
@@ -17,7 +18,7 @@ from storagectl.arrays import Floats, Ints
 from storagectl.jit import inline_kernel, inner_kernel
 from storagectl.storage.payoff import Plant, kinks, payoff
 
-# A bend of the worth smaller than this share of its size is rounding, not convexity.
+# A bend of the continuation value smaller than this share of its size is rounding, not convexity.
 _ROUNDING = 8e-15
 # A move this near a whole number of cells is one.
 _SNAP = 1e-10
@@ -35,7 +36,10 @@ def average_over_jumps(
     spare: Floats,
     ends: Ints,
 ) -> None:
-    """Write the expected best payoff plus worth to `value`. `spare` and `ends` are scratch."""
+    """Write the expected best payoff plus continuation value to `value`.
+
+    `spare` and `ends` are scratch.
+    """
     stretches = concave_stretches(continuation, ends)
     never_sell_below, buy_below, sell_above = decisive_prices(plant, continuation, ends, stretches)
     merge_below = max(buy_below, plant.price_floor)
@@ -72,7 +76,7 @@ def _add_by_thresholds(
     continuation: Floats,
     value: Floats,
 ) -> None:
-    """Add `weight` times the maximum to `value`, for a concave worth, from the top level down."""
+    """Add `weight` times the maximum to `value`, from the top down. `continuation` is concave."""
     top = continuation.size - 1
     cells_per_mwh = top / plant.capacity
     corners = kinks(plant, generation, price)
@@ -129,7 +133,7 @@ def _maximise(
     stretches: int,
     best: Floats,
 ) -> None:
-    """Write the maximum to `best`, for any worth and payoff."""
+    """Write the maximum to `best`, for any continuation value and payoff."""
     top = continuation.size - 1
     cells_per_mwh = top / plant.capacity
     corners = kinks(plant, generation, price)
@@ -187,7 +191,7 @@ def _try_kink(
 
 @inline_kernel
 def concave_stretches(continuation: Floats, ends: Ints) -> int:
-    """Write the indices that bound the worth's concave stretches to `ends`, and count them."""
+    """Write the bounds of the continuation value's concave stretches to `ends`, and count them."""
     # Counting vectorises and listing does not, so count first: mostly there is nothing to list.
     dents = 0
     for k in range(continuation.size - 2):
@@ -227,7 +231,7 @@ def decisive_prices(
 
 @inline_kernel
 def summit(continuation: Floats, left: int, right: int, slope: float) -> int:
-    """Where worth + slope * level stops rising, within a concave stretch."""
+    """Where continuation value + slope * level stops rising, within a concave stretch."""
     if continuation[left + 1] - continuation[left] + slope <= 0.0:
         return left
     if continuation[right] - continuation[right - 1] + slope > 0.0:

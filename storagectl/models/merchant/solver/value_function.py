@@ -1,7 +1,7 @@
-"""A solved dynamic program.
+"""The value function over a horizon, by period, price node, generation node and state of charge.
 
-A year of worths is gigabytes, so the backward pass keeps a checkpoint for each block of periods,
-and whoever walks forwards has each block computed again.
+A year of it is gigabytes, so the backward pass keeps a checkpoint for each block of periods, and
+whoever walks forwards has each block computed again.
 """
 
 import math
@@ -21,7 +21,7 @@ _BLOCK_BYTES = 64e6
 
 @dataclass(frozen=True)
 class ValueBlock:
-    """The worth [period, price node, generation node, level] of the level after a move."""
+    """The continuation value [period, price node, generation node, level] where a move ends."""
 
     periods: range
     levels: Floats
@@ -35,7 +35,7 @@ class ValueBlock:
 
 
 class ValueFunction:
-    """Solves on being made. The first `keep` periods' worth stays at hand, as `opening`."""
+    """Solves on being made. The first `keep` periods stay at hand, as `opening`."""
 
     def __init__(
         self,
@@ -71,7 +71,7 @@ class ValueFunction:
         ]
 
     def blocks(self) -> Iterator[ValueBlock]:
-        """Every period's worth, in order. Each block overwrites the one before."""
+        """Every period's continuation value, in order. Each block overwrites the one before."""
         longest = max((len(span) for span, _ in self._checkpoints), default=0)
         continuation = np.empty((longest, *self._shape))
         for span, values in reversed(self._checkpoints):
@@ -101,6 +101,6 @@ def block_length(periods: int, cells: int) -> int:
 
 
 def value_function_bytes(periods: int, cells: int, keep: int, walked: bool) -> float:
-    """The memory for a plan with `cells` states and levels, and for its `blocks` if `walked`."""
+    """The memory for one of `cells` states and levels, and for its `blocks` if `walked`."""
     length = min(block_length(periods, cells), periods)
     return 8.0 * cells * (periods / length + min(keep, periods) + walked * length + 7)
