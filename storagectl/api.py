@@ -14,6 +14,7 @@ from storagectl.archive.read import StoredRun, list_runs
 from storagectl.archive.write import RunWriter
 from storagectl.errors import InputError
 from storagectl.examples import copy_examples
+from storagectl.models.self_check import self_check
 from storagectl.progress import Progress
 from storagectl.report.comparison import compare
 from storagectl.report.markdown import summary_markdown
@@ -267,7 +268,7 @@ def execute(
     progress: Progress | None = None,
 ) -> StoredRun:
     """Do a command's stages. Wrong input is refused before there is a folder."""
-    loaded = load_spec(source, overrides)
+    loaded, progress = load_spec(source, overrides), progress or Progress()
     spec = loaded.spec.simulating() if command == "simulate" else loaded.spec
     with loaded.placing_faults(), _threads(threads):
         started = time.perf_counter()
@@ -277,8 +278,16 @@ def execute(
             writer.add(pipeline.opening())
             for stage in pipeline.stages:
                 started = time.perf_counter()
-                writer.add(pipeline.run(stage, progress or Progress()))
+                writer.add(result := pipeline.run(stage, progress))
                 writer.took(stage, started)
+                if stage == "solve":
+                    started, per_year = (
+                        time.perf_counter(),
+                        result.figures["storage_value_per_year"],
+                    )
+                    if (checked := self_check(pipeline.case, per_year, progress)).figures:
+                        writer.add(checked)
+                        writer.took("self_check", started)
             return _finish(writer)
 
 

@@ -9,9 +9,11 @@ from typing import ClassVar, cast
 
 import pandas as pd
 
+from storagectl.arrays import Mask
 from storagectl.backtesting.replay import Replay
 from storagectl.lattice.describe import describe_chain
 from storagectl.memory import Need
+from storagectl.outcomes.reference import reference_earnings
 from storagectl.processes.case import Case
 from storagectl.processes.diagnostics import describe_calibration
 from storagectl.progress import Progress
@@ -36,6 +38,8 @@ class Model(ABC):
 
     uses_chains: ClassVar[bool] = True  # False for a model with grids of its own
     advises: ClassVar[bool] = False
+    values_by_model: ClassVar[bool] = True  # False if `solve` itself replays any data
+    has_like_years: ClassVar[bool] = True  # False if the plant changes as the horizon goes on
 
     def __init__(self, case: Case) -> None:
         self.case = case
@@ -43,6 +47,10 @@ class Model(ABC):
     @cached_property
     def replay(self) -> Replay:
         return Replay(self.case)
+
+    def skip(self, periods: Mask) -> bool:
+        """Have the backtest treat these periods as gaps, if that saves time. Says if it will."""
+        return False
 
     @abstractmethod
     def describe(self) -> str:
@@ -62,7 +70,7 @@ class Model(ABC):
 
     def calibrate(self, progress: Progress) -> Result:
         """The fitted models, each beside its data."""
-        return describe_calibration(self.case)
+        return describe_calibration(self.case, reference_earnings)
 
     def lattice(self, progress: Progress) -> Result:
         """Each process's chain, beside the process."""

@@ -7,6 +7,7 @@ import pandas as pd
 
 from storagectl.chart import Chart, Plot
 from storagectl.clock import DAY
+from storagectl.outcomes.panels import MODEL_BAND_LEAVES_OUT
 from storagectl.result import amount
 from storagectl.spec.base import Spec
 from storagectl.timegrid import TimeGrid
@@ -20,9 +21,14 @@ def outcome_chart(spec: Spec, paths: pd.DataFrame) -> Chart:
     shares = {spec.lead_policy: 100 * counts / added.size}
     low, high = map(amount, np.percentile(added, [10, 90]))
     caption = f"Over {added.size:,} paths of the model. Eight in ten lie from {low} to {high}."
+    caption += f" {MODEL_BAND_LEAVES_OUT}"
     plot = Plot.of("bars", "Paths (%)", (edges[1:] + edges[:-1]) / 2, shares)
     return Chart(
-        "outcomes", "The spread of outcomes", caption, f"What the store adds ({spec.money})", [plot]
+        "outcomes",
+        "Chance within the model",
+        caption,
+        f"What the store adds ({spec.money})",
+        [plot],
     )
 
 

@@ -12,6 +12,10 @@ from storagectl.spec.storage import Store
 from storagectl.timegrid import TimeGrid
 
 VALUE_KEYS = "value", "no_storage_value", "storage_value", "storage_value_per_year"
+MODEL_BAND_LEAVES_OUT = (
+    "That is chance within the model alone: it leaves out the model's error and any change in the "
+    "market, so real outcomes vary far more."
+)
 _DISCOUNTED = "The model's totals are discounted; yearly figures and backtests are not."
 
 
@@ -94,7 +98,7 @@ def simulation_panel(spec: Spec, figures: Mapping[str, Any]) -> Panel:
     added = figures["storage_value"]
     note = (
         f"Over {figures['paths']:,} simulated paths the store adds {amount(added['mean'])} "
-        f"± {amount(added['standard_error'])}. P10, P50 and P90 are {amount(added['p10'])}, "
-        f"{amount(added['p50'])} and {amount(added['p90'])} (one path in ten falls below P10)."
+        f"± {amount(added['standard_error'])} in all, with a P10 of {amount(added['p10'])} and a "
+        f"P90 of {amount(added['p90'])}. {MODEL_BAND_LEAVES_OUT}"
     )
     return value_panel(spec, [], [note])

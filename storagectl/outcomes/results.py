@@ -10,6 +10,7 @@ from storagectl.arrays import Floats
 from storagectl.backtesting.replay import Replay
 from storagectl.outcomes.charts import backtest_charts, outcome_chart
 from storagectl.outcomes.panels import (
+    MODEL_BAND_LEAVES_OUT,
     backtest_runs,
     runs_panel,
     simulation_panel,
@@ -30,6 +31,7 @@ def simulation_result(spec: Spec, paths: Mapping[str, pd.DataFrame]) -> Result:
     policies = {name: _simulated(table) for name, table in paths.items()}
     lead = paths[spec.lead_policy]
     figures = {"paths": len(lead), **policies[spec.lead_policy], "policies": policies}
+    figures["band_note"] = MODEL_BAND_LEAVES_OUT
     return Result(
         {"simulation": figures},
         {"simulation": stacked(paths)},
@@ -126,8 +128,8 @@ def _notes(spec: Spec, figures: Mapping[str, Any]) -> list[str]:
         whose = f"{spec.lead_policy}'s" if len(figures["policies"]) > 1 else "the backtest's"
         notes.append(
             f"With its weeks resampled, {whose} total is from {amount(band['p5'])} to "
-            f"{amount(band['p95'])} nine times in ten. Its ten best days earned "
-            f"{percent(lead['best_ten_days_share'])} of it."
+            f"{amount(band['p95'])} nine times in ten, leaving out whatever this window did not "
+            f"hold. Its ten best days earned {percent(lead['best_ten_days_share'])} of it."
         )
     if missing := figures["missing_steps"]:
         notes.append(

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from storagectl.arrays import Floats
+from storagectl.lattice.probability import normalised
 
-_BLOCK_DAYS, _RESAMPLES = 7, 2000
+_BLOCK_DAYS, _RESAMPLES, _LEAST_WEEKS = 7, 2000, 8
 
 
 def outcome_figures(outcomes: Floats) -> dict[str, float]:
@@ -42,3 +43,12 @@ def earnings_spread(daily: Floats, best: Floats, seed: int) -> dict[str, Any]:
 
 def _band(resampled: Floats) -> dict[str, float]:
     return dict(zip(("p5", "p95"), np.percentile(resampled, [5, 95]).tolist(), strict=True))
+
+
+def yearly_band(weekly: Floats, weights: Floats, mean: float, seed: int) -> dict[str, float] | None:
+    """P10 and P90 of years made of 52 weeks drawn at random, scaled to have this `mean`."""
+    if weekly.size < _LEAST_WEEKS or weights @ weekly <= 0:
+        return None
+    years = np.random.default_rng(seed).choice(weekly, (_RESAMPLES, 52), p=normalised(weights))
+    totals = years.mean(axis=1) * mean / np.average(weekly, weights=weights)
+    return dict(zip(("p10", "p90"), np.percentile(totals, [10, 90]).tolist(), strict=True))

@@ -32,6 +32,11 @@ class Case:
             self._chains[role] = self.calibrated.processes[role].chain(self.grid)
         return self._chains[role]
 
+    def for_figures(self, spec: Spec, averages: bool = True) -> "Case":
+        """For another spec of the same files and processes, whose tables nobody will store."""
+        chains = self._chains if spec.horizon == self.spec.horizon else {}
+        return Case(spec, self.inputs, self.calibrated, False, averages, chains)
+
     def node_counts(self, followed: bool = False) -> list[int]:
         """Of each process's chain over the horizon, or of those `followed` in a backtest."""
         return [process.node_count(followed) for process in self.calibrated.processes.values()]

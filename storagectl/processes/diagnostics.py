@@ -1,5 +1,8 @@
 """How well a process resembles the data: the same statistics of each, side by side."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 
@@ -12,6 +15,8 @@ from storagectl.processes.record import fitted_file
 from storagectl.result import Panel, Result, amount, percent
 from storagectl.timegrid import TimeGrid
 
+Statistics: TypeAlias = Callable[[TimeGrid, Floats], dict[str, float]]
+
 _LABELS = {
     "mean": "Mean",
     "std": "Standard deviation",
@@ -22,13 +27,18 @@ _LABELS = {
     "autocorrelation_step": "Autocorrelation, one step",
     "autocorrelation_day": "Autocorrelation, one day",
     "negative_share": "Share below zero",
+    "foresight_2h": "Foresight with 2 hours, per MW and year",
+    "foresight_8h": "Foresight with 8 hours, per MW and year",
 }
 _SAMPLED_VALUES = 250_000
 _EXCEEDED = np.r_[0.001, np.arange(1, 200) / 200, 0.999]
 
 
-def describe_calibration(case: Case) -> Result:
-    """The fitted models as files and figures, and each process beside its data."""
+def describe_calibration(case: Case, earnings: Statistics) -> Result:
+    """The fitted models as files and figures, and each process beside its data.
+
+    `earnings` gives further statistics of a price.
+    """
     spec, result = case.spec, Result()
     for role, process in case.calibrated.processes.items():
         if fitted := case.calibrated.fitted.get(role):
@@ -40,19 +50,23 @@ def describe_calibration(case: Case) -> Result:
                 paths = max(_SAMPLED_VALUES // grid.periods, 1)
                 sample = process.sample(grid, paths, np.random.default_rng(spec.seed))
                 unit = series.unit.replace("per_mwh", spec.per_mwh)
-                result.add(compare(role, unit, grid, values, sample))
+                result.add(compare(role, unit, grid, values, sample, earnings))
                 continue
         note = f"The {role} process is used as given: there is nothing to fit."
         result.add(Result(panels=[Panel("Calibration", notes=[note], detail=True)]))
     return result
 
 
-def compare(role: str, unit: str, grid: TimeGrid, data: Floats, paths: Floats) -> Result:
+def compare(
+    role: str, unit: str, grid: TimeGrid, data: Floats, paths: Floats, earnings: Statistics
+) -> Result:
     """Statistics of `data` and of the model's `paths` [period, path], over the same periods."""
     missing = np.isnan(data)
     sources = {"data": data[:, None], "model": np.where(missing[:, None], np.nan, paths)}
     day = max(DAY // grid.step, 1)
     figures = {name: _statistics(values, day) for name, values in sources.items()}
+    if role == "price":
+        figures = {name: figures[name] | earnings(grid, values) for name, values in sources.items()}
     lags = np.unique(np.r_[1, np.linspace(0, 3 * day, 73).astype(int)])
     hour = grid.calendar.hour[~missing] * (max(grid.step, HOUR) / HOUR)
     tables = {
@@ -78,7 +92,7 @@ def compare(role: str, unit: str, grid: TimeGrid, data: Floats, paths: Floats) -
     rows = [
         [label, *((percent if "share" in key else amount)(figures[name][key]) for name in sources)]
         for key, label in _LABELS.items()
-        if key != "negative_share" or role == "price"
+        if key in figures["data"] and (key != "negative_share" or role == "price")
     ]
     used = f"{np.sum(~missing):,} steps of {format_step(grid.step)}, {grid.span()}"
     counts = {"values": int(np.sum(~missing)), "missing": int(missing.sum())}

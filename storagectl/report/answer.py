@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from storagectl.outcomes.self_check import spread_sentences
 from storagectl.registry import DEFAULT_POLICY
 from storagectl.result import amount, percent
 
@@ -19,6 +20,12 @@ def sentences(summary: Mapping[str, Any]) -> list[str]:
     said = []
     if (yearly := summary.get("storage_value_per_year")) is not None:
         said.append(f"The model expects the store to add {money(yearly)} a year.")
+    if (check := summary.get("self_check")) and not check["passed"]:
+        said.append(
+            f"The model fails its own check: on the data that it was fitted to, it claims "
+            f"{money(check['model_per_year'])} a year and earns {money(check['replay_per_year'])}."
+        )
+    said += spread_sentences(summary.get("spread", {}))[:1]
     if earned := lead_backtest(summary):
         seen = summary["backtest"].get("overlaps_calibration")
         said.append(

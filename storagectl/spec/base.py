@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
@@ -58,6 +58,10 @@ class Spec(Section):
     calibration: Calibration | None = Field(default=None, description="The data to fit to.")
     simulation: Simulation | None = Field(default=None, description="Makes `run` simulate.")
     backtest: Backtest | None = Field(default=None, description="Makes `run` backtest.")
+    self_check: bool = Field(
+        default=True,
+        description="[Check a fitted model's value](self-check.md) against a replay of its data.",
+    )
     sweep: Sweep | None = Field(default=None, description="The grid for `sweep`.")
     sizing: Sizing | None = Field(default=None, description="The bounds and costs for `size`.")
 
@@ -79,6 +83,17 @@ class Spec(Section):
     def simulating(self) -> Self:
         """The same spec, with the default `simulation` if it has none."""
         return self.model_copy(update={"simulation": self.simulation or Simulation()})
+
+    def headline_only(self) -> Self:
+        """The same spec, less the work that its headline figures do not need."""
+        policies = [name for name in getattr(self, "policies", ()) if name == self.lead_policy]
+        return self.model_copy(update={"policies": tuple(policies)} if policies else {})
+
+    def over(self, start: datetime, end: datetime) -> Self:
+        """The same plant, solved and replayed for these periods alone."""
+        horizon = self.horizon.model_copy(update={"start": start, "end": end, "periods": None})
+        window = Backtest(start=start, end=end)
+        return self.model_copy(update={"horizon": horizon, "backtest": window})
 
     def resized(self, energy_mwh: float, power_mw: float) -> Self:
         """The same spec, with a store of this size."""

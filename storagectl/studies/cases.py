@@ -1,7 +1,6 @@
 """Reusing calibrations and lattices among specs that differ in other things."""
 
 import hashlib
-from dataclasses import replace
 
 from storagectl.processes.case import Case
 from storagectl.processes.spec import process_specs
@@ -24,6 +23,4 @@ def figures_pipeline(
     case: Case, spec: Spec, stages: tuple[str, ...], averages: bool = True
 ) -> Pipeline:
     """A pipeline for `spec` on another's case, which skips the tables that nobody will store."""
-    return Pipeline(
-        spec, stages, replace(case, spec=spec, wants_tables=False, wants_averages=averages)
-    )
+    return Pipeline(spec, stages, case.for_figures(spec, averages))

@@ -33,6 +33,8 @@ from storagectl.timegrid import slots_per_day
 
 
 class Ageing(Model):
+    has_like_years = False
+
     def __init__(self, case: Case) -> None:
         super().__init__(case)
         self.spec = cast(AgeingSpec, case.spec)

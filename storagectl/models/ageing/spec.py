@@ -1,8 +1,9 @@
 """The spec of the ageing model."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from itertools import pairwise
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field
 
@@ -157,6 +158,13 @@ class AgeingSpec(Spec):
     policies: tuple[Literal["optimal", "ignore_wear", "ignore_efficiency", "ignore_both"], ...] = (
         Field(default=("optimal",), min_length=1, description="What the operator allows for.")
     )
+
+    def over(self, start: datetime, end: datetime) -> Self:
+        """What is paid at the end of a life is no part of what these periods earn."""
+        ending = dict.fromkeys(("salvage_per_kwh", "disposal_cost_per_kwh"), 0.0)
+        battery = self.battery.model_copy(update=ending)
+        solver = self.solver.model_copy(update={"fast": False})
+        return super().over(start, end).model_copy(update={"battery": battery, "solver": solver})
 
     @staticmethod
     def check_efficiency(storage: BatteryStore, battery: Battery) -> Complaints:

@@ -87,12 +87,15 @@ class Backtest:
         )
         for window in planner.replanning.windows():
             span, now = slice(window.start, window.stop), seen.part(window)
+            advance(len(window))
+            if self.replay.missing[span].all() and not (pacer or user):
+                level[:] = levels_after(self.plant, level[0], moves[span, 0])[-1]
+                continue
             problem = planner.problem(window, pacer.shadow_price if pacer else 0.0)
             information = planner.information(problem, window)
             np.copyto(
                 now.known_price[:, 0], information.known_price, where=~self.replay.missing[span]
             )
-            advance(len(window))
             if user:
                 moves[span] = user.moves(problem, range(len(window)), now, level)
                 continue

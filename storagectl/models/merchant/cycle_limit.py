@@ -136,6 +136,7 @@ class Pacer:
         self.planner, self.rate = planner, cycles_per_year * (grid.step / YEAR)
         self.year_end, self.left = 0, 0.0
         week = planner.problem(range(min(7 * DAY // grid.step, grid.periods)))
+        week = replace(week, on_averages=None)  # The model judges the pace, for every policy.
         cycles = self.rate * week.grid.periods
         blend = limited_policy(week, policy, planner.spec.storage.held_at_start, 0.0, cycles, 1e-2)
         self.shadow_price = blend.shadow_price

@@ -44,6 +44,10 @@ def choose_moves(
     """The policy's move in each period of `seen`. Each path's `level` is updated in place."""
     moves, bounds = np.zeros(seen.price.shape), policy.bounds.part(block.periods.start)
 
+    if policy.planned_prices is not None:
+        planned = policy.planned_prices[block.periods, None]
+        seen = seen._replace(known_price=np.where(np.isnan(seen.known_price), np.nan, planned))
+
     def choose(first: int, stop: int) -> None:
         _choose(
             plant,

@@ -60,9 +60,10 @@ def evaluate(
             prices = arrays.prices[t, :, None, None] + shifts + arrays.jump_sizes
             after, flows = np.zeros((*chances.shape[:2], levels.size)), np.zeros((*prices.shape, 4))
             lowest, highest = policy.bounds.lowest[t], policy.bounds.highest[t]
+            planned = math.nan if policy.planned_prices is None else policy.planned_prices[t]
             _act(
                 plant, policy.rule, prices, arrays.jump_weights, arrays.generation[t], block.levels,
-                even, continuation, lowest, highest, starts, chances, after, flows,
+                even, continuation, planned, lowest, highest, starts, chances, after, flows,
             )  # fmt: skip
             sold, bought, _, delivered = np.moveaxis(flows, -1, 0)
             cash = (
@@ -92,6 +93,7 @@ def _act(
     levels: Floats,
     even: bool,
     continuation: Floats,
+    planned: float,
     lowest: float,
     highest: float,
     starts: Floats,
@@ -99,7 +101,11 @@ def _act(
     after: Floats,
     flows: Floats,
 ) -> None:
-    """Add the chances of the levels reached to `after`, and the expected flows to `flows`."""
+    """Add the chances of the levels reached to `after`, and the expected flows to `flows`.
+
+    A blind policy moves by its `planned` price, which for any other is NaN.
+    """
+    blind = not math.isnan(planned)
     moves, ends = np.empty(starts.size), np.empty(levels.size + 1, np.int64)
     floor = rule.planner.price_floor
     for node in range(len(prices)):
@@ -112,9 +118,9 @@ def _act(
                 never_sell, buy_below, sell_above = decisive_prices(
                     rule.planner, at_node, ends, stretches
                 )
-            if rule.by_signal or rule.buys_when_paid:
+            if blind or rule.by_signal or rule.buys_when_paid:
                 buy_below = -plant.import_fee
-                sell_above = 0.0 if rule.by_signal else sell_above
+                sell_above = 0.0 if blind or rule.by_signal else sell_above
             while jump < weights.size:
                 # Jumps that lead to the same flows are dealt with together.
                 first, price, weight = jump, max(prices[node, column, jump], floor), 0.0
@@ -123,14 +129,15 @@ def _act(
                     if not (other == price or price > sell_above or other < buy_below):
                         break
                     weight, jump = weight + weights[jump], jump + 1
-                paid = price + plant.import_fee < 0.0
-                if stretches == 1 and not (paid and (rule.buys_when_paid or price >= never_sell)):
-                    _threshold_moves(rule.planner, offered, price, paid, at_node, starts, moves)
+                acted = planned if blind else price
+                paid = acted + plant.import_fee < 0.0
+                if stretches == 1 and not (paid and (rule.buys_when_paid or acted >= never_sell)):
+                    _threshold_moves(rule.planner, offered, acted, paid, at_node, starts, moves)
                 else:
                     for k in range(starts.size):
                         if chances[node, wind, k] > 0.0:
                             moves[k] = rule_move(
-                                plant, rule, starts[k], offered, price, levels, at_node
+                                plant, rule, starts[k], offered, acted, levels, at_node
                             )
                 sums = _carry(
                     plant, rule.operator, offered, price, lowest, highest, starts, moves,

@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from storagectl.arrays import Mask
 from storagectl.backtesting.replay import Replay, replay_around
 from storagectl.memory import Need
 from storagectl.models.base import Model, Situation
@@ -82,6 +83,12 @@ class Merchant(Model):
         states = math.prod(self.case.node_counts(followed=True))
         levels = level_count(self.spec, self.plant, states, cells_a_step=2)
         return Planner(self.spec, self.plant, replay, levels)
+
+    def skip(self, periods: Mask) -> bool:
+        # The cycles that skipped periods leave unused would flatter the others.
+        if can := not self.spec.storage.max_cycles_per_year:
+            self.replay.missing = self.replay.missing | periods
+        return can
 
     def describe(self) -> str:
         return panels.plant_line(self.spec)

@@ -1,13 +1,15 @@
 """The plans of a backtest: one as each local day begins, and one when a forecast comes out."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from storagectl.arrays import Floats
+from storagectl.backtesting.averages import RecentAverages
 from storagectl.backtesting.replanning import Replanning
 from storagectl.backtesting.replay import Replay
+from storagectl.lattice.chain import Chain
 from storagectl.models.merchant.plant import (
     build_ending,
     charge_bounds,
@@ -59,19 +61,11 @@ class Planner:
 
     def problem(self, window: range, shadow_price: float = 0.0) -> Problem:
         """The problem as it looks when `window` begins."""
-        spec, replanning, plant = self.spec, self.replanning, priced(self.plant, shadow_price)
-        start, stop = window.start, replanning.plan_end(window)
+        replanning, plant = self.replanning, priced(self.plant, shadow_price)
         price = replanning.outlook("price", window)
-        farm = replanning.outlook("generation", window) if spec.generation else None
-        salvage = salvage_price(spec)
-        if steps_left := self.grid.periods - stop:
-            fetched = replanning.leftover_price(price, window) * plant.line_efficiency
-            salvage = max(fetched - plant.wear_cost, 0.0) * plant.discharge_efficiency
-        steepness = penalty_steepness(spec, self.plant, self.level_count)
-        ending = build_ending(spec, plant, extreme_price(price), salvage, steps_left, steepness)
-        grid, bounds = self.grid.part(start, stop), self._bounds.part(start, stop)
-        farm = farm or no_generation(grid.periods)
-        return Problem(plant, price, farm, grid, 1.0, self.level_count, ending, bounds)
+        farm = replanning.outlook("generation", window) if self.spec.generation else None
+        problem = self._posed(plant, price, farm, window, replanning.leftover_price(price, window))
+        return replace(problem, on_averages=partial(self._on_averages, window))
 
     def policy(self, name: str, problem: Problem) -> Policy:
         policy = POLICIES[name](problem).paying(self.plant.wear_cost)
@@ -86,6 +80,40 @@ class Planner:
             output = self.replay.observed("generation")[window.start : window.stop, None]
             known += problem.price.part(0, len(window)).shifts(output)[:, 0]
         return Information(weights, self.replanning.locate("generation", window).weights[1:], known)
+
+    def _posed(
+        self, plant: Plant, price: Chain, farm: Chain | None, window: range, leftover_price: float
+    ) -> Problem:
+        spec, start, stop = self.spec, window.start, window.start + len(price.values)
+        salvage = salvage_price(spec)
+        if steps_left := self.grid.periods - stop:
+            fetched = leftover_price * plant.line_efficiency - plant.wear_cost
+            salvage = max(fetched, 0.0) * plant.discharge_efficiency
+        steepness = penalty_steepness(spec, self.plant, self.level_count)
+        ending = build_ending(spec, plant, extreme_price(price), salvage, steps_left, steepness)
+        grid, bounds = self.grid.part(start, stop), self._bounds.part(start, stop)
+        farm = farm or no_generation(grid.periods)
+        return Problem(plant, price, farm, grid, 1.0, self.level_count, ending, bounds)
+
+    def _on_averages(self, window: range) -> Problem:
+        """To the end of tomorrow, or as far as other plans go. With no past, it has no forecast."""
+        history, averages = self.replay.history, self._averages
+        start, stop = history + window.start, history + self.replanning.plan_end(window)
+        stop = max(stop, averages["price"].end_of_tomorrow(start))
+        ahead = {role: recent.ahead(start, stop) for role, recent in averages.items()}
+        chains = {
+            role: replace(Chain.certain(np.nan_to_num(values)), forecast=values)
+            for role, values in ahead.items()
+        }
+        return self._posed(self.plant, chains["price"], chains.get("generation"), window, 0.0)
+
+    @cached_property
+    def _averages(self) -> dict[str, RecentAverages]:
+        grid, followers = (
+            self.grid.part(-self.replay.history, self.grid.periods),
+            self.replay.followers,
+        )
+        return {role: RecentAverages(grid, each.values) for role, each in followers.items()}
 
     @cached_property
     def _bounds(self) -> ChargeBounds:

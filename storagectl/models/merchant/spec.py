@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, TypeAlias, get_args
+from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
 from pydantic import Field, PlainSerializer, ValidatorFunctionWrapHandler, WrapValidator
 
@@ -21,6 +21,7 @@ from storagectl.spec.values import Number, Whole
 
 PolicyName: TypeAlias = Literal[
     "optimal",
+    "timetable",
     "triple_threshold",
     "dual_threshold",
     "dual_threshold_buying",
@@ -97,6 +98,9 @@ class MerchantSpec(Spec):
     )
 
     analysis: Analysis = Field(default=Analysis(), description="Further results of a solve.")
+
+    def headline_only(self) -> Self:
+        return super().headline_only().model_copy(update={"analysis": Analysis()})
 
     @staticmethod
     def check_options(policies: Sequence[str], policy_options: dict[str, Any] | None) -> Complaints:

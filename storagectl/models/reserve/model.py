@@ -42,7 +42,7 @@ _SOLVE, _TUNE, _SIMULATE = range(3)
 
 
 class Reserves(Model):
-    uses_chains = False
+    uses_chains = values_by_model = False
 
     def __init__(self, case: Case) -> None:
         super().__init__(case)

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from storagectl.errors import Fault, InputError
+from storagectl.models.self_check import self_check
 from storagectl.processes.case import build_case
 from storagectl.progress import Progress
 from storagectl.result import Result
@@ -61,7 +62,12 @@ class Sizer:
         warnings = list(dict.fromkeys(self.notes.warnings + self.warnings[appraised]))
         panels = sizing_panels(spec.money, sizing)
         charts = [sizing_chart(spec.money, sizing, tables["sizing"])]
-        return Result(figures | {"sizing": sizing}, tables, {}, panels, warnings, charts)
+        result = Result(figures | {"sizing": sizing}, tables, {}, panels, warnings, charts)
+        if not self.on_data:
+            result.add(
+                self_check(self._pipeline(appraised).case, search.values[appraised], progress)
+            )
+        return result
 
     def _search(self, label: str, value: Callable[[Design], float], progress: Progress) -> Search:
         with progress.task(label, MOST_SOLVES) as advance:
@@ -93,7 +99,7 @@ class Sizer:
         return Investment(self.terms, *design)
 
     def _pipeline(self, design: Design) -> Pipeline:
-        spec = self.spec.resized(*design)
+        spec = self.spec.headline_only().resized(*design)
         return figures_pipeline(self.case, spec, stages_for(self.stage, spec), averages=False)
 
     def _value(self, design: Design) -> float:

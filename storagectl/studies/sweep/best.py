@@ -1,14 +1,18 @@
 """A sweep's best point, and the curve or heat map that it lies on."""
 
+import pickle
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from storagectl.chart import Chart, Plot
+from storagectl.models.self_check import self_check
+from storagectl.outcomes.panels import value_panel
+from storagectl.progress import Progress
 from storagectl.registry import DEFAULT_POLICY
 from storagectl.result import Result
-from storagectl.spec.base import Spec
+from storagectl.studies.sweep.grid import SweepGrid
 
 _SIZES = ["storage.energy_mwh", "storage.power_mw"]
 
@@ -22,7 +26,9 @@ def backtest_figure(table: pd.DataFrame, key: str) -> pd.Series:
     return found
 
 
-def best_point(spec: Spec, axes: list[str], table: pd.DataFrame) -> Result:
+def best_point(grid: SweepGrid, table: pd.DataFrame, progress: Progress) -> Result:
+    """If it is the best by the model's value, that is checked once the sweep is whole."""
+    spec, axes = grid.loaded.spec, list(grid.axes)
     done, key = table[table["status"] == "ok"], "storage_value_per_year"
     if done.empty:
         return Result()
@@ -55,7 +61,14 @@ def best_point(spec: Spec, axes: list[str], table: pd.DataFrame) -> Result:
     figures = {"settings": {axis: _name(best[axis]) for axis in axes}, "per_year": values.max()}
     figures["net_of_costs"] = label.startswith("Net")
     chart = Chart("sweep", "The sweep", caption, varied[0], [plot])
-    return Result({"sweep": {"best": figures}}, charts=[chart])
+    result = Result({"sweep": {"best": figures}}, charts=[chart])
+    if key in done and not (table["status"] == "pending").any():
+        point = int(values.idxmax())
+        case = pickle.loads(grid.case(point)).for_figures(grid.spec(point))
+        result.add(checked := self_check(case, float(best[key]), progress))
+        note = "The check and the spread are those of the best point."
+        result.add(Result(panels=[value_panel(spec, [], [note])] * bool(checked.panels)))
+    return result
 
 
 def _in_order(axis: pd.Series) -> list[str]:

@@ -74,7 +74,7 @@ def run_sweep(
             journal.check_inputs(StoredRun(writer.folder))
             # Held until the manifest is closed, so the last shard out has the last word.
             outer.enter_context(FileLock(writer.folder / ".lock"))
-            writer.add(result := sweep_result(grid, writer.folder, csv))
+            writer.add(result := sweep_result(grid, writer.folder, csv, progress))
             writer.outcome = "unfinished" if result.figures["sweep"]["pending"] else "complete"
             return finish(writer)
 

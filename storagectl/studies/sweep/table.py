@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from storagectl.progress import Progress
 from storagectl.result import Panel, Result, amount, percent
 from storagectl.studies.sweep import journal
 from storagectl.studies.sweep.best import backtest_figure, best_point
@@ -14,7 +15,7 @@ from storagectl.studies.sweep.grid import SweepGrid
 _ROWS_SHOWN, _REASONS_SHOWN, _WARNINGS_KEPT = 50, 5, 20
 
 
-def sweep_result(grid: SweepGrid, folder: Path, csv: bool) -> Result:
+def sweep_result(grid: SweepGrid, folder: Path, csv: bool, progress: Progress) -> Result:
     table, warnings = _table(grid, folder)
     counts, spec = table["status"].value_counts(), grid.loaded.spec
     figures = {"points": grid.size, "axes": list(grid.axes)}
@@ -23,7 +24,7 @@ def sweep_result(grid: SweepGrid, folder: Path, csv: bool) -> Result:
     result.figures |= {"name": spec.name, "model": spec.model, "currency": spec.currency}
     result.figures["description"] = f"A sweep of {grid.size:,} points over {', '.join(grid.axes)}."
     result.panels = [_panel(grid, table)]
-    result.add(best_point(spec, list(grid.axes), table))
+    result.add(best_point(grid, table, progress))
     if csv or (folder / "sweep.csv").exists():
         inert = table.apply(
             lambda column: column.map(_inert) if column.dtype.kind == "O" else column

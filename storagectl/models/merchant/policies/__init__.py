@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from functools import partial
 
-from storagectl.models.merchant.policies import lookahead, optimal, schedules, thresholds
+from storagectl.models.merchant.policies import lookahead, optimal, schedules, thresholds, timetable
 from storagectl.models.merchant.policies.base import Policy
 from storagectl.models.merchant.solver.problem import Problem
 
 POLICIES: dict[str, Callable[[Problem], Policy]] = {
     "optimal": optimal.optimal,
+    "timetable": timetable.timetable,
     "triple_threshold": thresholds.triple_threshold,
     "dual_threshold": thresholds.dual_threshold,
     "dual_threshold_buying": thresholds.dual_threshold_buying,

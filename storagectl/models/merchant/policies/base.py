@@ -33,6 +33,7 @@ class Policy:
     rule: Rule
     blocks: Callable[[int], Iterator[ValueBlock]]
     bounds: ChargeBounds
+    planned_prices: Floats | None = None  # what a blind policy moves by, in place of the real ones
     plans_ending: bool = False  # its value function allows for the ending
 
     def paying(self, wear_cost: float) -> "Policy":

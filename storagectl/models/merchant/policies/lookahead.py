@@ -62,8 +62,13 @@ def deterministic(problem: Problem, stop: int) -> Iterator[ValueBlock]:
     price, generation = (
         Chain.certain(point_forecast(chain)) for chain in (problem.price, problem.generation)
     )
+    return certain_blocks(replace(problem, price=price, generation=generation), problem, stop)
+
+
+def certain_blocks(certain: Problem, problem: Problem, stop: int) -> Iterator[ValueBlock]:
+    """The continuation values of a problem without chance, repeated at each node of `problem`."""
     states = (1, problem.price.nodes, problem.generation.nodes, 1)
-    for block in replace(problem, price=price, generation=generation).solve(keep=stop).opening:
+    for block in certain.solve(keep=stop).opening:
         for piece in block.pieces(_BLOCK):
             yield replace(piece, continuation=np.tile(piece.continuation, states))
 

@@ -1,5 +1,6 @@
 """What a policy has to go on: the plant, the chains as the operator knows them, and the ending."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -47,6 +48,8 @@ class Problem:
     level_count: int
     ending: Ending
     bounds: ChargeBounds  # within which the ending is surely met
+    # In a backtest: the same problem if price and generation were at their recent averages.
+    on_averages: Callable[[], "Problem"] | None = None
 
     @cached_property
     def arrays(self) -> ChainArrays:

@@ -1,0 +1,155 @@
+"""A fitted model's value beside what its own policy earns on the data that it was fitted to.
+
+A model that cannot match the data that it has seen will not match others. The same replay shows how
+much the store's earnings vary from week to week, and foresight carries that to other years.
+"""
+
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+
+from storagectl.arrays import Floats, Ints
+from storagectl.clock import DAY, to_utc
+from storagectl.errors import InputError
+from storagectl.memory import require
+from storagectl.models.base import Model, model_class
+from storagectl.outcomes.self_check import SelfCheck, Year, check_result, unchecked_result
+from storagectl.outcomes.statistics import yearly_band
+from storagectl.processes.calibration import LEAST_DAYS
+from storagectl.processes.case import Case
+from storagectl.progress import Progress
+from storagectl.result import Result
+from storagectl.timegrid import YEAR, TimeGrid
+
+# A longer replay takes a sample of the weeks that comes to about this many steps.
+_MOST_STEPS, _LEAST_WEEKS = 20_000, 12
+# A horizon and data that are both this long can be compared by the year, seasons and all.
+_NEARLY_A_YEAR = 0.9 * YEAR
+_LEAST_DAYS_OF_A_YEAR, _MOST_YEARS = 120, 10
+
+
+def self_check(case: Case, per_year: float, progress: Progress) -> Result:
+    """Check `per_year`, which a solve of `case` gave. It is empty if nothing was fitted."""
+    spec, windows = case.spec, case.calibrated.windows.values()
+    if not (spec.self_check and windows and model_class(spec.model).values_by_model):
+        return Result()
+    try:
+        return check_result(spec, _check(case, per_year, progress))
+    except InputError as error:
+        return unchecked_result(str(error))
+
+
+def _check(case: Case, per_year: float, progress: Progress) -> SelfCheck:
+    grid, kind = _fitted_grid(case), model_class(case.spec.model)
+    spans = (each.periods * each.step for each in (case.grid, grid))
+    if not (kind.has_like_years and min(spans) >= _NEARLY_A_YEAR):
+        # The horizon has other seasons than the data, so the model is solved for theirs.
+        grid = grid.part(max(grid.periods - 366 * DAY // grid.step, 0), grid.periods)
+        model = _model_over(case, grid, "solve", "backtest")
+        per_year = model.solve(progress).figures["storage_value_per_year"]
+    else:
+        model = _model_over(case, grid, "backtest")
+    knowing, week = model.foresight_per_year(on_data=True), 7 * DAY // grid.step
+    weeks = np.arange(grid.periods) // week
+    has_data = np.bincount(weeks, ~model.replay.missing)
+    chances = _sampled_weeks(case.inputs.on("price", grid), weeks, _MOST_STEPS // week)
+    if chances.all() or not model.skip(chances[weeks] == 0):
+        chances = np.ones(chances.size)
+
+    result = model.backtest(progress)
+    figures, dispatch = result.figures["backtest"], result.tables["dispatch"]
+    added = (dispatch["cash"] - dispatch["no_storage_cash"]).groupby(dispatch["policy"])
+    earned, best = (
+        _by_week(added.get_group(name), grid, week)
+        for name in (model.case.spec.lead_policy, "foresight")
+    )
+    weights = np.divide(1.0, chances, out=np.zeros(chances.size), where=chances > 0)
+    replay = figures["policies"][case.spec.lead_policy]["storage_value_per_year"]
+    foresight = figures["foresight"]["storage_value_per_year"]
+    if not chances.all():
+        # The sample gives the share of foresight, which varies far less than the earnings do.
+        foresight = knowing
+        replay = knowing * (weights @ earned) / (weights @ best or 1.0)
+    whole = (has_data >= week / 2) & (weights > 0)
+    return SelfCheck(
+        grid,
+        per_year,
+        replay,
+        foresight,
+        replayed_weeks=int(np.count_nonzero(weights * has_data)),
+        weeks=int(np.count_nonzero(has_data)),
+        band=yearly_band(earned[whole] / has_data[whole], weights[whole], replay, case.spec.seed),
+        years=_years(case, replay / knowing) if knowing > 0 else [],
+    )
+
+
+def _fitted_grid(case: Case) -> TimeGrid:
+    """The periods that every fit saw and every series covers."""
+    series, zone = case.inputs.series, case.grid.zone
+    if lacking := [role for role in case.calibrated.processes if role not in series]:
+        raise InputError(f"There are no {lacking[0]} data. Give {lacking[0]}.data as well.")
+    spans = [(to_utc(a, zone), to_utc(b, zone)) for a, b in case.calibrated.windows.values()]
+    grid = _with_data(case, max(start for start, _ in spans), min(end for _, end in spans))
+    if _days_of_data(case, grid) < LEAST_DAYS:
+        raise InputError(
+            f"The files hold under {LEAST_DAYS} days of the data that it was fitted to."
+        )
+    return grid
+
+
+def _with_data(case: Case, start: datetime, end: datetime) -> TimeGrid:
+    """The steps from `start` to `end` that lie within every series' span."""
+    grids, step = [series.grid for series in case.inputs.series.values()], case.grid.step
+    start -= min((start - max(grid.start for grid in grids)) // step, 0) * step
+    return TimeGrid.between(start, min(end, *(grid.end for grid in grids)), step, case.grid.zone)
+
+
+def _days_of_data(case: Case, grid: TimeGrid) -> float:
+    values = np.sum([series.on(grid) for series in case.inputs.series.values()], axis=0)
+    return float(np.isfinite(values).sum() * (grid.step / DAY))
+
+
+def _model_over(case: Case, grid: TimeGrid, *stages: str) -> Model:
+    spec = case.spec.headline_only().over(grid.start, grid.end)
+    model = model_class(spec.model)(case.for_figures(spec, averages=False))
+    require(model.prepare(stages))
+    return model
+
+
+def _sampled_weeks(prices: Floats, weeks: Ints, wanted: int) -> Floats:
+    """The chance with which each week was picked, or 0 if it was not.
+
+    Weeks are picked evenly through time, in proportion to how far their prices swing, so the few
+    in which a spiky market pays most are certain to be among them.
+    """
+    wanted = max(wanted, _LEAST_WEEKS)
+    if weeks[-1] < 1.2 * wanted:
+        return np.ones(weeks[-1] + 1)
+    medians = pd.Series(prices).groupby(weeks).transform("median").to_numpy()
+    swings = np.bincount(weeks, np.nan_to_num(np.abs(prices - medians))) + 1e-9
+    chances = np.minimum(wanted * swings / swings.sum(), 1.0)
+    return chances * (np.diff(np.floor(np.r_[0.5, 0.5 + np.cumsum(chances)] + 1e-9)) > 0)
+
+
+def _by_week(added: pd.Series, grid: TimeGrid, week: int) -> Floats:
+    """A model may settle at a finer step than the grid's."""
+    steps = len(added) // grid.periods
+    return np.add.reduceat(added.to_numpy(float), np.arange(0, len(added), week * steps))
+
+
+def _years(case: Case, share: float) -> list[Year]:
+    """Each calendar year in the files, valued at this share of what foresight earns in it."""
+    grid, zone, years = case.inputs.series["price"].grid, case.grid.zone, {}
+    for year in range(grid.start.year, grid.end.year + 1)[-_MOST_YEARS:]:
+        start, end = (
+            datetime(each, 1, 1, tzinfo=zone).astimezone(UTC) for each in (year, year + 1)
+        )
+        span = _with_data(case, start, end)
+        if (days := _days_of_data(case, span)) >= _LEAST_DAYS_OF_A_YEAR:
+            years[year] = span, round(days)
+    return [
+        Year(year, days, share * _model_over(case, span).foresight_per_year(on_data=True))
+        for year, (span, days) in years.items()
+        if len(years) > 1
+    ]

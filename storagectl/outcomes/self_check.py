@@ -1,0 +1,103 @@
+"""The check of a fitted model's value, and the spread in its data, as a result."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from storagectl.outcomes.panels import value_panel
+from storagectl.result import Panel, Result, amount, percent
+from storagectl.spec.base import Spec
+from storagectl.timegrid import TimeGrid
+
+TOLERANCE = 0.15
+
+
+class Year(NamedTuple):
+    year: int
+    days: int  # with data
+    per_year: float
+
+
+@dataclass(frozen=True)
+class SelfCheck:
+    """What the store adds in a year, over the periods of `grid`."""
+
+    grid: TimeGrid
+    model: float
+    replay: float
+    foresight: float
+    replayed_weeks: int
+    weeks: int
+    band: dict[str, float] | None  # of years made of resampled weeks
+    years: list[Year]
+
+
+def check_result(spec: Spec, check: SelfCheck) -> Result:
+    warnings = _warnings(check)
+    figures = {
+        "start": check.grid.start.isoformat(),
+        "end": check.grid.end.isoformat(),
+        "model_per_year": check.model,
+        "replay_per_year": check.replay,
+        "foresight_per_year": check.foresight,
+        "weeks": check.weeks,
+        "replayed_weeks": check.replayed_weeks,
+        "passed": not warnings,
+    }
+    spread = {"years": [year._asdict() for year in check.years], "resampled_weeks": check.band}
+    values = {"Model": check.model, "Replay": check.replay, "Perfect foresight": check.foresight}
+    rows = [[label, amount(value)] for label, value in values.items()]
+    notes = [f"Over {check.grid.span()}. The fit saw these data, so this is no test on new ones."]
+    if check.replayed_weeks < check.weeks:
+        notes.append(f"The replay is estimated from {check.replayed_weeks} of {check.weeks} weeks.")
+    panels = [
+        value_panel(spec, [], spread_sentences(spread)),
+        Panel(f"The model against its own data ({spec.money} a year)", [], rows, notes),
+    ]
+    return Result({"self_check": figures, "spread": spread}, panels=panels, warnings=warnings)
+
+
+def unchecked_result(reason: str) -> Result:
+    warning = f"The model's value was not checked against the data that it was fitted to. {reason}"
+    return Result({"self_check": None}, warnings=[warning])
+
+
+def spread_sentences(spread: Mapping[str, Any]) -> list[str]:
+    """From the figures under `spread`, the widest kind of variation first."""
+    said = []
+    if years := spread.get("years"):
+        low, high = (pick(years, key=lambda year: year["per_year"]) for pick in (min, max))
+        said.append(
+            f"From year to year in the data, the store would add from about {_year(low)} to "
+            f"{_year(high)}. Years to come may lie outside that."
+        )
+    if band := spread.get("resampled_weeks"):
+        said.append(
+            f"Years drawn from the fitted weeks add {amount(band['p10'])} to {amount(band['p90'])} "
+            "(P10 to P90). That leaves out that a whole year can be calmer or wilder than those."
+        )
+    return said
+
+
+def _year(year: Mapping[str, Any]) -> str:
+    part = f", at the rate of its {year['days']} days" * (year["days"] < 330)
+    return f"{amount(year['per_year'])} ({year['year']}{part})"
+
+
+def _warnings(check: SelfCheck) -> list[str]:
+    model, replay, warnings = check.model, check.replay, []
+    # Where there is next to nothing to earn, no ratio means anything.
+    noise = 1e-6 * max(abs(check.foresight), 1.0)
+    if abs(model - replay) > TOLERANCE * abs(replay) + noise:
+        size = f"{percent(abs(model / replay - 1))} " if replay > noise else ""
+        warnings.append(
+            f"The model's value is {size}{'above' if model > replay else 'below'} what its own "
+            f"policy earns on the data that it was fitted to: {amount(model)} a year against "
+            f"{amount(replay)}. Go by a backtest, or try another process."
+        )
+    if model > check.foresight + noise:
+        warnings.append(
+            f"The model's value, {amount(model)} a year, is more than perfect foresight earns on "
+            f"the data that it was fitted to ({amount(check.foresight)}). No policy could earn it."
+        )
+    return warnings
