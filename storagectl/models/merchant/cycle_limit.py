@@ -129,13 +129,14 @@ def price_spread(problem: Problem) -> float:
 
 
 class Pacer:
-    """`left` is in cycles. Both it and `shadow_price` hold for the stint about to begin."""
+    """`left` is in cycles. Both it and `shadow_price` hold for the window about to begin."""
 
     def __init__(self, planner: Planner, policy: str, cycles_per_year: float) -> None:
         grid = planner.grid
         self.planner, self.rate = planner, cycles_per_year * (grid.step / YEAR)
         self.year_end, self.left = 0, 0.0
         week = planner.problem(range(min(7 * DAY // grid.step, grid.periods)))
+        week = replace(week, on_averages=None)  # The model judges the pace, for every policy.
         cycles = self.rate * week.grid.periods
         blend = limited_policy(week, policy, planner.spec.storage.held_at_start, 0.0, cycles, 1e-2)
         self.shadow_price = blend.shadow_price

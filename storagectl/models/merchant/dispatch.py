@@ -22,7 +22,7 @@ class Observations(NamedTuple):
     known_price: Floats  # what the operator expects when acting
     price: Floats  # what is paid
     generation: Floats  # MWh
-    price_node: Floats  # whose worth to act on
+    price_node: Floats  # whose continuation value to act on
     generation_node: Floats
 
     def part(self, periods: range) -> "Observations":
@@ -43,6 +43,10 @@ def choose_moves(
 ) -> Floats:
     """The policy's move in each period of `seen`. Each path's `level` is updated in place."""
     moves, bounds = np.zeros(seen.price.shape), policy.bounds.part(block.periods.start)
+
+    if policy.planned_prices is not None:
+        planned = policy.planned_prices[block.periods, None]
+        seen = seen._replace(known_price=np.where(np.isnan(seen.known_price), np.nan, planned))
 
     def choose(first: int, stop: int) -> None:
         _choose(
