@@ -2,8 +2,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import storagectl
 from storagectl.errors import InputError
-from tests.support import CONFIGS, autoregression, pipeline, run_stages, solve, write_series
+from storagectl.processes.markov.earnings import foresight
+from storagectl.processes.markov.lasting import fit_lasting
+from tests.support import (
+    CONFIGS,
+    ROOT,
+    SAMPLE,
+    autoregression,
+    pipeline,
+    run_stages,
+    solve,
+    write_series,
+)
 
 FIRST_RUN = CONFIGS / "first-run.yaml"
 HOURS = np.arange(2 * 8760)
@@ -30,6 +42,8 @@ def test_recovers_a_seasonal_autoregression(persistence, tmp_path):
     wave = 10 * np.cos(2 * np.pi * (hours + 1) / 24)
     noise = autoregression(np.random.default_rng(0), hours.size, persistence, 20)
     spec = fitted_to(tmp_path, 50 + wave + noise)
+    # A replay has to learn the baseline, so it earns less than one who knows the true process.
+    spec["price"]["match_earnings"] = False
     level = process_of(spec).profile.level.mean(axis=0)
     assert level - level.mean() == pytest.approx(wave[:24], abs=1.5)
     model = run_stages(spec, "calibrate").figures["calibration"]["price"]["model"]
@@ -174,3 +188,90 @@ def test_a_flat_price_keeps_its_rare_spikes(tmp_path):
     prices = np.where(np.random.default_rng(0).random(8760) < 0.004, 3000.0, 30.0)
     figures = run_stages(fitted_to(tmp_path, prices), "calibrate").figures["calibration"]["price"]
     assert figures["model"]["std"] == pytest.approx(prices.std(), rel=0.1)
+
+
+def test_the_lasting_part_is_the_forecast_of_the_next_four_hours():
+    """Small residuals are not squeezed, and an autoregression's forecast has a closed form."""
+    residuals = autoregression(np.random.default_rng(0), HOURS.size, 0.8, 0.1)
+    for boost, share in (0.0, np.mean(0.8 ** np.arange(1, 5))), (1.0, 1.0):
+        model = fit_lasting(residuals, HOURS // 24, slice(0, HOURS.size), 1.0, boost)
+        lasting, fast = model.split(residuals, model.memory(residuals, 1.0))
+        assert lasting == pytest.approx(share * residuals, abs=0.03)
+        assert lasting + fast == pytest.approx(residuals, abs=2e-3)
+
+
+def test_the_reference_store_on_a_case_worked_by_hand():
+    prices = np.array([9.0, 18.0, np.nan, 100.0, 50.0])
+    assert foresight(prices, 1, 1.0) == pytest.approx(90 - 10)
+    assert foresight(prices, 2, 1.0) == pytest.approx(90 + 45 - 10 - 20)
+
+
+def spells(days=360, seed=0):
+    """A daily wave and brief spikes, and now and then some days that are dear throughout."""
+    random, hours = np.random.default_rng(seed), np.arange(24 * days)
+    dear = 60 * (autoregression(random, days, 0.7, 1) > 1).repeat(24)
+    spikes = (random.random(hours.size) < 0.03) * random.exponential(60, hours.size)
+    return 40 + 6 * np.sin(hours * np.pi / 12) + dear + spikes + random.normal(0, 4, hours.size)
+
+
+@pytest.mark.slow
+def test_a_solve_is_worth_what_its_policy_earned_on_the_fitted_data(tmp_path):
+    prices, window = spells(), {"start": "2023-01-01", "end": "2023-12-27"}
+    spec = fitted_to(tmp_path, prices) | {"horizon": window, "calibration": window}
+    for hours in (1, 4, 8):
+        store = {"storage.energy_mwh": hours, "backtest": window}
+        figures = run_stages(spec, "solve", "backtest", overrides=store).figures
+        earned = figures["backtest"]["policies"]["optimal"]["storage_value"]
+        assert figures["storage_value"] == pytest.approx(earned, rel=0.1)
+    assert solve(spec, store | {"price.match_earnings": False})["storage_value"] > 1.15 * earned
+    model = run_stages(spec, "calibrate").figures["calibration"]["price"]["model"]
+    assert model["mean"] == pytest.approx(prices.mean(), rel=0.05)
+    assert model["std"] == pytest.approx(prices.std(), rel=0.15)
+
+
+def test_prices_keep_within_a_cap_and_floor_until_one_is_passed(tmp_path):
+    prices = np.clip(spells(100), 30, 150)
+    prices[24 * 90] = 400
+    window = {"backtest": {"start": "2023-03-01", "end": "2023-04-10"}}
+    prepared = pipeline(fitted_to(tmp_path, prices) | window, "backtest")
+    replay = prepared.model.replayer.replay
+    capped, lifted = (
+        replay.followers["price"].outlook(start, start + 24).values
+        for start in replay.history + 24 * np.array([31, 32])
+    )
+    for values in capped, prepared.case.chain("price").values:
+        assert (values.min() >= 30, values.max()) == (True, 150)
+    assert (lifted.min(), lifted.max() > 400) == (30, True)
+
+
+@pytest.mark.parametrize(
+    ("folder", "figures"),
+    [
+        ("run-v1", (15763.156, 66426.522, 281.74256)),
+        ("fitted-v2", (16457.539, 82359.455, 202.87245)),
+    ],
+)
+def test_files_of_formats_1_and_2_give_what_they_did(tmp_path, folder, figures):
+    """The figures are from the release that wrote format 2. Its file has a link and slow states."""
+    folder, has_farm = ROOT / "tests/fixtures" / folder, folder == "fitted-v2"
+
+    def process(role, **data):
+        fitted = folder / f"{role}-model.yaml"
+        return {"process": "markov", "fitted": fitted, "data": {"file": SAMPLE} | data}
+
+    farm = process("generation", column="wind_pu", unit="pu") | {"capacity_mw": 10}
+    spec = {
+        "horizon": {"start": "2021-03-01", "periods": 90, "step": "8h"},
+        "storage": {"energy_mwh": 80, "power_mw": 5, "round_trip_efficiency": 0.88},
+        "price": process("price", column="price"),
+        "generation": farm if has_farm else None,
+        "solver": {"levels": 17},
+        "backtest": {"start": "2022-01-03", "end": "2022-03-15"},
+    }
+    run = storagectl.backtest(spec, runs_dir=tmp_path)
+    advice = storagectl.advise(run.path, "2022-03-10 16:00", 40, 300, 3.0 if has_farm else None)
+    assert (
+        solve(spec)["storage_value"],
+        run.summary["backtest"]["policies"]["optimal"]["storage_value"],
+        advice.figures["marginal_value_per_mwh"],
+    ) == pytest.approx(figures)

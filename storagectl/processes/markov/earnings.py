@@ -1,8 +1,8 @@
-"""What the reference store earns: in a replay, with foresight, and on a chain."""
+"""What the reference store earns: in a replay, and with foresight."""
 
 import numpy as np
 
-from storagectl.arrays import Floats, Ints
+from storagectl.arrays import Floats
 from storagectl.processes.markov.online import Reading
 from storagectl.processes.markov.reference_store import plan, trade
 
@@ -16,8 +16,8 @@ def replayed(reading: Reading, days: range, hours: float) -> Floats:
     step_hours, edges = history.grid.step_hours, history.edges
     outer, inner = model.lasting.transition(step_hours), model.chain.matrices
     residuals, observed = model.residuals.reshape(len(outer), -1), reading.curves.predictors.values
-    steps = _steps(hours, step_hours)
-    lookahead = max(_steps(_LOOKAHEAD_HOURS, step_hours), 2 * steps)
+    steps = steps_for(hours, step_hours)
+    lookahead = max(steps_for(_LOOKAHEAD_HOURS, step_hours), 2 * steps)
     cash, level = np.zeros(len(days)), 0
     for index, day in enumerate(days):
         start, stop = edges[day], edges[day + 1]
@@ -40,16 +40,9 @@ def replayed(reading: Reading, days: range, hours: float) -> Floats:
 def foresight(prices: Floats, hours: float, step_hours: float) -> float:
     # It can do nothing in its first period, so that is a spare one.
     known = np.r_[0.0, prices[~np.isnan(prices)]][:, None]
-    return expected(known, _ONE[None], np.zeros(known.size, np.int64), _ONE[0], hours, step_hours)
+    certain = _ONE, _ONE[None], np.zeros(known.size, np.int64), _ONE
+    return float(plan(known, *certain, 0.0, steps_for(hours, step_hours))[0, 0])
 
 
-def expected(
-    prices: Floats, matrices: Floats, phase: Ints, initial: Floats, hours: float, step_hours: float
-) -> float:
-    """For a store that is empty after the first period, on a chain with prices [period, node]."""
-    steps = _steps(hours, step_hours)
-    return float(plan(prices, _ONE, matrices, phase, initial[None], 0.0, steps)[0, 0])
-
-
-def _steps(hours: float, step_hours: float) -> int:
+def steps_for(hours: float, step_hours: float) -> int:
     return max(round(hours / step_hours), 1)

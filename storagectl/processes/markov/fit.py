@@ -22,7 +22,7 @@ from storagectl.processes.markov.fitted import (
     FittedMarkov,
 )
 from storagectl.processes.markov.history import History, history_of
-from storagectl.processes.markov.matching import CalendarModel, Sizes
+from storagectl.processes.markov.matching import CalendarModel, replay_earnings
 from storagectl.processes.markov.online import OnlineModel, Reading, Settings, fit_online
 from storagectl.processes.markov.process import MarkovProcess
 from storagectl.processes.markov.profile import Profile, fit_profile
@@ -89,10 +89,12 @@ def fit_markov(
     settings, trials = choose(predictors_for, start, fixed)
     predictors = predictors_for(settings.half_life_days)
     model = fit_online(predictors, settings, range(len(predictors.hourly)))
-    calendar, sizes = CalendarModel(history, profile, chain, residuals), None
+    calendar, earned, sizes = CalendarModel(history, profile, chain, residuals), None, None
     enough = np.sum(~np.isnan(values)) * (grid.step / DAY) >= LEAST_DAYS
     if isinstance(spec, MarkovPrice) and spec.match_earnings is not False and enough:
-        sizes = calendar.matched(Reading(predictors, model, settings))
+        earned = replay_earnings(Reading(predictors, model, settings))
+        sizes = calendar.matched(earned)
+        profile, chain = calendar.sized_profile(sizes), calendar.sized_chain(sizes)
     output = source.inputs.on("generation", grid)
     found = {
         "capacity_mw": capacity_mw,
@@ -109,10 +111,10 @@ def fit_markov(
         ],
         "price_range": written([np.nanmin(values), np.nanmax(values)]) if is_price else None,
         "sizes": sizes and _written(sizes),
-        "profile": _written(calendar.sized_profile(sizes) if sizes else profile),
-        "chain": _written(calendar.sized_chain(sizes) if sizes else chain),
+        "profile": _written(profile),
+        "chain": _written(chain),
         **_written_online(model, settings),
-        "link": farm and _link(predictors, profile, settings, sizes, residuals, farm, output),
+        "link": farm and _link(predictors, profile, settings, earned, residuals, farm, output),
     }
     return FittedMarkov.model_validate(heading | found)
 
@@ -121,7 +123,7 @@ def _link(
     predictors: Predictors,
     profile: Profile,
     settings: Settings,
-    sizes: Sizes | None,
+    earned: Floats | None,
     residuals: Floats,
     farm: MarkovProcess,
     output: Floats,
@@ -142,8 +144,11 @@ def _link(
     tracking_slope = written(_slope(surprise / predictors.unit[:, None], hourly)[0])
     anomaly = np.nan_to_num(anomaly)
     chain = _calendar_chain(history, left := residuals - slope * anomaly, settings.states)
-    if sizes:
-        chain = CalendarModel(history, profile, chain, left).sized_chain(sizes)
+    if earned is not None:
+        push = farm.chain(history.grid)
+        push = replace(push, values=slope * (push.values - baseline[:, None]) / unit)
+        calendar = CalendarModel(history, profile, chain, left, push)
+        chain = calendar.sized_chain(calendar.matched(earned))
     predictors = Predictors(history, profile, life, tracking_slope * anomaly)
     return {
         "generation": written(farm.signature),

@@ -16,13 +16,14 @@ from functools import reduce
 import numpy as np
 
 from storagectl.arrays import Floats, Ints
-from storagectl.clock import DAY
+from storagectl.lattice.chain import Chain
 from storagectl.lattice.probability import long_run, normalised
-from storagectl.processes.markov.earnings import expected, replayed
+from storagectl.processes.markov.earnings import replayed, steps_for
 from storagectl.processes.markov.fitted import MAX_FITTED_STATES
 from storagectl.processes.markov.history import History
 from storagectl.processes.markov.online import Reading
 from storagectl.processes.markov.profile import Profile
+from storagectl.processes.markov.reference_store import plan
 from storagectl.processes.markov.residual_chain import ResidualChain
 
 _STORE_HOURS = (1.0, 2.0, 8.0)
@@ -31,7 +32,8 @@ _RELUCTANCE = np.array([0.1, 0.05, 0.12])
 _ROUNDS, _NUDGE, _MOST_STEP, _MOST_CHANGE = 4, 0.05, 0.5, 1.5
 # The search runs on a sample of days with about this many periods.
 _SAMPLE_PERIODS = 9000
-# Spells double the states, which is not worth it while `fast` is above this.
+# Spells double the states, which is not worth it while `fast` is above this, or beside a
+# farm, whose states multiply them.
 _SPELLS_BELOW = 0.85
 
 
@@ -42,28 +44,37 @@ class Sizes:
     fast: float = 1.0
 
 
+def replay_earnings(reading: Reading) -> Floats:
+    days = range(reading.history.edges.size - 1)
+    return np.array([replayed(reading, days, hours).sum() for hours in _STORE_HOURS])
+
+
+@dataclass(frozen=True)
 class CalendarModel:
-    """A profile and a chain on the `residuals` from it, which can be given other sizes."""
+    """A profile and a chain on the `residuals` from it, which can be given other sizes.
 
-    def __init__(
-        self, history: History, profile: Profile, chain: ResidualChain, residuals: Floats
-    ) -> None:
-        self.history, self.profile, self.chain = history, profile, chain
-        self._residuals = history.hourly(residuals)
+    For a price that is linked to a farm, `push` is the chain of what the farm adds to the residual.
+    """
 
-    def matched(self, reading: Reading) -> Sizes:
-        """Gauss-Newton steps on the sizes' logarithms."""
-        history, days = self.history, self.history.edges.size - 1
+    history: History
+    profile: Profile
+    chain: ResidualChain
+    residuals: Floats
+    push: Chain | None = None
+
+    def matched(self, earned: Floats) -> Sizes:
+        """Gauss-Newton steps on the sizes' logarithms. A linked price shares its shape."""
+        history, free = self.history, np.eye(3)[bool(self.push) :]
         every = max(round(history.grid.periods / _SAMPLE_PERIODS), 1)
         every += every % 7 == 0  # or all would be one day of the week
         periods = np.flatnonzero(np.bincount(history.day, ~np.isnan(history.values))[history.day])
         sample = periods[history.day[periods] % every == 0]
-        earned = np.array([replayed(reading, range(days), hours).sum() for hours in _STORE_HOURS])
-        whole, sampled = self._earnings(Sizes(), periods), self._earnings(Sizes(), sample)
+        whole = self._earnings(Sizes(), periods)
+        sampled = self._earnings(Sizes(), sample) if every > 1 else whole
         if min(*earned, *whole, *sampled) <= 0:
             return Sizes()
-        whole *= np.count_nonzero(~np.isnan(history.values)) / periods.size
-        wanted = np.log(earned * sampled / whole)
+        known_share = np.count_nonzero(~np.isnan(history.values)) / periods.size
+        wanted = np.log(earned / known_share * sampled / whole)
 
         def misses(logs: Floats) -> Floats:
             earnings = np.maximum(self._earnings(Sizes(*np.exp(logs)), sample), 1e-3 * sampled)
@@ -72,8 +83,8 @@ class CalendarModel:
         logs = np.zeros(3)
         missed = misses(logs)
         for _ in range(_ROUNDS):
-            slopes = [(misses(logs + nudge) - missed) / _NUDGE for nudge in _NUDGE * np.eye(3)]
-            step = np.linalg.lstsq(np.transpose(slopes), -missed)[0]
+            slopes = [(misses(logs + nudge) - missed) / _NUDGE for nudge in _NUDGE * free]
+            step = np.linalg.lstsq(np.transpose(slopes), -missed, rcond=None)[0] @ free
             step *= _MOST_STEP / max(np.abs(step).max(), _MOST_STEP)
             for share in (1.0, 0.5, 0.25):
                 tried = np.clip(logs + share * step, -_MOST_CHANGE, _MOST_CHANGE)
@@ -98,18 +109,22 @@ class CalendarModel:
         mean = chain.frequency @ chain.nodes
         nodes = mean + sizes.fast * (chain.nodes - mean)
         chain = ResidualChain(nodes, chain.frequency, _paced(chain, sizes.pace, step_hours))
-        if sizes.fast > _SPELLS_BELOW or 2 * nodes.size > MAX_FITTED_STATES:
+        if self.push or sizes.fast > _SPELLS_BELOW or 2 * nodes.size > MAX_FITTED_STATES:
             return chain
         lost = (1 - sizes.fast**2) * float(chain.frequency @ (self.chain.nodes - mean) ** 2)
-        return _with_spells(chain, self._residuals, lost, self.history.grid.step / DAY)
+        return _with_spells(chain, self.history.hourly(self.residuals), lost, step_hours / 24)
 
     def _earnings(self, sizes: Sizes, periods: Ints) -> Floats:
         history, chain = self.history, self.sized_chain(sizes)
         baseline, scale = self.sized_profile(sizes).at(history.grid.calendar)
-        prices = baseline[periods, None] + scale[periods, None] * chain.nodes
+        push = self.push or Chain.certain(np.zeros(scale.size))
+        residuals = (push.values[periods, :, None] + chain.nodes).reshape(periods.size, -1)
+        prices = baseline[periods, None] + scale[periods, None] * residuals
         prices = np.clip(prices, np.nanmin(history.values), np.nanmax(history.values))
-        on_chain = prices, chain.transition, history.hour[periods], chain.frequency
-        return np.array([expected(*on_chain, h, history.grid.step_hours) for h in _STORE_HOURS])
+        moves = push.matrices.mean(axis=0), chain.transition, history.hour[periods]
+        initial = np.outer(push.initial, chain.frequency).reshape(1, -1)
+        steps = (steps_for(hours, history.grid.step_hours) for hours in _STORE_HOURS)
+        return np.array([plan(prices, *moves, initial, 0.0, each)[0, 0] for each in steps])
 
 
 def _paced(chain: ResidualChain, pace: float, step_hours: float) -> Floats:

@@ -118,6 +118,18 @@ def test_a_forecast_that_misses_the_calibration_is_refused(tmp_path):
         pipeline(plant(write_series(tmp_path / "a.csv", **data), False))
 
 
+def test_a_day_that_is_dear_throughout_is_not_traded_as_a_spike(tmp_path):
+    """Each day has the same shape on a level of its own, so a timetable is nearly the best."""
+    random, hours = np.random.default_rng(0), np.arange(HOURS)
+    days = autoregression(random, HOURS // 24, 0.5, 30)
+    price = 100 + np.interp(hours, hours[::24], days) + 30 * np.sin(hours * np.pi / 6)
+    spec = plant(
+        write_series(tmp_path / "a.csv", price=price + random.normal(0, 2, HOURS)), False, None
+    )
+    optimal, timetable = shares(spec | {"policies": ["optimal", "timetable"]})
+    assert optimal > max(timetable, 0.95)
+
+
 def test_settings_are_validated_unless_the_spec_gives_them(tmp_path):
     """The daily peak moves by an hour every third day, so a short memory pays."""
     hours = np.arange(HOURS)
