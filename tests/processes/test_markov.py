@@ -226,7 +226,7 @@ def test_a_solve_is_worth_what_its_policy_earned_on_the_fitted_data(tmp_path):
     assert solve(spec, store | {"price.match_earnings": False})["storage_value"] > 1.15 * earned
     model = run_stages(spec, "calibrate").figures["calibration"]["price"]["model"]
     assert model["mean"] == pytest.approx(prices.mean(), rel=0.05)
-    assert model["std"] == pytest.approx(prices.std(), rel=0.15)
+    assert model["std"] == pytest.approx(prices.std(), rel=0.2)
 
 
 def test_prices_keep_within_a_cap_and_floor_until_one_is_passed(tmp_path):

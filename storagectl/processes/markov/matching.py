@@ -10,8 +10,9 @@ policy earns. So three sizes are fitted to the reference store's earnings on the
   days, as far as the data have them.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -29,9 +30,10 @@ from storagectl.processes.markov.residual_chain import ResidualChain
 _STORE_HOURS = (1.0, 2.0, 8.0)
 # What a change in the logarithm of each size costs, against a miss in that of the earnings.
 _RELUCTANCE = np.array([0.1, 0.05, 0.12])
-_ROUNDS, _NUDGE, _MOST_STEP, _MOST_CHANGE = 4, 0.05, 0.5, 1.5
-# The search runs on a sample of days with about this many periods.
-_SAMPLE_PERIODS = 9000
+_MOST_ROUNDS, _MOST_CHANGE = 12, 1.5
+# Long data are thinned to about this many periods times states: to find the first miss, and then to
+# see how the sizes change it.
+_MOST_CELLS, _SEARCH_CELLS = 6_000_000, 150_000
 # Spells double the states, which is not worth it while `fast` is above this, or beside a
 # farm, whose states multiply them.
 _SPELLS_BELOW = 0.85
@@ -42,6 +44,7 @@ class Sizes:
     shape: float = 1.0
     pace: float = 1.0
     fast: float = 1.0
+    spells: float = 0.0  # 1 if they take over the variance that the fast part gives up
 
 
 def replay_earnings(reading: Reading) -> Floats:
@@ -63,37 +66,29 @@ class CalendarModel:
     push: Chain | None = None
 
     def matched(self, earned: Floats) -> Sizes:
-        """Gauss-Newton steps on the sizes' logarithms. A linked price shares its shape."""
-        history, free = self.history, np.eye(3)[bool(self.push) :]
-        every = max(round(history.grid.periods / _SAMPLE_PERIODS), 1)
-        every += every % 7 == 0  # or all would be one day of the week
-        periods = np.flatnonzero(np.bincount(history.day, ~np.isnan(history.values))[history.day])
-        sample = periods[history.day[periods] % every == 0]
+        """The sizes at which the reference stores earn `earned`, or near it."""
+        history = self.history
+        periods, sample = self._sample(_MOST_CELLS), self._sample(_SEARCH_CELLS)
         whole = self._earnings(Sizes(), periods)
-        sampled = self._earnings(Sizes(), sample) if every > 1 else whole
+        sampled = self._earnings(Sizes(), sample) if sample.size < periods.size else whole
         if min(*earned, *whole, *sampled) <= 0:
             return Sizes()
-        known_share = np.count_nonzero(~np.isnan(history.values)) / periods.size
-        wanted = np.log(earned / known_share * sampled / whole)
+        known_ratio = np.count_nonzero(~np.isnan(history.values)) / periods.size
+        wanted = np.log(earned / known_ratio * sampled / whole)
 
-        def misses(logs: Floats) -> Floats:
-            earnings = np.maximum(self._earnings(Sizes(*np.exp(logs)), sample), 1e-3 * sampled)
-            return np.r_[np.log(earnings) - wanted, _RELUCTANCE * logs]
+        def misses(spells: float, logs: Floats) -> Floats:
+            shape, pace, fast = np.exp(logs)
+            earnings = self._earnings(Sizes(shape, pace, fast, spells), sample)
+            return np.r_[np.log(np.maximum(earnings, 1e-3 * sampled)) - wanted, _RELUCTANCE * logs]
 
-        logs = np.zeros(3)
-        missed = misses(logs)
-        for _ in range(_ROUNDS):
-            slopes = [(misses(logs + nudge) - missed) / _NUDGE for nudge in _NUDGE * free]
-            step = np.linalg.lstsq(np.transpose(slopes), -missed, rcond=None)[0] @ free
-            step *= _MOST_STEP / max(np.abs(step).max(), _MOST_STEP)
-            for share in (1.0, 0.5, 0.25):
-                tried = np.clip(logs + share * step, -_MOST_CHANGE, _MOST_CHANGE)
-                if np.linalg.norm(after := misses(tried)) < np.linalg.norm(missed):
-                    logs, missed = tried, after
-                    break
-            if np.abs(step).max() < _NUDGE:
-                break
-        return Sizes(*np.exp(logs))
+        # A linked price shares its shape with the unlinked one.
+        free = np.eye(3)[1:] if self.push else np.eye(3)
+        logs, spells = _least_squares(partial(misses, 0.0), np.zeros(3), free), 0.0
+        has_room = not self.push and 2 * self.chain.nodes.size <= MAX_FITTED_STATES
+        if has_room and np.exp(logs[2]) < _SPELLS_BELOW:
+            logs, spells = _least_squares(partial(misses, 1.0), logs, free), 1.0
+        shape, pace, fast = np.exp(logs)
+        return Sizes(shape, pace, fast, spells)
 
     def sized_profile(self, sizes: Sizes) -> Profile:
         profile, more = self.profile, sizes.shape - 1
@@ -109,10 +104,21 @@ class CalendarModel:
         mean = chain.frequency @ chain.nodes
         nodes = mean + sizes.fast * (chain.nodes - mean)
         chain = ResidualChain(nodes, chain.frequency, _paced(chain, sizes.pace, step_hours))
-        if self.push or sizes.fast > _SPELLS_BELOW or 2 * nodes.size > MAX_FITTED_STATES:
+        if not sizes.spells:
             return chain
-        lost = (1 - sizes.fast**2) * float(chain.frequency @ (self.chain.nodes - mean) ** 2)
+        lost = max(1 - sizes.fast**2, 0.0) * float(chain.frequency @ (self.chain.nodes - mean) ** 2)
         return _with_spells(chain, self.history.hourly(self.residuals), lost, step_hours / 24)
+
+    def _sample(self, cells: int) -> Ints:
+        """The periods of evenly spaced days that have data, and of four weeks' worth at least."""
+        history, states = (
+            self.history,
+            self.chain.nodes.size * (self.push.nodes if self.push else 1),
+        )
+        days = np.flatnonzero(np.bincount(history.day, ~np.isnan(history.values)))
+        every = max(min(round(history.grid.periods * states / cells), days.size // 28), 1)
+        every += every % 7 == 0  # or all would be one day of the week
+        return np.flatnonzero(np.isin(history.day, days[::every]))
 
     def _earnings(self, sizes: Sizes, periods: Ints) -> Floats:
         history, chain = self.history, self.sized_chain(sizes)
@@ -125,6 +131,16 @@ class CalendarModel:
         initial = np.outer(push.initial, chain.frequency).reshape(1, -1)
         steps = (steps_for(hours, history.grid.step_hours) for hours in _STORE_HOURS)
         return np.array([plan(prices, *moves, initial, 0.0, each)[0, 0] for each in steps])
+
+
+def _least_squares(misses: Callable[[Floats], Floats], start: Floats, free: Floats) -> Floats:
+    """The best point that is reached from `start` along the rows of `free`."""
+    # This takes a fifth of a second to import, which `advise` is spared.
+    from scipy.optimize import least_squares
+
+    limits = {"bounds": (-_MOST_CHANGE, _MOST_CHANGE), "max_nfev": _MOST_ROUNDS, "gtol": 1e-4}
+    found = least_squares(lambda x: misses(x @ free), free @ start, ftol=0.03, **limits)
+    return np.asarray(found.x @ free)
 
 
 def _paced(chain: ResidualChain, pace: float, step_hours: float) -> Floats:
