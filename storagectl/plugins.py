@@ -17,6 +17,8 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeAlias
 from storagectl.errors import Fault, InputError, shown
 
 if TYPE_CHECKING:
+    from numpy.random import Generator
+
     from storagectl.arrays import Floats
 
 PluginKind: TypeAlias = Literal["policy", "process"]
@@ -42,6 +44,7 @@ class Step(NamedTuple):
     past_prices: "Floats"  # of all earlier steps, the oldest first, with NaN for a gap
     past_generation_mw: "Floats"
     expected_prices: "Floats"  # of the steps to come: a published forecast, or the model's mean
+    random: "Generator"  # for any chance in the policy: seeded, and different on each path
 
 
 class PluginError(Exception):
@@ -65,7 +68,7 @@ class Plugin(str):
         named = target.func if isinstance(target, partial) else target
         names = getattr(target, "name", None), getattr(named, "__name__", None)
         name = next((each for each in names if isinstance(each, str)), type(named).__name__)
-        kind: PluginKind = "process" if hasattr(target, "chain") else "policy"
+        kind: PluginKind = "process" if hasattr(named, "chain") else "policy"
         return cls(re.sub(r"[^\w-]+", "_", name).strip("_")[:60] or kind, kind, target)
 
     @classmethod
@@ -95,9 +98,12 @@ class Plugin(str):
     def create(self, options: Mapping[str, Any] | None, key: str) -> Any:
         """A new one, which shares no state with the last. `key` is where the spec has `options`."""
         target, options = self._load(), options or {}
-        is_function = inspect.isroutine(target) or isinstance(target, partial)
+        inner = target.func if isinstance(target, partial) else target
+        # A policy's function is called at each step; a process's makes it, as a class does.
+        is_function = inspect.isroutine(inner) and self.kind == "policy"
+        makes_it = inspect.isclass(inner) or (inspect.isroutine(inner) and not is_function)
         try:
-            if inspect.isclass(target) or is_function:
+            if makes_it or is_function:
                 inspect.signature(target).bind(*[None] * is_function, **options)
             elif options:
                 raise TypeError("it is an object that is already made, and not its class")
@@ -105,7 +111,7 @@ class Plugin(str):
             message = f"The {self.kind} {self} cannot be called so: {error}. Check {key}."
             raise InputError(Fault(message, key)) from None
         with self.blamed("on being made"):
-            if inspect.isclass(target):
+            if makes_it:
                 return target(**copy.deepcopy(options))
             return copy.deepcopy(partial(target, **options) if is_function else target)
 

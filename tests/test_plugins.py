@@ -3,6 +3,7 @@
 import json
 import sys
 import threading
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -154,9 +155,11 @@ def test_a_failure_names_the_policy_and_the_step(answer, cause):
         ({"price": {"process": "tests.test_plugins:Fixed"}}, "must be installed as a plug-in"),
         ({"policies": [Fixed()]}, "must be a function"),
         ({"price": {"process": threshold}}, "must have a chain method"),
-        ({"policies": [lambda step: 0, lambda step: 1]}, "repeats lambda"),
+        ({"policies": [lambda step: 0, lambda step: 1]}, "repeats lambda.* a `name` attribute"),
         ({"sweep.axes.policies": [[lambda s: 0], [lambda s: 1]]}, "Two objects are called lambda"),
         ({"policies": [type("optimal", (), {})]}, "a name of its own"),
+        ({"policies": [threshold], "policy_options.threshold.below": np.mean}, "only text and"),
+        ({"policies": [threshold], "policy_options.threshold.below": np.inf}, "only text and"),
         ({"name": threshold}, "takes no plug-in"),
         ({"policies": [threshold], "policy_options.threshold.belo": 1}, "belo"),
         ({"policies": [threshold], "policy_options.treshold.below": 1}, "Did you mean threshold"),
@@ -175,7 +178,7 @@ def test_objects_reach_the_workers_and_a_failure_stays_in_its_row():
         return threshold(step, 100 / below)
 
     axes = {"policy_options.local.below": [5, 0, 1.5, 4]}
-    overrides = {"policies": [local], "price.process": Fixed(), "price.data": PRICES}
+    overrides = {"policies": [local], "price.process": Fixed()}
     run = storagectl.sweep(
         SPEC, overrides | {"sweep": {"axes": axes, "stages": ["backtest"]}}, jobs=2
     )
@@ -222,7 +225,7 @@ def test_a_sweep_does_not_resume_under_another_version_of_a_plugin(tmp_path, mon
 @pytest.mark.parametrize("observed", ["all", "none"])
 def test_a_process_equals_the_same_chain_in_a_spec(model, observed):
     stages, shared = ("solve", "simulate", "backtest"), model | {"price.observed": observed}
-    users = {"price.process": Fixed, "price.data": PRICES}
+    users = {"price.process": partial(Fixed, (VALUES, TRANSITION))}
     own, built_in = (run_stages(SPEC, *stages, overrides=o) for o in (shared | users, shared))
     assert json.dumps(own.figures["simulation"]) == json.dumps(built_in.figures["simulation"])
     assert own.figures["value"] == built_in.figures["value"] > 0
@@ -262,3 +265,37 @@ def test_a_process_is_shown_the_past_and_starts_afresh_for_each_policy():
 def test_a_wrong_chain_never_reaches_a_kernel(answer, cause):
     with pytest.raises(PluginError, match=f"The process Fixed failed in chain, .*{cause}"):
         solve(SPEC, {"price.process": Fixed(answer)})
+
+
+def test_options_arrive_as_what_they_read_as():
+    def typed(step, **options):
+        assert options == {"a": False, "b": 0.5, "c": [1, "007", 1000.0], "d": {"e": "no"}}
+        return 0
+
+    options = {"a": "False", "b": ".5", "c": ["+1", "007", "1e3"], "d": {"e": "no"}}
+    figures = backtest(policies=[typed], policy_options={"typed": options}).figures
+    assert figures["backtest"]["policies"]["typed"]["value"] == 0
+
+
+def test_chance_in_a_policy_differs_by_path_and_follows_the_seed():
+    def coin(step):
+        return step.random.normal()
+
+    overrides = {"policies": [coin], "price": {"process": "path", "values": [10, 90] * 6}}
+    first, again = (solve(SPEC, overrides)["policies"]["coin"] for _ in range(2))
+    assert first == again
+    assert first["standard_error"] > 1
+
+
+def test_an_installed_plugin_never_stands_in_for_an_object_of_its_name(tmp_path, monkeypatch):
+    def mine(step):
+        return threshold(step)
+
+    install(monkeypatch, tmp_path / "site", "def rule(step):\n    return 0", POLICIES)
+    run = storagectl.backtest(SPEC, {"policies": [mine], "price.process": Fixed})
+    sweep = storagectl.sweep(SPEC, {"sweep.axes.policies": [[mine]]})
+    for again in partial(storagectl.backtest, run), partial(storagectl.sweep, sweep):
+        with pytest.raises(InputError, match=r"mine \(from Python\), but a run stores no code"):
+            again()
+    rerun = storagectl.backtest(run, {"policies": [mine], "price.process": Fixed})
+    assert rerun.summary["backtest"] == run.summary["backtest"]

@@ -3,7 +3,7 @@
 import io
 import json
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +16,7 @@ from storagectl.archive.files import sha256
 from storagectl.chart import Chart, Plot
 from storagectl.errors import InputError, suggest
 from storagectl.result import Panel
+from storagectl.spec.supplied import DataFile
 from storagectl.spec.tree import read_tree
 
 FORMAT_VERSION = 1
@@ -31,11 +32,15 @@ class StoredRun:
         """It serves wherever its folder does."""
         return str(self.path)
 
-    @property
+    @cached_property
     def inputs(self) -> dict[Path, str]:
         """The SHA-256 of each file that it read. A Series from Python is inside its folder."""
         listed = self.manifest.get("inputs", ())
         return {self.path.resolve() / entry["file"]: entry["sha256"] for entry in listed}
+
+    def new_inputs(self, files: Iterable[DataFile]) -> list[DataFile]:
+        """Those of `files` that it did not read."""
+        return [file for file in files if self.path.resolve() / str(file) not in self.inputs]
 
     def changed_inputs(self) -> list[Path]:
         """Those that are no longer what it read."""

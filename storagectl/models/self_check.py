@@ -43,7 +43,7 @@ def self_check(case: Case, per_year: float, progress: Progress) -> Result:
 def _check(case: Case, per_year: float, progress: Progress) -> SelfCheck:
     grid, kind = _fitted_grid(case), model_class(case.spec.model)
     spans = (each.periods * each.step for each in (case.grid, grid))
-    if not (kind.has_like_years and min(spans) >= _NEARLY_A_YEAR):
+    if solved_again := not (kind.has_like_years and min(spans) >= _NEARLY_A_YEAR):
         # The horizon has other seasons than the data, so the model is solved for theirs.
         grid = grid.part(max(grid.periods - 366 * DAY // grid.step, 0), grid.periods)
         model = _model_over(case, grid, "solve", "backtest")
@@ -81,6 +81,8 @@ def _check(case: Case, per_year: float, progress: Progress) -> SelfCheck:
         weeks=int(np.count_nonzero(has_data)),
         band=yearly_band(earned[whole] / has_data[whole], weights[whole], replay, case.spec.seed),
         years=_years(case, replay / knowing) if knowing > 0 else [],
+        solved_again=solved_again,
+        subject="the store" if kind.has_like_years else "a new store run for one year",
     )
 
 

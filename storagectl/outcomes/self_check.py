@@ -30,6 +30,8 @@ class SelfCheck:
     weeks: int
     band: dict[str, float] | None  # of years made of resampled weeks
     years: list[Year]
+    solved_again: bool  # for these periods, since the horizon's were not like them
+    subject: str  # what the figures are of
 
 
 def check_result(spec: Spec, check: SelfCheck) -> Result:
@@ -44,10 +46,16 @@ def check_result(spec: Spec, check: SelfCheck) -> Result:
         "replayed_weeks": check.replayed_weeks,
         "passed": not warnings,
     }
-    spread = {"years": [year._asdict() for year in check.years], "resampled_weeks": check.band}
+    spread: dict[str, Any] = {
+        "years": [year._asdict() for year in check.years],
+        "resampled_weeks": check.band,
+    }
+    spread["of"] = check.subject
     values = {"Model": check.model, "Replay": check.replay, "Perfect foresight": check.foresight}
     rows = [[label, amount(value)] for label, value in values.items()]
     notes = [f"Over {check.grid.span()}. The fit saw these data, so this is no test on new ones."]
+    if check.solved_again:
+        notes.append(f"The model was solved again for those dates alone, for {check.subject}.")
     if check.replayed_weeks < check.weeks:
         notes.append(f"The replay is estimated from {check.replayed_weeks} of {check.weeks} weeks.")
     panels = [
@@ -68,13 +76,14 @@ def spread_sentences(spread: Mapping[str, Any]) -> list[str]:
     if years := spread.get("years"):
         low, high = (pick(years, key=lambda year: year["per_year"]) for pick in (min, max))
         said.append(
-            f"From year to year in the data, the store would add from about {_year(low)} to "
-            f"{_year(high)}. Years to come may lie outside that."
+            f"From year to year in the data, {spread['of']} would add from about {_year(low)} "
+            f"to {_year(high)}. Years to come may lie outside that."
         )
     if band := spread.get("resampled_weeks"):
         said.append(
-            f"Years drawn from the fitted weeks add {amount(band['p10'])} to {amount(band['p90'])} "
-            "(P10 to P90). That leaves out that a whole year can be calmer or wilder than those."
+            f"In years drawn from the fitted weeks, {spread['of']} adds {amount(band['p10'])} to "
+            f"{amount(band['p90'])} (P10 to P90). That leaves out that a whole year can be calmer "
+            "or wilder than those."
         )
     return said
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
 
+from storagectl.plugins import Plugin
 from storagectl.registry import DEFAULT_POLICY
 from storagectl.spec.section import Complaints, Section
 from storagectl.spec.storage import Store
@@ -120,7 +121,8 @@ class Spec(Section):
     def check_policies(policies: Sequence[str]) -> Complaints:
         for index, name in enumerate(policies):
             if name in policies[:index]:
-                yield f"policies.{index}", f"repeats {name}. List each policy once."
+                remedy = ", or give each object a `name` attribute" * isinstance(name, Plugin)
+                yield f"policies.{index}", f"repeats {name}. List each policy once{remedy}."
 
     @staticmethod
     def check_calibration(horizon: Horizon, calibration: Calibration | None) -> Complaints:

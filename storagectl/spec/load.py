@@ -16,7 +16,7 @@ from storagectl.plugins import Plugin, plugins_in
 from storagectl.registry import MODELS, model_specs
 from storagectl.spec.base import Spec
 from storagectl.spec.data import Data
-from storagectl.spec.overlay import Overrides, with_bases, with_overrides, with_settings
+from storagectl.spec.overlay import Overrides, spec_file, with_bases, with_overrides, with_settings
 from storagectl.spec.section import Section, one_of
 from storagectl.spec.tree import Node, Source, read_tree, to_yaml, tree_of
 from storagectl.text import encodable
@@ -48,14 +48,13 @@ def load_spec(
 ) -> LoadedSpec:
     """Read a spec, apply `extends` and then `overrides`, and validate it.
 
-    A run's folder stands for its spec.yaml. A map's paths start from `folder`, or the working one.
+    A map's paths start from `folder`, or the working one.
     """
     faults: list[Fault] = []
     if isinstance(source, Mapping):
         tree = with_bases(tree_of(source, Source("spec", folder or Path.cwd())), faults)
     else:
-        stored = Path(source) / "spec.yaml"
-        path = stored if os.path.isfile(stored) else Path(source)  # noqa: PTH113  Never raises.
+        path = spec_file(source)
         tree = with_bases(read_tree(path, faults), faults, (path.resolve(),))
         name = encodable(path.stem[:200]).replace("\ufffd", "?")
         tree = replace(tree, value={"name": replace(tree, value=name)} | tree.value)

@@ -7,13 +7,16 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from storagectl.errors import Fault, InputError, shown
+from storagectl.plugins import Plugin
+from storagectl.spec.supplied import stored_series
 from storagectl.spec.tree import MAX_DEPTH, Node, Source, is_index, parse_tree, read_tree, tree_of
 
 Overrides: TypeAlias = Mapping[str, Any] | Iterable[str]
 
 MAX_EXTENDS = 20
-# A section whose kind changes shares no keys with what it replaces.
+# A section whose kind changes shares no keys with what it replaces, but for a plug-in's data.
 _KINDS = ("process", "method")
+_KEPT_FOR_A_PLUGIN = ("data", "observed", "capacity_mw")
 # The kinds that sections have when they name none.
 _IMPLIED_KINDS = {"lattice": {"method": "rouwenhorst"}}
 _PATH_KEYS = ("file", "fitted")
@@ -33,7 +36,7 @@ def with_bases(tree: Node, faults: list[Fault], seen: tuple[Path, ...] = ()) -> 
         return tree
     if not isinstance(link.value, str):
         raise InputError(Fault("extends must name one file.", place=link.place))
-    path = Path(_absolute(link))
+    path = spec_file(_absolute(link))
     if path in seen:
         message = f"extends leads back to {shown(link.value)}. Remove one link of the circle."
     elif len(seen) >= MAX_EXTENDS:
@@ -99,7 +102,11 @@ def merge(base: Node, top: Node, name: str = "") -> Node:
         key: base.value[key].value for key in _KINDS if key in base.value and not is_free
     }
     new_kind = any(key in top.value and top.value[key].value != old for key, old in kinds.items())
-    entries = {} if new_kind else dict(base.value)
+    entries = dict(base.value)
+    if new_kind:
+        to_plugin = "process" in top.value and Plugin.named(top.value["process"].value, "process")
+        kept = [key for key in _KEPT_FOR_A_PLUGIN if to_plugin and key not in top.value]
+        entries = {key: node for key, node in entries.items() if key in kept}
     for key, node in top.value.items():
         if node.value is None and key in base.value:
             entries.pop(key, None)
@@ -142,7 +149,9 @@ def _with_absolute_paths(tree: Node, is_path: bool = False) -> Node:
         is_path or any(isinstance(n.value, dict) for n in tree.value)
     ):
         return replace(tree, value=[_with_absolute_paths(item, is_path) for item in tree.value])
-    return replace(tree, value=_absolute(tree)) if is_path and isinstance(tree.value, str) else tree
+    if not (is_path and isinstance(tree.value, str)):
+        return tree
+    return replace(tree, value=stored_series(path := _absolute(tree)) or path)
 
 
 def _is_path(key: str) -> bool:
@@ -155,3 +164,9 @@ def _absolute(node: Node) -> str:
     # A spec written on Windows separates folders with backslashes.
     portable = os.path.realpath(node.source.folder / written.replace("\\", "/"))
     return path if os.path.exists(path) else portable  # noqa: PTH110  Never raises.
+
+
+def spec_file(path: str | os.PathLike[str]) -> Path:
+    """A run's folder stands for its spec.yaml."""
+    stored = Path(path) / "spec.yaml"
+    return stored if os.path.isfile(stored) else Path(path)  # noqa: PTH113  Never raises.

@@ -1,16 +1,20 @@
 """How a spec names a plug-in, and gives it options."""
 
-import json
+import math
 import re
 from collections.abc import Collection
 from typing import Annotated, Any, TypeAlias
 
 from pydantic import AfterValidator
 
-from storagectl.errors import suggest
+from storagectl.errors import shown, suggest
 from storagectl.plugins import Plugin, PluginKind, installed
+from storagectl.spec.messages import Restated
 
-_JSON_SCALAR = re.compile(r"true|false|-?(0|[1-9]\d{0,17})(\.\d+)?([eE][-+]?\d{1,2})?")
+# A leading zero marks a code, such as a zone's.
+_NUMBER = re.compile(r"[-+]?((0|[1-9]\d{0,17})(\.\d*)?|\.\d+)([eE][-+]?\d{1,2})?")
+# What a stored spec adds to an object's name, so that no installed plug-in can pass for it.
+STORED_MARK = " (from Python)"
 _NEEDS = {
     "policy": "be a function, or an object that can be called",
     "process": "have a chain method",
@@ -25,10 +29,23 @@ def plugin_named(raw: Any, kind: PluginKind, built_in: Collection[str]) -> Plugi
         return plugin
     if isinstance(raw, Plugin) or not isinstance(raw, str | int | float | list | dict):
         raise ValueError(f"but a {kind} of your own must {_NEEDS[kind]}.")
+    if str(raw).endswith(STORED_MARK):
+        raise ValueError("but a run stores no code. Pass the object again, or install a plug-in.")
     hint = suggest(str(raw), [*built_in, *installed(kind)])
     if not hint.endswith("?"):
         hint += f" A {kind} of your own must be installed as a plug-in, or passed from Python."
     raise ValueError(f"which is not known here. {hint}")
+
+
+def as_stored(value: Any) -> Any:
+    """A spec's value as its run stores it."""
+    if isinstance(value, dict):
+        return {key: as_stored(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_stored(item) for item in value]
+    if isinstance(value, Plugin):
+        return str(value) + STORED_MARK * (value.target is not None)
+    return value
 
 
 def _typed(value: Any) -> Any:
@@ -37,7 +54,14 @@ def _typed(value: Any) -> Any:
         return {key: _typed(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_typed(item) for item in value]
-    return json.loads(value) if isinstance(value, str) and _JSON_SCALAR.fullmatch(value) else value
+    if type(value) is str and _NUMBER.fullmatch(value):
+        return int(value) if value.lstrip("+-").isdecimal() else float(value)
+    if type(value) is str:
+        return {"true": True, "false": False}.get(value.lower(), value)
+    if value is None or (isinstance(value, int | float) and math.isfinite(value)):
+        return value
+    problem = f"holds {shown(value)}, but a run can store only text and finite numbers as options."
+    raise Restated(f"{problem} Give that to the object yourself, and pass the object.")
 
 
 PluginOptions: TypeAlias = Annotated[dict[str, Any], AfterValidator(_typed)]

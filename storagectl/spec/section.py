@@ -108,6 +108,8 @@ def one_of(
         if isinstance(name, str) and not isinstance(name, Plugin) and name in by_name:
             return by_name[name].model_validate({**raw, key: name})
         try:
+            if plugin is None and isinstance(name, Plugin):
+                raise ValueError("but this model takes no process of your own here.")
             if plugin is None:
                 raise ValueError(f"which is not known here. {suggest(str(name), by_name)}")
             name = plugin_named(name, "process", by_name)

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import Field, PlainSerializer, ValidatorFunctionWrapHandler, WrapValidator
 
+from storagectl.spec.plugins import as_stored
 from storagectl.spec.section import Complaints, Section
 from storagectl.spec.values import Number
 
@@ -45,7 +46,9 @@ def _axis(raw: Any, _: ValidatorFunctionWrapHandler) -> Any:
     return values
 
 
-Axis: TypeAlias = Annotated[tuple[Any, ...] | Range, WrapValidator(_axis)]
+Axis: TypeAlias = Annotated[
+    tuple[Any, ...] | Range, WrapValidator(_axis), PlainSerializer(as_stored)
+]
 
 
 class Sweep(Section):

@@ -7,6 +7,7 @@ it under the relative name that the run's spec.yaml then gives.
 import hashlib
 import io
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
@@ -40,6 +41,15 @@ class MemoryFile:
 
 
 DataFile: TypeAlias = Path | MemoryFile
+
+
+def stored_series(path: str) -> MemoryFile | None:
+    """The Series that a run stored at `path`, if it is one, so that the next run stores it too."""
+    match = re.search(r"[/\\]inputs[/\\]([a-z0-9-]+)-[0-9a-f]{16}\.parquet$", path)
+    with suppress(OSError):
+        if match and (Path(path).parent.parent / "manifest.json").is_file():
+            return MemoryFile(match[1], Path(path).read_bytes())
+    return None
 
 
 def series_keys(series: pd.Series, place: str) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from storagectl.result import Result
 from storagectl.series.regular import Series
 from storagectl.spec.base import Spec
 from storagectl.spec.load import load_spec
+from storagectl.spec.plugins import STORED_MARK
 from storagectl.spec.tree import read_tree
 from storagectl.spec.values import LARGEST, parse_moment
 from storagectl.timegrid import TimeGrid
@@ -68,7 +69,7 @@ def _without_users_policies(run: StoredRun, policy: str | None) -> dict[str, Any
     if not users:
         return {}
     listed = read_tree(run.path / "spec.yaml", []).plain()["policies"]
-    built_in = [name for name in listed if name not in users]
+    built_in = [name for name in listed if name.removesuffix(STORED_MARK) not in users]
     if policy in users or not built_in:
         problem = "advise serves built-in policies, since yours may depend on its earlier steps."
         raise InputError(f"{problem} Name one of those, or backtest up to now.")
@@ -80,7 +81,7 @@ def _stored_inputs(run: StoredRun, spec: Spec) -> Inputs | None:
     blocks = [
         data for given in process_specs(spec).values() for data in given.data_blocks().values()
     ]
-    grown = {path for data in blocks for path in data.paths()} - run.inputs.keys()
+    grown = run.new_inputs(path for data in blocks for path in data.paths())
     if "observed" not in run.tables or grown or run.changed_inputs():
         return None
     table, inputs = run.table("observed"), Inputs()

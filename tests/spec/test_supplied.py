@@ -56,8 +56,10 @@ def test_a_run_keeps_it_and_runs_again_from_anywhere(tmp_path):
     moved = shutil.move(storagectl.solve(SPEC, runs_dir=tmp_path), tmp_path / "moved")
     stored = storagectl.open_run(moved)
     assert (len(stored.inputs), stored.changed_inputs()) == (1, [])
-    assert storagectl.solve(stored, runs_dir=tmp_path).summary["value"] == pytest.approx(71)
     assert storagectl.report(stored).exists()
+    again = storagectl.solve({"extends": stored}, runs_dir=tmp_path)
+    shutil.rmtree(moved)
+    assert storagectl.solve(again, runs_dir=tmp_path).summary["value"] == pytest.approx(71)
 
 
 def test_a_sweep_over_series_resumes_to_the_same_figures(tmp_path):

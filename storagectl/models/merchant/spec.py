@@ -13,7 +13,7 @@ from storagectl.processes.explicit.spec import KnownPath
 from storagectl.processes.kinds import Generation, Price
 from storagectl.processes.spec import ProcessSpec, horizon_complaints
 from storagectl.spec.base import Spec
-from storagectl.spec.plugins import PluginOptions, plugin_named
+from storagectl.spec.plugins import PluginOptions, as_stored, plugin_named
 from storagectl.spec.section import Complaints, Section
 from storagectl.spec.storage import Connection, Storage
 from storagectl.spec.time import Horizon
@@ -87,7 +87,7 @@ class MerchantSpec(Spec):
     )
     solver: Solver = Field(default=Solver(), description="The dynamic program's grid.")
     policies: tuple[
-        Annotated[PolicyName | str, WrapValidator(_policy), PlainSerializer(str)], ...
+        Annotated[PolicyName | str, WrapValidator(_policy), PlainSerializer(as_stored)], ...
     ] = Field(
         default=("optimal",),
         min_length=1,

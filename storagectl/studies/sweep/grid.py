@@ -78,12 +78,10 @@ class SweepGrid:
             read = _read_back(spec, key)
             if read is None or isinstance(read, int | float):
                 found[key] = read
-            elif isinstance(written, str):
-                found[key] = str(written)
-            elif isinstance(written, dict) and isinstance(written.get("file"), MemoryFile):
-                found[key] = written["file"].name
+            elif isinstance(brief := _without_series_blocks(written), str):
+                found[key] = str(brief)
             else:
-                found[key] = json.dumps(written, default=str)
+                found[key] = json.dumps(brief, default=str)
         return found
 
     def validate(self, progress: Progress) -> None:
@@ -125,3 +123,12 @@ def _read_back(spec: Spec, key: str) -> Any:
         else:
             value = value.get(part) if isinstance(value, Mapping) else getattr(value, part, None)
     return value
+
+
+def _without_series_blocks(value: Any) -> Any:
+    """A Series' data block goes by the name of its file."""
+    if not isinstance(value, dict):
+        return value
+    if isinstance(value.get("file"), MemoryFile):
+        return value["file"].name
+    return {key: _without_series_blocks(item) for key, item in value.items()}

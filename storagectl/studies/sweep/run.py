@@ -93,7 +93,7 @@ def _open(
         return writer
 
     if isinstance(start, StoredRun):
-        if new := grid.files - start.inputs.keys():
+        if new := start.new_inputs(grid.files):
             raise journal.changed(min(new, key=str))
         return enter(start)
     if means.shard is None:

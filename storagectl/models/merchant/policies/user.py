@@ -39,6 +39,7 @@ class UserPolicy:
         self.plugin, self.grid, self.is_backtest = plugin, grid, history is not None
         self.minimum_mwh = spec.storage.minimum_mwh
         self.copies = [create_policy(plugin, spec) for _ in range(paths)]
+        self.randoms = np.random.default_rng(spec.seed).spawn(paths)
         self.cut_steps, self.period = np.zeros(paths), 0
         self.earlier = 0 if history is None else history.shape[1]
         self.past = np.full((2, paths, self.earlier + grid.periods), np.nan)
@@ -61,7 +62,8 @@ class UserPolicy:
                 wanted = np.empty(level.size)
                 for path, numbers in enumerate(np.transpose(known).tolist()):
                     arrays = past[0, path, :now], past[1, path, :now], expected[t + 1 :]
-                    wanted[path] = -self._ask(path, Step._make((time, hours, *numbers, *arrays)))
+                    step = Step._make((time, hours, *numbers, *arrays, self.randoms[path]))
+                    wanted[path] = -self._ask(path, step)
                 draw = np.clip(wanted, least, most)
                 self.cut_steps += np.abs(wanted - draw) * hours > _ROUNDING * plant.capacity
                 per_mwh = np.where(
