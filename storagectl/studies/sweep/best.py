@@ -1,6 +1,7 @@
 """A sweep's best point, and the curve or heat map that it lies on."""
 
 import pickle
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,8 @@ def best_point(grid: SweepGrid, table: pd.DataFrame, progress: Progress) -> Resu
     if key in done and not (table["status"] == "pending").any():
         point = int(values.idxmax())
         case = pickle.loads(grid.case(point)).for_figures(grid.spec(point))
-        result.add(checked := self_check(case, float(best[key]), progress))
+        checked = self_check(case, float(best[key]), progress)
+        result.add(replace(checked, warnings=[f"At the best point: {w}" for w in checked.warnings]))
         note = "The check and the spread are those of the best point."
         result.add(Result(panels=[value_panel(spec, [], [note])] * bool(checked.panels)))
     return result
