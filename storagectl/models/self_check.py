@@ -14,7 +14,7 @@ from storagectl.clock import DAY, to_utc
 from storagectl.errors import InputError
 from storagectl.memory import require
 from storagectl.models.base import Model, model_class
-from storagectl.outcomes.self_check import SelfCheck, Year, check_result, unchecked_result
+from storagectl.outcomes.self_check import Replayed, SelfCheck, Year, check_result, unchecked_result
 from storagectl.outcomes.statistics import yearly_band
 from storagectl.processes.calibration import LEAST_DAYS
 from storagectl.processes.case import Case
@@ -42,48 +42,48 @@ def self_check(case: Case, per_year: float, progress: Progress) -> Result:
 
 def _check(case: Case, per_year: float, progress: Progress) -> SelfCheck:
     grid, kind = _fitted_grid(case), model_class(case.spec.model)
-    spans = (each.periods * each.step for each in (case.grid, grid))
-    if solved_again := not (kind.has_like_years and min(spans) >= _NEARLY_A_YEAR):
-        # The horizon has other seasons than the data, so the model is solved for theirs.
+    a_year = all(each.periods * each.step >= _NEARLY_A_YEAR for each in (case.grid, grid))
+    has_path = any(process.known_in_advance for process in case.calibrated.processes.values())
+    if solved_again := has_path or not (kind.has_like_years and a_year):
+        # The horizon's periods are unlike the data's, so the model is solved for the data's own.
         grid = grid.part(max(grid.periods - 366 * DAY // grid.step, 0), grid.periods)
         model = _model_over(case, grid, "solve", "backtest")
         per_year = model.solve(progress).figures["storage_value_per_year"]
     else:
         model = _model_over(case, grid, "backtest")
-    knowing, week = model.foresight_per_year(on_data=True), 7 * DAY // grid.step
+    foresight = model.foresight_per_year(on_data=True)
+    replay = _replay(model, foresight, progress)
+    years = _years(case, replay.per_year / foresight) if foresight > 0 else []
+    subject = "the store" if kind.has_like_years else "a new store run for one year"
+    return SelfCheck(grid, per_year, replay, years, solved_again, subject)
+
+
+def _replay(model: Model, whole_foresight: float, progress: Progress) -> Replayed:
+    """The backtest of the model's horizon, or of a sample of its weeks if it is long."""
+    spec, grid = model.case.spec, model.case.grid
+    week = 7 * DAY // grid.step
     weeks = np.arange(grid.periods) // week
-    has_data = np.bincount(weeks, ~model.replay.missing)
-    chances = _sampled_weeks(case.inputs.on("price", grid), weeks, _MOST_STEPS // week)
-    if chances.all() or not model.skip(chances[weeks] == 0):
-        chances = np.ones(chances.size)
+    steps_with_data = np.bincount(weeks, np.isfinite(_summed(model.case, grid)))
+    chances = _sampled_weeks(model.case.inputs.on("price", grid), weeks, _MOST_STEPS // week)
+    sampled = not chances.all() and model.skip(chances[weeks] == 0)
+    weights = (chances > 0) / np.maximum(chances, 1e-300) if sampled else np.ones(chances.size)
 
     result = model.backtest(progress)
     figures, dispatch = result.figures["backtest"], result.tables["dispatch"]
     added = (dispatch["cash"] - dispatch["no_storage_cash"]).groupby(dispatch["policy"])
-    earned, best = (
-        _by_week(added.get_group(name), grid, week)
-        for name in (model.case.spec.lead_policy, "foresight")
-    )
-    weights = np.divide(1.0, chances, out=np.zeros(chances.size), where=chances > 0)
-    replay = figures["policies"][case.spec.lead_policy]["storage_value_per_year"]
+    earned = _by_week(added.get_group(spec.lead_policy), grid, week)
+    per_year = figures["policies"][spec.lead_policy]["storage_value_per_year"]
     foresight = figures["foresight"]["storage_value_per_year"]
-    if not chances.all():
+    if sampled:
         # The sample gives the share of foresight, which varies far less than the earnings do.
-        foresight = knowing
-        replay = knowing * (weights @ earned) / (weights @ best or 1.0)
-    whole = (has_data >= week / 2) & (weights > 0)
-    return SelfCheck(
-        grid,
-        per_year,
-        replay,
-        foresight,
-        replayed_weeks=int(np.count_nonzero(weights * has_data)),
-        weeks=int(np.count_nonzero(has_data)),
-        band=yearly_band(earned[whole] / has_data[whole], weights[whole], replay, case.spec.seed),
-        years=_years(case, replay / knowing) if knowing > 0 else [],
-        solved_again=solved_again,
-        subject="the store" if kind.has_like_years else "a new store run for one year",
-    )
+        best = _by_week(added.get_group("foresight"), grid, week)
+        foresight = whole_foresight
+        per_year = foresight * float(weights @ earned) / (float(weights @ best) or 1.0)
+    usable = (steps_with_data >= week / 2) & (weights > 0)
+    rates = earned[usable] / steps_with_data[usable]
+    band = yearly_band(rates, weights[usable], per_year, spec.seed)
+    with_data = weights[steps_with_data > 0]
+    return Replayed(per_year, foresight, band, int(np.count_nonzero(with_data)), with_data.size)
 
 
 def _fitted_grid(case: Case) -> TimeGrid:
@@ -107,9 +107,13 @@ def _with_data(case: Case, start: datetime, end: datetime) -> TimeGrid:
     return TimeGrid.between(start, min(end, *(grid.end for grid in grids)), step, case.grid.zone)
 
 
+def _summed(case: Case, grid: TimeGrid) -> Floats:
+    """NaN where any series has a gap."""
+    return np.sum([series.on(grid) for series in case.inputs.series.values()], axis=0)
+
+
 def _days_of_data(case: Case, grid: TimeGrid) -> float:
-    values = np.sum([series.on(grid) for series in case.inputs.series.values()], axis=0)
-    return float(np.isfinite(values).sum() * (grid.step / DAY))
+    return float(np.isfinite(_summed(case, grid)).sum() * (grid.step / DAY))
 
 
 def _model_over(case: Case, grid: TimeGrid, *stages: str) -> Model:

@@ -1,7 +1,6 @@
 """The check of a fitted model's value, and the spread in its data, as a result."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from storagectl.outcomes.panels import value_panel
@@ -18,46 +17,54 @@ class Year(NamedTuple):
     per_year: float
 
 
-@dataclass(frozen=True)
-class SelfCheck:
-    """What the store adds in a year, over the periods of `grid`."""
+class Replayed(NamedTuple):
+    """What the store adds in a year of the fitted data."""
 
-    grid: TimeGrid
-    model: float
-    replay: float
+    per_year: float
     foresight: float
-    replayed_weeks: int
-    weeks: int
     band: dict[str, float] | None  # of years made of resampled weeks
+    weeks: int
+    of_weeks: int  # more, if the replay is of a sample
+
+
+class SelfCheck(NamedTuple):
+    grid: TimeGrid  # of the fitted data
+    model: float  # what the store adds in a year
+    replay: Replayed
     years: list[Year]
     solved_again: bool  # for these periods, since the horizon's were not like them
     subject: str  # what the figures are of
 
 
 def check_result(spec: Spec, check: SelfCheck) -> Result:
-    warnings = _warnings(check)
+    replay = check.replay
+    warnings = _warnings(check.model, replay.per_year, replay.foresight)
     figures = {
         "start": check.grid.start.isoformat(),
         "end": check.grid.end.isoformat(),
         "model_per_year": check.model,
-        "replay_per_year": check.replay,
-        "foresight_per_year": check.foresight,
-        "weeks": check.weeks,
-        "replayed_weeks": check.replayed_weeks,
+        "replay_per_year": replay.per_year,
+        "foresight_per_year": replay.foresight,
+        "weeks": replay.of_weeks,
+        "replayed_weeks": replay.weeks,
         "passed": not warnings,
     }
     spread: dict[str, Any] = {
         "years": [year._asdict() for year in check.years],
-        "resampled_weeks": check.band,
+        "resampled_weeks": replay.band,
     }
     spread["of"] = check.subject
-    values = {"Model": check.model, "Replay": check.replay, "Perfect foresight": check.foresight}
+    values = {
+        "Model": check.model,
+        "Replay": replay.per_year,
+        "Perfect foresight": replay.foresight,
+    }
     rows = [[label, amount(value)] for label, value in values.items()]
     notes = [f"Over {check.grid.span()}. The fit saw these data, so this is no test on new ones."]
     if check.solved_again:
         notes.append(f"The model was solved again for those dates alone, for {check.subject}.")
-    if check.replayed_weeks < check.weeks:
-        notes.append(f"The replay is estimated from {check.replayed_weeks} of {check.weeks} weeks.")
+    if replay.weeks < replay.of_weeks:
+        notes.append(f"The replay is estimated from {replay.weeks} of {replay.of_weeks} weeks.")
     panels = [
         value_panel(spec, [], spread_sentences(spread)),
         Panel(f"The model against its own data ({spec.money} a year)", [], rows, notes),
@@ -93,10 +100,10 @@ def _year(year: Mapping[str, Any]) -> str:
     return f"{amount(year['per_year'])} ({year['year']}{part})"
 
 
-def _warnings(check: SelfCheck) -> list[str]:
-    model, replay, warnings = check.model, check.replay, []
+def _warnings(model: float, replay: float, foresight: float) -> list[str]:
+    warnings = []
     # Where there is next to nothing to earn, no ratio means anything.
-    noise = 1e-6 * max(abs(check.foresight), 1.0)
+    noise = 1e-6 * max(abs(foresight), 1.0)
     if abs(model - replay) > TOLERANCE * abs(replay) + noise:
         size = f"{percent(abs(model / replay - 1))} " if replay > noise else ""
         warnings.append(
@@ -104,9 +111,9 @@ def _warnings(check: SelfCheck) -> list[str]:
             f"policy earns on the data that it was fitted to: {amount(model)} a year against "
             f"{amount(replay)}. Go by a backtest, or try another process."
         )
-    if model > check.foresight + noise:
+    if model > foresight + noise:
         warnings.append(
             f"The model's value, {amount(model)} a year, is more than perfect foresight earns on "
-            f"the data that it was fitted to ({amount(check.foresight)}). No policy could earn it."
+            f"the data that it was fitted to ({amount(foresight)}). No policy could earn it."
         )
     return warnings

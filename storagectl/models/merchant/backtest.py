@@ -148,15 +148,10 @@ class Backtest:
         add_salvage(totals, salvage_price(self.spec) * left)
         if pacing is not None:
             totals["shadow_price_per_mwh"] = pacing[:, :1].mean(axis=0)
+        totals["storage_value_per_year"] = totals["storage_value"] / self.replay.years
+        totals["final_level_mwh"] = left + self.spec.storage.minimum_mwh
         counts = {} if run.cut_steps is None else {"cut_steps": run.cut_steps}
-        return (
-            {key: float(total[0]) for key, total in totals.items()}
-            | counts
-            | {
-                "storage_value_per_year": float(totals["storage_value"][0]) / self.replay.years,
-                "final_level_mwh": float(left[0]) + self.spec.storage.minimum_mwh,
-            }
-        )
+        return {key: float(total[0]) for key, total in totals.items()} | counts
 
     def dispatch(self, run: Run) -> pd.DataFrame:
         moves, seen, operator, pacing = run[:4]

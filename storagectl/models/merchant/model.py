@@ -9,6 +9,7 @@ import pandas as pd
 
 from storagectl.arrays import Mask
 from storagectl.backtesting.replay import Replay, replay_around
+from storagectl.clock import DAY
 from storagectl.memory import Need
 from storagectl.models.base import Model, Situation
 from storagectl.models.merchant.advice import Adviser, check_situation
@@ -85,8 +86,9 @@ class Merchant(Model):
         return Planner(self.spec, self.plant, replay, levels)
 
     def skip(self, periods: Mask) -> bool:
-        # The cycles that skipped periods leave unused would flatter the others.
-        if can := not self.spec.storage.max_cycles_per_year:
+        # Skipped periods would lend the others their cycles, or cut a slow store's cycles short.
+        quick = self.replayer.planner.replanning.lookahead * self.case.grid.step <= 4 * DAY
+        if can := quick and not self.spec.storage.max_cycles_per_year:
             self.replay.missing = self.replay.missing | periods
         return can
 
