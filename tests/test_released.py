@@ -1,4 +1,8 @@
-"""The example specs give the figures that the last release gave."""
+"""The example specs give the figures that the last release gave.
+
+Those that fit a `markov` price are left out, since that fit has changed. Its stored models keep
+their figures: see tests/archive.
+"""
 
 import json
 from functools import reduce
