@@ -31,6 +31,7 @@ def test_the_python_examples_run(examples):
     optimal, band = with_policy.summary["backtest"]["policies"].values()
     assert 0 < band["share_of_foresight"] < optimal["share_of_foresight"]
     assert band["cut_steps"] == 0
+    assert with_process.summary["self_check"]["replay_per_year"] > 0
     assert with_process.summary["lattice"]["price"]["nodes"] == 5
     assert 0.5 < with_process.summary["backtest"]["policies"]["optimal"]["share_of_foresight"] < 1
     assert "ProfileAndShock" in (with_process.path / "report.html").read_text()

@@ -16,6 +16,7 @@ from storagectl.memory import require
 from storagectl.models.base import Model, model_class
 from storagectl.outcomes.self_check import Replayed, SelfCheck, Year, check_result, unchecked_result
 from storagectl.outcomes.statistics import yearly_band
+from storagectl.plugins import PluginError
 from storagectl.processes.calibration import LEAST_DAYS
 from storagectl.processes.case import Case
 from storagectl.progress import Progress
@@ -36,7 +37,7 @@ def self_check(case: Case, per_year: float, progress: Progress) -> Result:
         return Result()
     try:
         return check_result(spec, _check(case, per_year, progress))
-    except InputError as error:
+    except (InputError, PluginError) as error:
         return unchecked_result(str(error))
 
 

@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 
 from storagectl.arrays import Floats, Ints
+from storagectl.clock import DAY
 from storagectl.lattice.chain import Chain
 from storagectl.lattice.probability import long_run, normalised, shares
 from storagectl.lattice.sampling import Walker
 from storagectl.lattice.spec import MAX_STATES
 from storagectl.plugins import Plugin
 from storagectl.processes.base import Follower, NodeWeights, Process
+from storagectl.processes.calibration import LEAST_DAYS
 from storagectl.processes.inputs import Inputs
 from storagectl.series.regular import carried
 from storagectl.spec.values import LARGEST
@@ -99,6 +101,7 @@ class UserFollower(Follower):
         self.process, self.grid, self.values = process, grid, observed
         self.last_seen = carried(observed, np.nan)
         self.first = int(np.argmax(~np.isnan(observed)))
+        self.days_seen = np.cumsum(~np.isnan(observed)) * (grid.step / DAY)
         self.model, self.start = process.copy(), 0
 
     def outlook(self, start: int, stop: int) -> Chain:
@@ -108,8 +111,8 @@ class UserFollower(Follower):
         self.start, all_times = start, self.grid.local_times
         times, method = all_times[start - 1 : stop], "chain"
         arguments: tuple[Any, ...] = (times,)
-        if hasattr(self.model, "follow"):
-            past = slice(min(self.first, start), start)
+        if hasattr(self.model, "follow") and self.days_seen[start - 1] >= LEAST_DAYS:
+            past = slice(self.first, start)
             method = "follow"
             arguments = pd.Series(self.values[past].copy(), all_times[past].copy(deep=True)), times
         with self.process.plugin.blamed(f"in {method}, at the step from {all_times[start]}"):

@@ -69,6 +69,7 @@ def test_each_policy_on_a_path_worked_by_hand():
     assert values(spec, ALL) == pytest.approx(
         {
             "optimal": 50 - 100 + 150 + 500,
+            "timetable": 50 - 100 + 150 + 500,
             "rolling_horizon": 50 - 100 + 150 + 500,
             "deterministic": 50 - 100 + 150 + 500,
             "daily_cycle": 50 - 100 + 150 + 500,
