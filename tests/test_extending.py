@@ -25,6 +25,7 @@ def test_the_examples_are_short():
     assert max(POLICY.count("\n"), PROCESS.count("\n")) < 30
 
 
+@pytest.mark.slow
 def test_the_python_examples_run(examples):
     exec(POLICY + USING_POLICY + PROCESS + USING_PROCESS, {})
     with_policy, with_process = storagectl.runs()

@@ -13,7 +13,6 @@ from storagectl.arrays import Mask
 from storagectl.backtesting.replay import Replay
 from storagectl.lattice.describe import describe_chain
 from storagectl.memory import Need
-from storagectl.outcomes.reference import reference_earnings
 from storagectl.processes.case import Case
 from storagectl.processes.diagnostics import describe_calibration
 from storagectl.progress import Progress
@@ -70,7 +69,7 @@ class Model(ABC):
 
     def calibrate(self, progress: Progress) -> Result:
         """The fitted models, each beside its data."""
-        return describe_calibration(self.case, reference_earnings)
+        return describe_calibration(self.case)
 
     def lattice(self, progress: Progress) -> Result:
         """Each process's chain, beside the process."""

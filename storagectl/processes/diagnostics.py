@@ -1,8 +1,5 @@
 """How well a process resembles the data: the same statistics of each, side by side."""
 
-from collections.abc import Callable
-from typing import TypeAlias
-
 import numpy as np
 import pandas as pd
 
@@ -11,11 +8,10 @@ from storagectl.chart import Chart, Plot
 from storagectl.clock import DAY, HOUR, format_step
 from storagectl.processes.calibration import calibration_data
 from storagectl.processes.case import Case
+from storagectl.processes.common.reference_store import foresight, steps_for
 from storagectl.processes.record import fitted_file
 from storagectl.result import Panel, Result, amount, percent
 from storagectl.timegrid import TimeGrid
-
-Statistics: TypeAlias = Callable[[TimeGrid, Floats], dict[str, float]]
 
 _LABELS = {
     "mean": "Mean",
@@ -34,11 +30,8 @@ _SAMPLED_VALUES = 250_000
 _EXCEEDED = np.r_[0.001, np.arange(1, 200) / 200, 0.999]
 
 
-def describe_calibration(case: Case, earnings: Statistics) -> Result:
-    """The fitted models as files and figures, and each process beside its data.
-
-    `earnings` gives further statistics of a price.
-    """
+def describe_calibration(case: Case) -> Result:
+    """The fitted models as files and figures, and each process beside its data."""
     spec, result = case.spec, Result()
     for role, process in case.calibrated.processes.items():
         if fitted := case.calibrated.fitted.get(role):
@@ -50,23 +43,23 @@ def describe_calibration(case: Case, earnings: Statistics) -> Result:
                 paths = max(_SAMPLED_VALUES // grid.periods, 1)
                 sample = process.sample(grid, paths, np.random.default_rng(spec.seed))
                 unit = series.unit.replace("per_mwh", spec.per_mwh)
-                result.add(compare(role, unit, grid, values, sample, earnings))
+                result.add(compare(role, unit, grid, values, sample))
                 continue
         note = f"The {role} process is used as given: there is nothing to fit."
         result.add(Result(panels=[Panel("Calibration", notes=[note], detail=True)]))
     return result
 
 
-def compare(
-    role: str, unit: str, grid: TimeGrid, data: Floats, paths: Floats, earnings: Statistics
-) -> Result:
+def compare(role: str, unit: str, grid: TimeGrid, data: Floats, paths: Floats) -> Result:
     """Statistics of `data` and of the model's `paths` [period, path], over the same periods."""
     missing = np.isnan(data)
     sources = {"data": data[:, None], "model": np.where(missing[:, None], np.nan, paths)}
     day = max(DAY // grid.step, 1)
     figures = {name: _statistics(values, day) for name, values in sources.items()}
     if role == "price":
-        figures = {name: figures[name] | earnings(grid, values) for name, values in sources.items()}
+        figures = {
+            name: figures[name] | _earnings(grid, values) for name, values in sources.items()
+        }
     lags = np.unique(np.r_[1, np.linspace(0, 3 * day, 73).astype(int)])
     hour = grid.calendar.hour[~missing] * (max(grid.step, HOUR) / HOUR)
     tables = {
@@ -146,6 +139,15 @@ def _statistics(values: Floats, day: int) -> dict[str, float]:
         "autocorrelation_day": daily,
         "negative_share": np.mean(seen < 0),
     }
+
+
+def _earnings(grid: TimeGrid, paths: Floats) -> dict[str, float]:
+    """What foresight earns a store of 1 MW in a year, on the mean path."""
+    years, earnings = grid.years * np.isfinite(paths).sum() / grid.periods, {}
+    for hours in (2, 8):
+        cash = sum(foresight(path, hours, grid.step_hours) for path in paths.T)
+        earnings[f"foresight_{hours}h"] = cash * hours / steps_for(hours, grid.step_hours) / years
+    return earnings
 
 
 def _autocorrelations(values: Floats, lags: np.ndarray) -> list[float]:

@@ -4,7 +4,7 @@ import pytest
 
 import storagectl
 from storagectl.errors import InputError
-from storagectl.processes.markov.earnings import foresight
+from storagectl.processes.common.reference_store import foresight
 from storagectl.processes.markov.lasting import fit_lasting
 from tests.support import (
     CONFIGS,

@@ -19,6 +19,7 @@ EVERYTHING = {
     "currency": "$<script>$[red]",
     "horizon.periods": 96,
     "backtest.end": "2022-02-10",
+    "calibration.start": "2021-10-01",
     "simulation.paths": 50,
     "policies": ["optimal", "naive"],
     "analysis.breakdown": True,

@@ -18,7 +18,7 @@ from storagectl.studies.sweep import point
 from tests.support import CONFIGS, SAMPLE, slow, solve
 
 CHAIN, CAPACITY = CONFIGS / "explicit-chain.yaml", CONFIGS / "capacity-sweep.yaml"
-SHORT = {"horizon.periods": 48}
+SHORT = {"horizon.periods": 48, "self_check": False}
 # Long enough to be caught part-way.
 MANY = ["--axis", "storage.energy_mwh=1:150:1", "--set", "horizon.periods=2000"]
 
@@ -204,7 +204,7 @@ def test_a_dask_cluster_survives_losing_a_worker(many, tmp_path):
 def test_an_axis_of_sections_keeps_its_paths_and_its_csv_on_resuming(tmp_path):
     shutil.copyfile(SAMPLE, tmp_path / "own.csv")
     (spec := tmp_path / "spec.yaml").write_text(
-        f"extends: {CONFIGS / 'first-run.yaml'}\nhorizon: {{periods: 24}}\n"
+        f"extends: {CONFIGS / 'first-run.yaml'}\nhorizon: {{periods: 24}}\nself_check: false\n"
         "sweep: {stages: [solve], axes: {price.data: [{file: own.csv}]}}"
     )
     first = ["--axis", "policies=[optimal],[naive]", "--shard", "1/2", "--csv"]

@@ -1,12 +1,11 @@
-"""What the reference store earns: in a replay, and with foresight."""
+"""What the reference store earns in a replay of a `markov` price."""
 
 import numpy as np
 
 from storagectl.arrays import Floats
+from storagectl.processes.common.reference_store import plan, steps_for, trade
 from storagectl.processes.markov.online import Reading
-from storagectl.processes.markov.reference_store import plan, trade
 
-_ONE = np.ones((1, 1))
 _LOOKAHEAD_HOURS = 12.0
 
 
@@ -35,14 +34,3 @@ def replayed(reading: Reading, days: range, hours: float) -> Floats:
         )  # fmt: skip
         cash[index], level = trade(continuation, observed[start:stop], level)
     return cash
-
-
-def foresight(prices: Floats, hours: float, step_hours: float) -> float:
-    # It can do nothing in its first period, so that is a spare one.
-    known = np.r_[0.0, prices[~np.isnan(prices)]][:, None]
-    certain = _ONE, _ONE[None], np.zeros(known.size, np.int64), _ONE
-    return float(plan(known, *certain, 0.0, steps_for(hours, step_hours))[0, 0])
-
-
-def steps_for(hours: float, step_hours: float) -> int:
-    return max(round(hours / step_hours), 1)

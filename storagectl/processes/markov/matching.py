@@ -19,12 +19,12 @@ import numpy as np
 from storagectl.arrays import Floats, Ints
 from storagectl.lattice.chain import Chain
 from storagectl.lattice.probability import long_run, normalised
-from storagectl.processes.markov.earnings import replayed, steps_for
+from storagectl.processes.common.reference_store import plan, steps_for
+from storagectl.processes.markov.earnings import replayed
 from storagectl.processes.markov.fitted import MAX_FITTED_STATES
 from storagectl.processes.markov.history import History
 from storagectl.processes.markov.online import Reading
 from storagectl.processes.markov.profile import Profile
-from storagectl.processes.markov.reference_store import plan
 from storagectl.processes.markov.residual_chain import ResidualChain
 
 _STORE_HOURS = (1.0, 2.0, 8.0)

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from storagectl.arrays import Floats
+from storagectl.processes.common.reference_store import foresight
 from storagectl.processes.markov.baseline import BaselineForecast, Predictors
-from storagectl.processes.markov.earnings import foresight, replayed
+from storagectl.processes.markov.earnings import replayed
 from storagectl.processes.markov.online import Reading, Settings, fit_online
 
 LEAST_DAYS = 60

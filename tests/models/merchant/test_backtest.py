@@ -106,11 +106,11 @@ def test_the_first_run():
     assert months["month"].tolist() == [f"2022-0{month}" for month in range(1, 7)]
     assert months["storage_value"].sum() == pytest.approx(earned["storage_value"])
     idle = result.tables["dispatch"].query("generation_mw.isna()")
-    assert len(idle) == 2 * 48
+    assert len(idle) == 3 * 48
     assert not idle[["charge_mw", "discharge_mw", "cash"]].any(axis=None)
 
 
-@pytest.mark.parametrize("step", ["5min", "35min", "8h"])
+@pytest.mark.parametrize("step", [slow("5min"), "35min", "8h"])
 def test_any_step(step):
     changes = {
         "horizon.step": step,

@@ -9,6 +9,7 @@ from storagectl.arrays import Floats, Ints
 from storagectl.jit import kernel
 
 _EFFICIENCY = 0.9
+_ONE = np.ones((1, 1))
 
 
 @kernel
@@ -65,3 +66,15 @@ def trade(continuation: Floats, prices: Floats, level: int) -> tuple[float, int]
         elif level < steps and cost < continuation[t, level + 1] - continuation[t, level]:
             level, cash = level + 1, cash - cost
     return cash, level
+
+
+def foresight(prices: Floats, hours: float, step_hours: float) -> float:
+    """What it earns with perfect foresight, for each MWh of a move."""
+    # It can do nothing in its first period, so that is a spare one.
+    known = np.r_[0.0, prices[~np.isnan(prices)]][:, None]
+    certain = _ONE, _ONE[None], np.zeros(known.size, np.int64), _ONE
+    return float(plan(known, *certain, 0.0, steps_for(hours, step_hours))[0, 0])
+
+
+def steps_for(hours: float, step_hours: float) -> int:
+    return max(round(hours / step_hours), 1)
