@@ -38,6 +38,7 @@ def test_the_python_examples_run(examples):
     assert "ProfileAndShock" in (with_process.path / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_installed_examples_sweep_on_two_jobs_and_report_without_them(examples, monkeypatch):
     (entry_points,) = re.findall(r"```toml\n(.*?)```", PAGE, re.S)
     (examples / "mine.yaml").write_text(re.search(r"```yaml\n(.*?)```", PAGE, re.S)[1])

@@ -173,6 +173,7 @@ def test_misuse_is_refused_before_there_is_a_folder(overrides, message, tmp_path
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_objects_reach_the_workers_and_a_failure_stays_in_its_row():
     def local(step, below):
         return threshold(step, 100 / below)

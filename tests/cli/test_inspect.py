@@ -69,6 +69,7 @@ def test_wrong_input_exits_2(inspect, options, words):
     assert words in outcome.stderr
 
 
+@pytest.mark.slow
 def test_files_in_other_steps_zones_and_units_give_the_same_backtest(tmp_path):
     data = pd.read_csv(SAMPLE, index_col="time", parse_dates=True)
     prices = (data["price"] / 10).tz_convert("Europe/Copenhagen").rename("Pris [ct/kWh]")

@@ -59,6 +59,7 @@ def test_a_run_killed_outright_is_listed_as_interrupted(tmp_path):
     assert [run.status for run in storagectl.runs(tmp_path)] == ["interrupted"]
 
 
+@pytest.mark.slow
 def test_kernels_work_with_no_writable_cache(tmp_path):
     (tmp_path / "file").touch()
     # Numba can cache nothing that `-c` defines, so this fails if caching is still asked for.

@@ -74,6 +74,7 @@ def test_a_short_horizon_is_checked_on_the_datas_own_dates():
     assert summary["self_check"]["model_per_year"] == pytest.approx(365 * 19)
 
 
+@pytest.mark.slow
 def test_a_sweep_checks_its_best_point_and_size_its_design():
     sweep = storagectl.sweep(spec(2), {"sweep.axes.storage.energy_mwh": [1, 3, 2]})
     sizing = {"energy_mwh": {"min": 3, "max": 3}, "power_mw": {"min": 1, "max": 1}}

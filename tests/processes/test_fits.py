@@ -77,6 +77,7 @@ def test_mean_reverting_recovers_its_parameters(tmp_path):
     assert np.average(jumps["sizes"], weights=jumps["weights"]) == pytest.approx(121.7, abs=10)
 
 
+@pytest.mark.slow
 def test_the_literal_rule_counts_returns_and_tails_as_jumps(tmp_path):
     keys = {"jump_detection": "literal", "jump_bin_width": 100}
     jumps = fit("mean_reverting", tmp_path, spiky_prices(), **keys)["parameters"]["jumps"]

@@ -168,7 +168,7 @@ def test_a_heat_map_is_in_order_and_takes_a_null_power(tmp_path):
     axes = {"storage.power_mw": [20, None, 5], "storage.energy_mwh": [40, 20]}
     run = storagectl.sweep(
         CONFIGS / "capacity-sweep.yaml",
-        {"horizon.periods": 24, "sweep": {"axes": axes}},
+        {"horizon.periods": 24, "self_check": False, "sweep": {"axes": axes}},
         runs_dir=tmp_path,
     )
     plot = run.charts[0].plots[0]

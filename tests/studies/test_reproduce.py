@@ -82,6 +82,7 @@ def test_gast_at_full_size(tmp_path):
     assert more["ours"] == pytest.approx(100 * (0.363 / 0.240 - 1), abs=2)
 
 
+@pytest.mark.slow
 def test_kim_at_full_size(tmp_path):
     run = reproduced("kim", tmp_path)
     squared = finding(run, "Mean of Z squared")

@@ -66,6 +66,7 @@ def test_a_point_equals_the_same_solve_and_the_fit_is_made_once(tmp_path, monkey
     assert table.loc[(160, 20), "policies.optimal.value"] == alone["value"]
 
 
+@pytest.mark.slow
 def test_axes_can_change_the_fit_and_a_sweep_can_backtest(tmp_path):
     axes = {"price.states": [4, 8], "storage.final": ["free", 30]}
     changes = {"sweep": {"axes": axes, "stages": ["backtest"]}, "backtest.end": "2022-01-04"}
@@ -201,6 +202,7 @@ def test_a_dask_cluster_survives_losing_a_worker(many, tmp_path):
     assert only_run(runs).table("sweep").equals(many)
 
 
+@pytest.mark.slow
 def test_an_axis_of_sections_keeps_its_paths_and_its_csv_on_resuming(tmp_path):
     shutil.copyfile(SAMPLE, tmp_path / "own.csv")
     (spec := tmp_path / "spec.yaml").write_text(

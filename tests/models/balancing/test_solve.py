@@ -78,6 +78,7 @@ def test_a_perfect_store_adds_nothing_at_one_price_without_a_penalty():
     assert abs(found["storage_value_per_year"]) < 1e-5 * found["value_per_year"]
 
 
+@pytest.mark.slow
 def test_a_change_of_units_changes_nothing():
     scaled = {"generation.turbine.count": 100, "price.mean": 0.04}
     scaled |= {"storage.energy_mwh": 150, "storage.minimum_mwh": 50, "storage.power_mw": 25}

@@ -113,6 +113,7 @@ def test_a_rolling_horizon_follows_the_expected_curve():
         slow(FLAT_WIND, 180, [3_623_611, 3_648_303, 4_129_966, 4_311_874], 0.987),
     ],
 )
+@pytest.mark.slow
 def test_reference_values_of_the_thesis_instance(wind, line, expected, triple_share):
     changes = wind | {"grid": {"export_mw": line, "import_mw": line}, "analysis.breakdown": True}
     figures = solve(THESIS, changes | {"solver.levels": 121})

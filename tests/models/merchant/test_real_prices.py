@@ -159,6 +159,7 @@ def test_refitting_learns_a_change_of_behaviour(tmp_path):
     assert shares(spec)[0] > shares(spec, {"price.refit_days": 0})[0] + 0.05
 
 
+@pytest.mark.slow
 def test_the_link_gives_a_farm_the_price_that_it_captures(tmp_path):
     data = market()
     spec = plant(write_series(tmp_path / "a.csv", **data), forecast=None) | {"backtest": None}
@@ -187,6 +188,7 @@ def test_a_solar_plant_is_followed_through_the_night(tmp_path):
     assert shares(spec)[0] > 0.75
 
 
+@pytest.mark.slow
 def test_a_stored_model_backtests_as_the_fit_did(tmp_path):
     spec = plant(write_series(tmp_path / "a.csv", **market()))
     run = storagectl.backtest(spec, {"price.slow_states": 3}, runs_dir=tmp_path)

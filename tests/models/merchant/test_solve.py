@@ -140,6 +140,7 @@ def test_knowing_more_never_lowers_the_optimum(seed):
 
 
 @given(any_seed)
+@pytest.mark.slow
 def test_a_change_of_units_changes_nothing(seed):
     random = np.random.default_rng(seed)
     spec = awkward_plant(random) | {
