@@ -9,6 +9,8 @@ import numpy as np
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import kernel
 
+NO_LIMITS = (-np.inf, np.inf)
+
 
 @dataclass(frozen=True)
 class Link:
@@ -16,6 +18,7 @@ class Link:
 
     slope: Floats  # [period]
     reference_mw: Floats
+    limits: tuple[float, float] = NO_LIMITS  # the market's floor and cap, which no shift passes
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class Chain:
             self,
             values=self.values[span],
             phase=self.phase[span],
-            link=link and Link(link.slope[span], link.reference_mw[span]),
+            link=link and Link(link.slope[span], link.reference_mw[span], link.limits),
             forecast=None if self.forecast is None else self.forecast[span],
         )
 
@@ -73,6 +76,14 @@ class Chain:
         if self.link is None:
             return np.zeros(generation_mw.shape)
         return self.link.slope[:, None] * (generation_mw - self.link.reference_mw[:, None])
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.link.limits if self.link else NO_LIMITS
+
+    def shifted(self, prices: Floats, shifts: Floats) -> Floats:
+        """Prices with the farm's `shifts` added, as far as the floor and cap allow."""
+        return np.clip(prices + shifts, *self.limits) if self.link else prices + shifts
 
     def as_known(self, observed: str) -> Self:
         """The chain of the price that an operator expects, under `price.observed`."""

@@ -60,8 +60,12 @@ def _tables(chain: Chain, grid: TimeGrid) -> dict[str, pd.DataFrame]:
             "probability": chain.matrices[phase, source, target],
         },
     }
-    if chain.link:
-        tables["link"] = {"time": grid.times} | vars(chain.link)
+    if link := chain.link:
+        tables["link"] = {
+            "time": grid.times,
+            "slope": link.slope,
+            "reference_mw": link.reference_mw,
+        }
     if chain.jump_sizes.any():
         tables["jumps"] = {"size": chain.jump_sizes, "probability": chain.jump_chances}
     return {name: pd.DataFrame(columns, copy=False) for name, columns in tables.items()}

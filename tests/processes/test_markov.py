@@ -5,6 +5,8 @@ import pytest
 import storagectl
 from storagectl.errors import InputError
 from storagectl.processes.common.reference_store import foresight
+from storagectl.processes.markov import online
+from storagectl.processes.markov.last_year import towards_last_year
 from storagectl.processes.markov.lasting import fit_lasting
 from tests.support import (
     CONFIGS,
@@ -198,6 +200,37 @@ def test_the_lasting_part_is_the_forecast_of_the_next_four_hours():
         lasting, fast = model.split(residuals, model.memory(residuals, 1.0))
         assert lasting == pytest.approx(share * residuals, abs=0.03)
         assert lasting + fast == pytest.approx(residuals, abs=2e-3)
+
+
+def test_last_years_shape_is_taken_at_the_recent_size():
+    """The peak was in the first hour and is now in the second, at three times the size."""
+    hourly = np.r_[np.tile([12.0, 8.0], (300, 1)), np.tile([94.0, 106.0], (200, 1))]
+    change = towards_last_year(hourly, 7)
+    assert not change[:365].any()
+    assert change[-1] == pytest.approx([12, -12], rel=1e-6)
+    for days in (100, 365, 400):
+        assert np.array_equal(towards_last_year(hourly[:days], 7), change[:days])
+    hourly[:250] = np.nan
+    assert not towards_last_year(hourly, 7)[-1].any()
+
+
+def test_a_backtest_expects_the_season_that_last_year_had(tmp_path, monkeypatch):
+    """The daily peak moves round the clock once a year, so every average of past days is late."""
+    hours = HOURS[: 24 * 460]
+    true = 50 + 30 * np.sin(2 * np.pi * (hours / 24 - hours / 8760))
+    spec = fitted_to(tmp_path, true + np.random.default_rng(0).normal(0, 15, hours.size))
+    spec["price"] |= {"half_life_days": 14, "lasting_boost": 0, "match_earnings": False}
+    spec["backtest"] = {"start": "2024-03-01", "end": "2024-04-01"}
+
+    def error():
+        replay = pipeline(spec, "backtest").model.replay
+        starts = replay.history + 24 * np.arange(30)
+        planned = [replay.followers["price"].outlook(t, t + 24).forecast[1:] for t in starts]
+        return np.std(np.concatenate(planned) - true[24 * 425 : 24 * 455])
+
+    with_last_year = error()
+    monkeypatch.setitem(online._PRICE_BASELINE, "last_year_share", 0.0)
+    assert with_last_year < 0.9 * error()
 
 
 def test_the_reference_store_on_a_case_worked_by_hand():

@@ -85,7 +85,7 @@ class Adviser:
             last = planner.replanning.locate("price", self.window).weights[self.row]
             weights = np.tile(last, (prices.size, 1))
             seen = jump if planner.spec.price.observed == "jump" else chain.mean_jump + 0 * jump
-            prices = last @ chain.values[self.row] + seen + shift
+            prices = chain.shifted(last @ chain.values[self.row] + seen, shift)
         return Information(weights, np.ones((prices.size, 1)), prices)
 
     def _decide(self, prices: Floats) -> tuple[Floats, Observations, Floats]:

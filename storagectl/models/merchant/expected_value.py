@@ -57,7 +57,9 @@ def evaluate(
         even = np.array_equal(block.levels, levels)
         for t, continuation in zip(block.periods, block.continuation, strict=True):
             shifts = arrays.shifts[t, : None if problem.price.link else 1, None]
-            prices = arrays.prices[t, :, None, None] + shifts + arrays.jump_sizes
+            prices = (
+                problem.price.shifted(arrays.prices[t, :, None, None], shifts) + arrays.jump_sizes
+            )
             after, flows = np.zeros((*chances.shape[:2], levels.size)), np.zeros((*prices.shape, 4))
             lowest, highest = policy.bounds.lowest[t], policy.bounds.highest[t]
             planned = math.nan if policy.planned_prices is None else policy.planned_prices[t]
@@ -284,7 +286,7 @@ class Valuation:
             return
         slopes = np.diff(block.continuation[: periods.size]) / np.diff(block.levels)
         shape, price = slopes.shape[:3], arrays.prices[periods, :, None]
-        price = price + arrays.shifts[periods, None]
+        price = self.problem.price.shifted(price, arrays.shifts[periods, None])
         selling = np.maximum(price, 0.0) * plant.line_efficiency
         buying = (np.maximum(price, 0.0) + plant.import_fee) / plant.line_efficiency
         costs = {

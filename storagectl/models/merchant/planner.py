@@ -78,7 +78,8 @@ class Planner:
             return Information(weights, np.ones((len(window), 1)), known)
         if self.spec.price.observed != "all":
             output = self.replay.observed("generation")[window.start : window.stop, None]
-            known += problem.price.part(0, len(window)).shifts(output)[:, 0]
+            price = problem.price.part(0, len(window))
+            known = price.shifted(known, price.shifts(output)[:, 0])
         return Information(weights, self.replanning.locate("generation", window).weights[1:], known)
 
     def _posed(

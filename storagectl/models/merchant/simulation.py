@@ -87,6 +87,7 @@ class _Sampler:
         self, problem: Problem, price: Chain, observed: str, paths: int, seed: int
     ) -> None:
         self.arrays, self.paths, self.random = problem.arrays, paths, np.random.default_rng(seed)
+        self.shifted = price.shifted
         self.price = PriceSampler(price, problem.price, observed, self.random.random(paths))
         self.generation = Walker(problem.generation, self.random.random(paths))
 
@@ -95,6 +96,5 @@ class _Sampler:
         node, known, price = self.price.next(periods, uniforms[:, 0], uniforms[:, 2])
         wind = self.generation.next(periods, uniforms[:, 1])
         offered, shift = self.arrays.generation[t, wind], self.arrays.shifts[t, wind]
-        return Observations(
-            known + shift, price + shift, offered, node.astype(float), wind.astype(float)
-        )
+        known, price = (self.shifted(each, shift) for each in (known, price))
+        return Observations(known, price, offered, node.astype(float), wind.astype(float))

@@ -16,6 +16,7 @@ from storagectl.arrays import Floats, Ints, Mask
 from storagectl.processes.markov.averages import rate_for, tamed, trailing
 from storagectl.processes.markov.fitted import FORECAST_SIGNALS, SCALE_SIGNALS, SIGNALS
 from storagectl.processes.markov.history import DAY_TYPES, History
+from storagectl.processes.markov.last_year import towards_last_year
 from storagectl.processes.markov.profile import Profile
 from storagectl.timegrid import slots_per_day
 
@@ -34,6 +35,7 @@ class Weights:
     scale: Floats  # [scale signal]
     within_hour: Floats  # [step of the day], in units of the recent scale
     recent_share: float = 0.0  # of the pattern within hours, that is taken from recent days instead
+    last_year_share: float = 0.0  # of the day's shape, that is taken from a year before instead
 
     @classmethod
     def plain(cls, has_forecast: bool, slots: int) -> "Weights":
@@ -74,10 +76,17 @@ class Predictors:
         self.values, self.cut = history.values - pushed, cut - pushed
         self.hourly = history.hourly(self.cut)
 
-    def fit(self, days: range, prior_days: float = 1.0, recent_share: float = 0.0) -> Weights:
+    def fit(
+        self,
+        days: range,
+        prior_days: float = 1.0,
+        recent_share: float = 0.0,
+        last_year_share: float = 0.0,
+    ) -> Weights:
         """Least squares on `days`, each weighed by its recent scale. Later days play no part.
 
-        The plain weights count as `prior_days` of evidence.
+        The plain weights count as `prior_days` of evidence. The two shares are not fitted. A
+        forecast already knows the season, so beside one last year has no share.
         """
         history = self.history
         plain = Weights.plain(bool(history.forecast), slots_per_day(history.grid.step))
@@ -105,8 +114,9 @@ class Predictors:
                 np.bincount(slot[known], w, within_hour.size) for w in (rest[known], None)
             )
             within_hour = sums / (counts + 30)
-        weights, origin = Weights(baseline, plain.scale, within_hour, recent_share), np.array(days)
-        curves = BaselineForecast(self, weights)
+        last_year_share = 0.0 if history.forecast else last_year_share
+        weights = Weights(baseline, plain.scale, within_hour, recent_share, last_year_share)
+        curves, origin = BaselineForecast(self, weights), np.array(days)
         signals = curves.scale_signals(TODAY)[origin, history.day_type[origin]]
         scale = _non_negative(*self._rows(signals, curves.errors[origin], origin), plain.scale)
         return replace(weights, scale=scale)
@@ -117,7 +127,10 @@ class Predictors:
             np.tensordot(signals, weight, 2)[:, None] + self._day_types @ weight[_DAY_TYPE]
             for signals, weight in zip(self._signals, weights.baseline, strict=True)
         ]
-        return np.where(self.dark[:, None], 0.0, np.array(views))
+        baselines = np.array(views)
+        if weights.last_year_share:
+            baselines += weights.last_year_share * self._towards_last_year[:, None]
+        return np.where(self.dark[:, None], 0.0, baselines)
 
     @cached_property
     def dark(self) -> Mask:
@@ -156,10 +169,17 @@ class Predictors:
         return _split(self._offsets)
 
     @cached_property
+    def _without_day_types(self) -> Floats:
+        return self.hourly - self._offsets[np.arange(len(self.hourly)), self.history.day_type]
+
+    @cached_property
+    def _towards_last_year(self) -> Floats:
+        return towards_last_year(self._without_day_types, self.half_life)
+
+    @cached_property
     def _signals(self) -> list[Floats]:
         """For each view, [day, hour, signal, shape or mean]. The kind of day is left at zero."""
-        life, first = self.half_life, self.first_baseline
-        plain = self.hourly - self._offsets[np.arange(len(self.hourly)), self.history.day_type]
+        life, first, plain = self.half_life, self.first_baseline, self._without_day_types
         past = [trailing(plain, each, first) for each in (life / 8, life, 4 * life)]
         past.append(np.zeros(plain.shape))
         views = [past, past]

@@ -185,8 +185,9 @@ def _written_online(model: OnlineModel, settings: Settings) -> dict[str, Any]:
         chain["lasting"] = _written(model.lasting)
     if settings.slow_states == 1:
         del chain["slow_nodes"], chain["slow_transition"]
-    finer = {key: written(getattr(model.weights, key)) for key in ("within_hour", "recent_share")}
-    return {"weights": weights | finer, "tracking_chain": chain}
+    for key in ("within_hour", "recent_share", "last_year_share"):
+        weights[key] = written(getattr(model.weights, key))
+    return {"weights": weights, "tracking_chain": chain}
 
 
 def _allowing_for_limits(

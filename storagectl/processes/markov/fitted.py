@@ -109,6 +109,9 @@ class FittedWeights(Section):
     recent_share: Number = Field(
         default=0.0, ge=0, le=1, description="How far recent days' pattern replaces that."
     )
+    last_year_share: Number = Field(
+        default=0.0, ge=0, le=1, description="How far the day's shape is that of a year before."
+    )
 
     @property
     def signals(self) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from storagectl.arrays import Floats, Ints
 from storagectl.clock import DAY, to_utc
-from storagectl.lattice.chain import Chain, Link
+from storagectl.lattice.chain import NO_LIMITS, Chain, Link
 from storagectl.lattice.probability import shares
 from storagectl.processes.base import Follower, NodeWeights
 from storagectl.processes.markov.baseline import BaselineForecast, Predictors, Weights
@@ -28,7 +28,7 @@ _ENOUGH = 0.9
 # Beside a lasting part, the fast one needs only this share of the nodes.
 _FAST_SHARE = 0.6
 # Models without one keep the baseline that they were first fitted with.
-_PRICE_BASELINE = {"prior_days": 20.0, "recent_share": 0.6}
+_PRICE_BASELINE = {"prior_days": 20.0, "recent_share": 0.6, "last_year_share": 0.3}
 
 
 @dataclass(frozen=True)
@@ -132,14 +132,13 @@ class OnlineFollower(Follower):
         reading, history, span = self._reading(start), self.history, slice(start - 1, stop)
         before, after = reading.curves.ahead(start - 1, start), reading.curves.ahead(start, stop)
         baseline, scale = np.concatenate([before, after], axis=1)
-        values = self.process.values(baseline, scale, reading.model.residuals)
-        if self.process.fitted.lasting_boost is not None:
-            values = np.clip(values, *history.limits[history.day[start]])
+        today, has_limits = history.day[start], self.process.fitted.lasting_boost is not None
+        floor, cap = history.limits[today].tolist() if has_limits else NO_LIMITS
+        values = np.clip(self.process.values(baseline, scale, reading.model.residuals), floor, cap)
         chain = Chain(values, reading.matrices, history.hour[span], reading.model.frequency)
         if self._slope:
-            slope = np.full(baseline.size, self._slope * self.predictors.unit[history.day[start]])
-            chain = replace(chain, link=Link(slope, self._reference[span]))
-        today = history.day[start]
+            slope = np.full(baseline.size, self._slope * self.predictors.unit[today])
+            chain = replace(chain, link=Link(slope, self._reference[span], (floor, cap)))
         out = history.day[span] <= today + (start >= history.publications[today])
         published = np.where(out, history.forecasts[span], np.nan)
         expected = self.process.values(baseline, scale, np.zeros(1))[:, 0]

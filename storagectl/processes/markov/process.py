@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.lattice.chain import Chain, Link
+from storagectl.lattice.chain import NO_LIMITS, Chain, Link
 from storagectl.lattice.probability import cumulative, draw, normalised, walk
 from storagectl.processes.base import Follower, Process
 from storagectl.processes.inputs import Inputs
@@ -117,7 +117,8 @@ class MarkovProcess(Process):
         (baseline, scale), link = self.profile.at(calendar), None
         if self.farm and self.link:
             reference_mw, unit = self.farm.anomaly(grid)
-            link = Link(self.link.slope * scale / unit, reference_mw)
+            limits = self.fitted.price_range or NO_LIMITS
+            link = Link(self.link.slope * scale / unit, reference_mw, limits)
         values = self._calendar_values(baseline, scale, chain.nodes)
         return Chain(values, chain.transition, calendar.hour, chain.frequency, link=link)
 
@@ -165,4 +166,5 @@ def _weights(fitted: FittedWeights | None, slots: int) -> Weights:
     baseline = [[view[name] for name in fitted.signals] for view in fitted.views]
     scale = [fitted.scale[name] for name in SCALE_SIGNALS]
     within_hour = np.array(fitted.within_hour)
-    return Weights(np.array(baseline), np.array(scale), within_hour, fitted.recent_share)
+    shares = fitted.recent_share, fitted.last_year_share
+    return Weights(np.array(baseline), np.array(scale), within_hour, *shares)

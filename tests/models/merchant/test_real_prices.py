@@ -174,6 +174,21 @@ def test_the_link_gives_a_farm_the_price_that_it_captures(tmp_path):
         assert abs(own["mean"] - figures["policies"][name]["value"]) < 4 * own["standard_error"]
 
 
+def test_the_link_takes_no_price_past_the_cap_or_floor(tmp_path):
+    data = market()
+    data["price"] = np.clip(data["price"], 25, 55)
+    spec = plant(write_series(tmp_path / "a.csv", **data), forecast=None)
+    spec |= {"simulation": {"paths": 400, "write_paths": 50}, "policies": ["optimal", "timetable"]}
+    result = run_stages(spec, "calibrate", "solve", "simulate")
+    assert result.figures["calibration"]["price"]["generation_slope"] < 0
+    assert result.tables["paths"]["price"].agg(["min", "max"]).tolist() == [25, 55]
+    for name, paths in result.figures["simulation"]["policies"].items():
+        solved = result.figures["policies"][name]["value"]
+        assert abs(paths["mean"] - solved) < 4 * paths["standard_error"]
+    planner = pipeline(spec, "backtest").model.replayer.planner
+    assert planner.problem(range(24)).arrays.limits == (25, 55)
+
+
 def test_a_solar_plant_is_followed_through_the_night(tmp_path):
     data, hour = market(), np.arange(HOURS) % 24
     sun = np.maximum(np.sin((hour - 6) * np.pi / 12), 0).round(6)

@@ -87,7 +87,7 @@ def _actions(
         for t, alone in zip(block.periods, block.pieces(1), strict=True):
             order = np.argsort(generation.values[t], kind="stable")
             wind = order[np.searchsorted(np.cumsum(generation.marginals[t, order]), 0.5)]
-            price = arrays.prices[t, node] + arrays.shifts[t, wind] + jump
+            price = problem.price.shifted(arrays.prices[t, node], arrays.shifts[t, wind]) + jump
             columns = price, price, arrays.generation[t, wind] * ones, node, wind * ones
             seen = Observations(*np.array(columns)[:, None])
             frame = {

@@ -36,6 +36,7 @@ class ChainArrays(NamedTuple):
     generation_matrices: Floats
     generation_phase: Ints
     shifts: Floats  # [period, generation node]: what the farm's output adds to the price
+    limits: tuple[float, float]  # the floor and cap of that sum
 
 
 def induct(
@@ -63,8 +64,8 @@ def induct(
     buffers[periods.stop % 2] = ordered
     with threads(None if values.size + 100 * values[..., 0].size > _WORTH_THREADS else 1):
         _induct(
-            plant, arrays.prices, arrays.shifts, arrays.jump_sizes, arrays.jump_weights,
-            arrays.generation,
+            plant, arrays.prices, arrays.shifts, arrays.limits, arrays.jump_sizes,
+            arrays.jump_weights, arrays.generation,
             outer, outer_phase, discount * inner, inner_phase, swap, edges,
             periods.start, periods.stop, buffers, kept,
         )  # fmt: skip
@@ -77,6 +78,7 @@ def _induct(
     plant: Plant,
     prices: Floats,
     shifts: Floats,
+    limits: tuple[float, float],
     jump_sizes: Floats,
     jump_weights: Floats,
     generation: Floats,
@@ -111,8 +113,8 @@ def _induct(
                 else:
                     np.dot(inner[inner_phase[t]], mixed[row], continuations[block])
                 _maximise_row(
-                    plant, prices[t], shifts[t], jump_sizes, jump_weights, generation[t], swap,
-                    row, continuations[block], buffers[t % 2, row], kept[t - start :],
+                    plant, prices[t], shifts[t], limits, jump_sizes, jump_weights, generation[t],
+                    swap, row, continuations[block], buffers[t % 2, row], kept[t - start :],
                     spare[block], ends[block],
                 )  # fmt: skip
 
@@ -122,6 +124,7 @@ def _maximise_row(
     plant: Plant,
     prices: Floats,
     shifts: Floats,
+    limits: tuple[float, float],
     jump_sizes: Floats,
     jump_weights: Floats,
     generation: Floats,
@@ -138,8 +141,9 @@ def _maximise_row(
         continuation, value = continuations[column], values[column]
         if len(kept):
             _copy(continuation, kept[0, node, wind])
+        price = _within(prices[node] + shifts[wind], limits)
         average_over_jumps(
-            plant, generation[wind], prices[node] + shifts[wind], jump_sizes, jump_weights,
+            plant, generation[wind], price, jump_sizes, jump_weights,
             continuation, value, spare[: continuation.size], ends,
         )  # fmt: skip
         if plant.retention < 1.0:
@@ -162,7 +166,8 @@ def values_at(
         for node in range(nodes):
             for jump in range(arrays.jump_sizes.size):
                 price = arrays.prices[period, node] + arrays.shifts[period, wind]
-                price = max(price + arrays.jump_sizes[jump], plant.price_floor)
+                price = _within(price, arrays.limits) + arrays.jump_sizes[jump]
+                price = max(price, plant.price_floor)
                 offered = arrays.generation[period, wind]
                 for k in range(starts.size):
                     _, total = best_move(
@@ -170,6 +175,11 @@ def values_at(
                     )
                     values[node, wind, k] += arrays.jump_weights[jump] * total
     return values
+
+
+@inline_kernel
+def _within(price: float, limits: tuple[float, float]) -> float:
+    return min(max(price, limits[0]), limits[1])
 
 
 @inline_kernel

@@ -19,6 +19,7 @@ def chain_arrays(known_price: Chain, generation: Chain, step_hours: float) -> Ch
         generation.matrices,
         generation.phase,
         known_price.shifts(generation.values),
+        known_price.limits,
     )
 
 
@@ -47,7 +48,8 @@ def farm_income(known_price: Chain, generation: Chain, plant: Plant, step_hours:
         sent, shifts = sent.sum(axis=1, keepdims=True), shifts[:, :1]
     income = np.zeros(len(sent))
     for energy, shift in zip(sent.T, shifts.T, strict=True):
+        prices = known_price.shifted(known_price.values, shift[:, None])
         for size, chance in zip(known_price.jump_sizes, known_price.jump_chances, strict=True):
-            positive = np.maximum(known_price.values + (shift[:, None] + size), 0.0)
+            positive = np.maximum(prices + size, 0.0)
             income += chance * energy * np.sum(known_price.marginals * positive, axis=1)
     return income

@@ -1,0 +1,35 @@
+"""What the same season of last year says of a day's shape.
+
+Averages of recent days lag behind the seasons, as sunrise and the evening peak move, and are noisy.
+Last year's days on both sides of the date do not lag, and their noise is another.
+"""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from storagectl.arrays import Floats
+from storagectl.processes.markov.averages import trailing
+
+_YEAR_DAYS = 365
+# The standard deviation of the weights. They end at four of these, long before the day in hand.
+_SEASON_DAYS = 20.0
+
+
+def towards_last_year(hourly: Floats, half_life_days: float) -> Floats:
+    """Last year's shape at the recent size, less the recent shape: [day, hour].
+
+    A shape is a day's departures from its mean. This fades to zero where last year has no data.
+    """
+    change, known = np.zeros(hourly.shape), ~np.isnan(hourly).any(axis=1, keepdims=True)
+    shapes = hourly - hourly.mean(axis=1, keepdims=True)
+    sizes = np.abs(shapes).mean(axis=1, keepdims=True)
+    shape_then, size_then, covered = (
+        gaussian_filter1d(np.where(known, each, 0.0), _SEASON_DAYS, 0, mode="constant")[
+            :-_YEAR_DAYS
+        ]
+        for each in (shapes, sizes, 1.0)
+    )
+    shape_now, size_now = (trailing(x, half_life_days, 0.0)[_YEAR_DAYS:] for x in (shapes, sizes))
+    growth = np.divide(size_now, size_then, out=np.zeros(size_now.shape), where=size_then > 0)
+    change[_YEAR_DAYS:] = (size_then > 0) * covered * (growth * shape_then - shape_now)
+    return change
