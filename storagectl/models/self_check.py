@@ -30,13 +30,18 @@ _NEARLY_A_YEAR = 0.9 * YEAR
 _LEAST_DAYS_OF_A_YEAR, _MOST_YEARS = 120, 10
 
 
-def self_check(case: Case, per_year: float, progress: Progress) -> Result:
-    """Check `per_year`, which a solve of `case` gave. It is empty if nothing was fitted."""
+def self_check(
+    case: Case, per_year: float, progress: Progress, design: str | None = None
+) -> Result:
+    """Check `per_year`, which a solve of `case` gave. It is empty if nothing was fitted.
+
+    A study that values many stores names this one as its `design`.
+    """
     spec, windows = case.spec, case.calibrated.windows.values()
     if not (spec.self_check and windows and model_class(spec.model).values_by_model):
         return Result()
     try:
-        return check_result(spec, _check(case, per_year, progress))
+        return check_result(spec, _check(case, per_year, progress), design)
     except (InputError, PluginError) as error:
         return unchecked_result(str(error))
 
@@ -45,22 +50,30 @@ def _check(case: Case, per_year: float, progress: Progress) -> SelfCheck:
     grid, kind = _fitted_grid(case), model_class(case.spec.model)
     a_year = all(each.periods * each.step >= _NEARLY_A_YEAR for each in (case.grid, grid))
     has_path = any(process.known_in_advance for process in case.calibrated.processes.values())
-    if solved_again := has_path or not (kind.has_like_years and a_year):
+    years_of_data, solved = _years_from_the_end(case, grid), None
+    if has_path or not (kind.has_like_years and a_year):
         # The horizon's periods are unlike the data's, so the model is solved for the data's own.
-        grid = grid.part(max(grid.periods - 366 * DAY // grid.step, 0), grid.periods)
-        model = _model_over(case, grid, "solve", "backtest")
-        per_year = model.solve(progress).figures["storage_value_per_year"]
-    else:
-        model = _model_over(case, grid, "backtest")
-    foresight = model.foresight_per_year(on_data=True)
-    replay = _replay(model, foresight, progress)
+        # One year stands for the others, unless a path makes them differ.
+        solved = grid if has_path and kind.has_like_years else years_of_data[0]
+        figures = _model_over(case, solved, "solve").solve(progress).figures
+        per_year = figures["storage_value_per_year"]
+    # A store that ages is new in each year, so those are valued apart.
+    spans = [grid] if kind.has_like_years else years_of_data
+    models = [_model_over(case, span, "backtest") for span in spans]
+    foresights = [model.foresight_per_year(on_data=True) for model in models]
+    foresight = float(np.average(foresights, weights=[_days_of_data(case, s) for s in spans]))
+    replay = _replay(models[0], foresight, sum(span.periods for span in spans[1:]), progress)
     years = _years(case, replay.per_year / foresight) if foresight > 0 else []
     subject = "the store" if kind.has_like_years else "a new store run for one year"
-    return SelfCheck(grid, per_year, replay, years, solved_again, subject)
+    missing = float(np.isnan(_summed(case, grid)).mean())
+    return SelfCheck(grid, per_year, replay, years, solved, subject, missing)
 
 
-def _replay(model: Model, whole_foresight: float, progress: Progress) -> Replayed:
-    """The backtest of the model's horizon, or of a sample of its weeks if it is long."""
+def _replay(model: Model, whole_foresight: float, earlier: int, progress: Progress) -> Replayed:
+    """The backtest of the model's horizon, or of a sample of its weeks if it is long.
+
+    `whole_foresight` is for that horizon and the `earlier` periods that it stands for as well.
+    """
     spec, grid = model.case.spec, model.case.grid
     week = 7 * DAY // grid.step
     weeks = np.arange(grid.periods) // week
@@ -75,7 +88,7 @@ def _replay(model: Model, whole_foresight: float, progress: Progress) -> Replaye
     earned = _by_week(added.get_group(spec.lead_policy), grid, week)
     per_year = figures["policies"][spec.lead_policy]["storage_value_per_year"]
     foresight = figures["foresight"]["storage_value_per_year"]
-    if sampled:
+    if sampled or earlier:
         # The sample gives the share of foresight, which varies far less than the earnings do.
         best = _by_week(added.get_group("foresight"), grid, week)
         foresight = whole_foresight
@@ -84,7 +97,8 @@ def _replay(model: Model, whole_foresight: float, progress: Progress) -> Replaye
     rates = earned[usable] / steps_with_data[usable]
     band = yearly_band(rates, weights[usable], per_year, spec.seed)
     with_data = weights[steps_with_data > 0]
-    return Replayed(per_year, foresight, band, int(np.count_nonzero(with_data)), with_data.size)
+    replayed, of_weeks = int(np.count_nonzero(with_data)), with_data.size + earlier // week
+    return Replayed(per_year, foresight, band, replayed, of_weeks)
 
 
 def _fitted_grid(case: Case) -> TimeGrid:
@@ -95,10 +109,18 @@ def _fitted_grid(case: Case) -> TimeGrid:
     spans = [(to_utc(a, zone), to_utc(b, zone)) for a, b in case.calibrated.windows.values()]
     grid = _with_data(case, max(start for start, _ in spans), min(end for _, end in spans))
     if _days_of_data(case, grid) < LEAST_DAYS:
+        held = "; ".join(f"{role} covers {each.grid.span()}" for role, each in series.items())
         raise InputError(
-            f"The files hold under {LEAST_DAYS} days of the data that it was fitted to."
+            f"That needs {LEAST_DAYS} days that were fitted to, and that every series has: {held}."
         )
     return grid
+
+
+def _years_from_the_end(case: Case, grid: TimeGrid) -> list[TimeGrid]:
+    """The last year of `grid`, and then the earlier ones that have enough data."""
+    year = 366 * DAY // grid.step
+    last, *earlier = (grid.part(max(end - year, 0), end) for end in range(grid.periods, 0, -year))
+    return [last, *(span for span in earlier if _days_of_data(case, span) >= _LEAST_DAYS_OF_A_YEAR)]
 
 
 def _with_data(case: Case, start: datetime, end: datetime) -> TimeGrid:

@@ -9,6 +9,10 @@ from storagectl.spec.base import Spec
 from storagectl.timegrid import TimeGrid
 
 TOLERANCE = 0.15
+UNCHECKED = "The model's value was not checked against the data that it was fitted to."
+# Discounting, and another year's weekends, move a value that is all but certain by less than this.
+_FORESIGHT_TOLERANCE = 0.01
+_MOST_MISSING = 0.05
 
 
 class Year(NamedTuple):
@@ -32,14 +36,15 @@ class SelfCheck(NamedTuple):
     model: float  # what the store adds in a year
     replay: Replayed
     years: list[Year]
-    solved_again: bool  # for these periods, since the horizon's were not like them
+    solved: TimeGrid | None  # what the model was solved again for, if the horizon was unlike that
     subject: str  # what the figures are of
+    missing: float  # the share of the steps that lack data
 
 
-def check_result(spec: Spec, check: SelfCheck) -> Result:
+def check_result(spec: Spec, check: SelfCheck, design: str | None) -> Result:
     replay = check.replay
     warnings = _warnings(check.model, replay.per_year, replay.foresight)
-    figures = {
+    figures: dict[str, Any] = {
         "start": check.grid.start.isoformat(),
         "end": check.grid.end.isoformat(),
         "model_per_year": check.model,
@@ -49,11 +54,31 @@ def check_result(spec: Spec, check: SelfCheck) -> Result:
         "replayed_weeks": replay.weeks,
         "passed": not warnings,
     }
+    if check.missing > _MOST_MISSING:
+        warnings.append(
+            f"Data are missing in {check.missing:.0%} of the steps that the model was fitted to. "
+            "Gaps at the same hours of each day can bias both its value and the check."
+        )
     spread: dict[str, Any] = {
         "years": [year._asdict() for year in check.years],
         "resampled_weeks": replay.band,
+        "of": check.subject,
     }
-    spread["of"] = check.subject
+    if design:
+        spread["design"] = design
+    said = design_sentences(spread) + spread_sentences(spread)
+    if not design and len(getattr(spec, "policies", ())) > 1:
+        figures["note"] = (
+            f"Only the model's value of {spec.lead_policy} is checked. It can misjudge other "
+            "policies by more than they differ, so compare them in a backtest."
+        )
+        said.insert(0, figures["note"])
+    panels = [value_panel(spec, [], said), _check_panel(spec, check)]
+    return Result({"self_check": figures, "spread": spread}, panels=panels, warnings=warnings)
+
+
+def _check_panel(spec: Spec, check: SelfCheck) -> Panel:
+    replay = check.replay
     values = {
         "Model": check.model,
         "Replay": replay.per_year,
@@ -61,30 +86,31 @@ def check_result(spec: Spec, check: SelfCheck) -> Result:
     }
     rows = [[label, amount(value)] for label, value in values.items()]
     notes = [f"Over {check.grid.span()}. The fit saw these data, so this is no test on new ones."]
-    if check.solved_again:
-        notes.append(f"The model was solved again for those dates alone, for {check.subject}.")
+    if check.solved:
+        notes.append(f"The model was solved again for {check.solved.span()}, for {check.subject}.")
     if replay.weeks < replay.of_weeks:
         notes.append(f"The replay is estimated from {replay.weeks} of {replay.of_weeks} weeks.")
-    panels = [
-        value_panel(spec, [], spread_sentences(spread)),
-        Panel(f"The model against its own data ({spec.money} a year)", [], rows, notes),
-    ]
-    return Result({"self_check": figures, "spread": spread}, panels=panels, warnings=warnings)
+    return Panel(f"The model against its own data ({spec.money} a year)", [], rows, notes)
 
 
 def unchecked_result(reason: str) -> Result:
-    warning = f"The model's value was not checked against the data that it was fitted to. {reason}"
-    return Result({"self_check": None}, warnings=[warning])
+    return Result({"self_check": None}, warnings=[f"{UNCHECKED} {reason}"])
+
+
+def design_sentences(spread: Mapping[str, Any]) -> list[str]:
+    """Which of a study's stores was checked, from the figures under `spread`."""
+    design = spread.get("design")
+    return [f"The check and the spread are for {design}, before its costs."] if design else []
 
 
 def spread_sentences(spread: Mapping[str, Any]) -> list[str]:
-    """From the figures under `spread`, the widest kind of variation first."""
+    """From the figures under `spread`. Either kind of variation can be the wider."""
     said = []
     if years := spread.get("years"):
         low, high = (pick(years, key=lambda year: year["per_year"]) for pick in (min, max))
         said.append(
-            f"From year to year in the data, {spread['of']} would add from about {_year(low)} "
-            f"to {_year(high)}. Years to come may lie outside that."
+            f"Across {len(years)} years of the data, {spread['of']} would add from about "
+            f"{_year(low)} to {_year(high)}. Years to come may lie outside that."
         )
     if band := spread.get("resampled_weeks"):
         said.append(
@@ -111,7 +137,7 @@ def _warnings(model: float, replay: float, foresight: float) -> list[str]:
             f"policy earns on the data that it was fitted to: {amount(model)} a year against "
             f"{amount(replay)}. Go by a backtest, or try another process."
         )
-    if model > foresight + noise:
+    if model > foresight + _FORESIGHT_TOLERANCE * abs(foresight) + noise:
         warnings.append(
             f"The model's value, {amount(model)} a year, is more than perfect foresight earns on "
             f"the data that it was fitted to ({amount(foresight)}). No policy could earn it."

@@ -1,9 +1,9 @@
 """The answer in a few sentences, from the summary keys that all models share."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from storagectl.outcomes.self_check import spread_sentences
+from storagectl.outcomes.self_check import UNCHECKED, design_sentences, spread_sentences
 from storagectl.registry import DEFAULT_POLICY
 from storagectl.result import amount, percent
 
@@ -20,12 +20,7 @@ def sentences(summary: Mapping[str, Any]) -> list[str]:
     said = []
     if (yearly := summary.get("storage_value_per_year")) is not None:
         said.append(f"The model expects the store to add {money(yearly)} a year.")
-    if (check := summary.get("self_check")) and not check["passed"]:
-        said.append(
-            f"The model fails its own check: on the data that it was fitted to, it claims "
-            f"{money(check['model_per_year'])} a year and earns {money(check['replay_per_year'])}."
-        )
-    said += spread_sentences(summary.get("spread", {}))[:1]
+    said += _study_sentences(summary, money) + _check_sentences(summary, money)
     if earned := lead_backtest(summary):
         seen = summary["backtest"].get("overlaps_calibration")
         said.append(
@@ -35,6 +30,25 @@ def sentences(summary: Mapping[str, Any]) -> list[str]:
         )
         if (share := earned.get("share_of_foresight")) is not None:
             said.append(f"That is {percent(share)} of what perfect foresight would have added.")
+    return said
+
+
+def _check_sentences(summary: Mapping[str, Any], money: Callable[[float], str]) -> list[str]:
+    if (check := summary.get("self_check")) is None:
+        return [UNCHECKED] * ("self_check" in summary)
+    spread = summary.get("spread", {})
+    said = design_sentences(spread)
+    if not check["passed"]:
+        said.append(
+            f"The model fails its own check: on the data that it was fitted to, it claims "
+            f"{money(check['model_per_year'])} a year and earns {money(check['replay_per_year'])}, "
+            f"where perfect foresight earns {money(check['foresight_per_year'])}."
+        )
+    return said + spread_sentences(spread)
+
+
+def _study_sentences(summary: Mapping[str, Any], money: Callable[[float], str]) -> list[str]:
+    said = []
     if sizing := summary.get("sizing"):
         size = f"{amount(sizing['energy_mwh'])} MWh and {amount(sizing['power_mw'])} MW"
         best = f"The best size is {size}, which nets {money(sizing['net_value_per_year'])} a year."

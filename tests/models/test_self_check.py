@@ -6,7 +6,8 @@ import pytest
 
 import storagectl
 from storagectl.models import self_check
-from tests.support import CONFIGS, run_stages
+from storagectl.report.answer import sentences
+from tests.support import CONFIGS, SAMPLE, run_stages
 
 TIMES = pd.date_range("2022-01-01", "2024-01-01", freq="4h", tz="UTC", inclusive="left")
 # Each day has one cheap and one dear spell, and the second year swings twice as far.
@@ -50,6 +51,7 @@ def test_a_true_model_passes_and_the_years_show_what_it_cannot():
     assert [year["per_year"] for year in spread["years"]] == pytest.approx([365 * 19, 365 * 39])
     assert list(spread["resampled_weeks"].values()) == pytest.approx([365 * 19] * 2)
     assert "6,935 (2022) to 14,235 (2023)" in storagectl.report(run).read_text()
+    assert "6,935 to 6,935 (P10 to P90)" in sentences(run.summary)[-1]
 
 
 @pytest.mark.parametrize(
@@ -57,6 +59,8 @@ def test_a_true_model_passes_and_the_years_show_what_it_cannot():
     [
         (0.9, []),
         (0.8, ["21.1% below"]),
+        (1.005, []),
+        (1.02, ["more than perfect"]),
         (1.1, ["more than perfect"]),
         (2, ["105.3% above", "perfect"]),
     ],
@@ -74,6 +78,47 @@ def test_a_short_horizon_is_checked_on_the_datas_own_dates():
     assert summary["self_check"]["model_per_year"] == pytest.approx(365 * 19)
 
 
+def test_a_short_horizon_is_checked_against_every_fitted_year():
+    """The model has the mean swing of the two years, which neither has alone."""
+    summary = storagectl.solve(spec(), {"horizon.periods": 3, "calibration": None}).summary
+    check = summary["self_check"]
+    assert [check["model_per_year"], check["replay_per_year"]] == pytest.approx([365 * 29] * 2)
+    assert summary["warnings"] == []
+
+
+@pytest.mark.slow
+def test_a_battery_that_ages_is_new_in_each_fitted_year():
+    path, year = CONFIGS / "ageing-sample.yaml", {"start": "2021-01-01", "end": "2022-01-01"}
+    prices = pd.read_csv(SAMPLE)["price"].ffill().to_numpy()[: 24 * 366]
+    times = pd.date_range("2021-01-01", periods=2 * prices.size, freq="1h", tz="UTC")
+
+    def check(first, second):
+        data = pd.Series(np.r_[first * prices, second * prices], times)
+        changes = {"horizon": year, "price.data": data, "calibration": None, "backtest": None}
+        return storagectl.solve(path, changes).summary["self_check"]
+
+    calm, wild, mixed = check(1, 1), check(3, 3), check(3, 1)
+    middle = (calm["foresight_per_year"] + wild["foresight_per_year"]) / 2
+    assert mixed["foresight_per_year"] == pytest.approx(middle, rel=0.01)
+    assert mixed["replay_per_year"] > calm["foresight_per_year"]
+    assert (mixed["replayed_weeks"], mixed["weeks"]) == (53, 105)
+
+
+def test_gaps_in_the_fitted_data_are_warned_of():
+    prices = PRICES.mask((TIMES.hour == 0) & (TIMES.day <= 15))
+    assert (
+        "missing in 8% of the steps"
+        in storagectl.solve(spec(prices=prices)).summary["warnings"][-1]
+    )
+
+
+def test_other_policies_values_are_said_to_be_unchecked():
+    assert "note" not in storagectl.solve(spec()).summary["self_check"]
+    run = storagectl.solve(spec(), {"policies": ["timetable", "optimal"]})
+    assert "value of optimal is checked" in run.summary["self_check"]["note"]
+    assert "compare them in a backtest" in storagectl.report(run).read_text()
+
+
 @pytest.mark.slow
 def test_a_sweep_checks_its_best_point_and_size_its_design():
     sweep = storagectl.sweep(spec(2), {"sweep.axes.storage.energy_mwh": [1, 3, 2]})
@@ -82,6 +127,9 @@ def test_a_sweep_checks_its_best_point_and_size_its_design():
     for run in sweep, storagectl.size(spec(2), {"sizing": sizing}):
         assert run.summary["self_check"]["replay_per_year"] == pytest.approx(3 * 365 * 19)
         assert "105.3% above" in run.summary["warnings"][0]
+        best, checked, *_ = sentences(run.summary)
+        assert best.startswith("The best")
+        assert checked.endswith(("best point, before its costs.", "1 MW, before its costs."))
 
 
 def test_a_sample_of_the_weeks_finds_a_spike_and_the_whole_replays_value(monkeypatch):
@@ -104,6 +152,7 @@ def test_a_stored_model_without_its_data_says_that_it_is_unchecked():
     summary = storagectl.solve(stored).summary
     assert summary["self_check"] is None
     assert "Give price.data as well" in summary["warnings"][0]
+    assert "was not checked" in sentences(summary)[1]
     assert storagectl.solve(stored, {"price.data": noisy}).summary["self_check"]["passed"]
     assert not storagectl.solve(stored, {"self_check": False}).summary["warnings"]
 

@@ -9,7 +9,7 @@ from storagectl.errors import Fault, InputError
 from storagectl.models.self_check import self_check
 from storagectl.processes.case import build_case
 from storagectl.progress import Progress
-from storagectl.result import Result
+from storagectl.result import Result, amount
 from storagectl.spec.base import Spec
 from storagectl.stages import Pipeline, stages_for
 from storagectl.studies.cases import figures_pipeline
@@ -64,9 +64,10 @@ class Sizer:
         charts = [sizing_chart(spec.money, sizing, tables["sizing"])]
         result = Result(figures | {"sizing": sizing}, tables, {}, panels, warnings, charts)
         if not self.on_data:
-            result.add(
-                self_check(self._pipeline(appraised).case, search.values[appraised], progress)
-            )
+            which = "the design nearest to paying" if best == NOTHING else "the best design"
+            size = f"{amount(appraised.energy_mwh)} MWh and {amount(appraised.power_mw)} MW"
+            case = self._pipeline(appraised).case
+            result.add(self_check(case, search.values[appraised], progress, f"{which}, {size}"))
         return result
 
     def _search(self, label: str, value: Callable[[Design], float], progress: Progress) -> Search:

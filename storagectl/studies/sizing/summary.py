@@ -20,8 +20,8 @@ def sizing_panels(money: str, sizing: Mapping[str, Any]) -> list[Panel]:
         notes.append(f"The best lies on a bound ({', '.join(bounds)}). Beyond it may be better.")
     promised = amount(foresight_choice["promised_net_value_per_year"])
     notes.append(
-        f"Foresight promises {promised} net a year for its "
-        "size. The table shows what that size really earns."
+        f"Foresight promises {promised} net a year for its size. "
+        f"The table values both sizes by the {sizing['basis']}."
     )
     columns = {"energy_mwh": "MWh", "power_mw": "MW"}
     columns |= {"storage_value_per_year": "Value a year", "net_value_per_year": "Net a year"}

@@ -9,7 +9,6 @@ import pandas as pd
 
 from storagectl.chart import Chart, Plot
 from storagectl.models.self_check import self_check
-from storagectl.outcomes.panels import value_panel
 from storagectl.progress import Progress
 from storagectl.registry import DEFAULT_POLICY
 from storagectl.result import Result
@@ -66,10 +65,8 @@ def best_point(grid: SweepGrid, table: pd.DataFrame, progress: Progress) -> Resu
     if key in done and not (table["status"] == "pending").any():
         point = int(values.idxmax())
         case = pickle.loads(grid.case(point)).for_figures(grid.spec(point))
-        checked = self_check(case, float(best[key]), progress)
+        checked = self_check(case, float(best[key]), progress, "the best point")
         result.add(replace(checked, warnings=[f"At the best point: {w}" for w in checked.warnings]))
-        note = "The check and the spread are those of the best point."
-        result.add(Result(panels=[value_panel(spec, [], [note])] * bool(checked.panels)))
     return result
 
 

@@ -57,7 +57,10 @@ def solve_panels(spec: MerchantSpec, grid: TimeGrid, figures: Mapping[str, Any])
         if "paths" in figures
     ]
     if getattr(spec.price, "forecast", None) or getattr(spec.generation, "forecast", None):
-        notes.append("The model's figure is without forecasts, which only a backtest has.")
+        notes.append(
+            "Only a backtest has forecasts. The model's figure includes what they add only if its "
+            "price was matched to a replay with one."
+        )
     if limit := spec.storage.max_cycles_per_year:
         notes.append(
             f"The model keeps to {amount(limit)} cycles a year, in expectation, at a shadow price "
