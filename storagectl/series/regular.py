@@ -53,11 +53,13 @@ class Series:
 
     def on(self, grid: TimeGrid) -> Floats:
         """The mean over each period of `grid`; NaN where less than half of it has data."""
-        own = self.grid.step / _SECOND
+        seconds = self.grid.step / _SECOND
         offset = (self.grid.start - grid.start) / _SECOND
         known = np.flatnonzero(~np.isnan(self.values))
-        starts = offset + own * known
-        return average(starts, starts + own, self.values[known], grid.step / _SECOND, grid.periods)
+        starts = offset + seconds * known
+        return average(
+            starts, starts + seconds, self.values[known], grid.step / _SECOND, grid.periods
+        )
 
     def _iso(self, period: int) -> str:
         return f"{self.grid.start + int(period) * self.grid.step:%Y-%m-%dT%H:%M:%SZ}"
