@@ -62,9 +62,7 @@ class Replay:
 
     @cached_property
     def missing(self) -> Mask:
-        """The periods in which any series has no value."""
-        series = self.case.inputs.series.values()
-        return np.isnan(np.sum([each.on(self.grid) for each in series], axis=0))
+        return self.case.inputs.missing(self.grid)
 
     def observed(self, role: str) -> Floats:
         return self.followers[role].values[self.history :]
@@ -157,6 +155,6 @@ class Replay:
                 *(Fault(f"A backtest needs observed {role}. {remedy}", role) for role in lacking)
             )
         if self.missing.all():
-            spans = "; ".join(f"{role} covers {each.grid.span()}" for role, each in series.items())
+            spans = self.case.inputs.coverage()
             message = f"The backtest, {self.grid.span()}, has no step with data: {spans}."
             raise InputError(Fault(f"{message} Move the window.", "backtest"))

@@ -65,7 +65,7 @@ def _check(case: Case, per_year: float, progress: Progress) -> SelfCheck:
     replay = _replay(models[0], foresight, sum(span.periods for span in spans[1:]), progress)
     years = _years(case, replay.per_year / foresight) if foresight > 0 else []
     subject = "the store" if kind.has_like_years else "a new store run for one year"
-    missing = float(np.isnan(_summed(case, grid)).mean())
+    missing = float(case.inputs.missing(grid).mean())
     return SelfCheck(grid, per_year, replay, years, solved, subject, missing)
 
 
@@ -77,7 +77,7 @@ def _replay(model: Model, whole_foresight: float, earlier: int, progress: Progre
     spec, grid = model.case.spec, model.case.grid
     week = 7 * DAY // grid.step
     weeks = np.arange(grid.periods) // week
-    steps_with_data = np.bincount(weeks, np.isfinite(_summed(model.case, grid)))
+    steps_with_data = np.bincount(weeks, ~model.case.inputs.missing(grid))
     chances = _sampled_weeks(model.case.inputs.on("price", grid), weeks, _MOST_STEPS // week)
     sampled = not chances.all() and model.skip(chances[weeks] == 0)
     weights = (chances > 0) / np.maximum(chances, 1e-300) if sampled else np.ones(chances.size)
@@ -109,7 +109,7 @@ def _fitted_grid(case: Case) -> TimeGrid:
     spans = [(to_utc(a, zone), to_utc(b, zone)) for a, b in case.calibrated.windows.values()]
     grid = _with_data(case, max(start for start, _ in spans), min(end for _, end in spans))
     if _days_of_data(case, grid) < LEAST_DAYS:
-        held = "; ".join(f"{role} covers {each.grid.span()}" for role, each in series.items())
+        held = case.inputs.coverage()
         raise InputError(
             f"That needs {LEAST_DAYS} days that were fitted to, and that every series has: {held}."
         )
@@ -130,13 +130,8 @@ def _with_data(case: Case, start: datetime, end: datetime) -> TimeGrid:
     return TimeGrid.between(start, min(end, *(grid.end for grid in grids)), step, case.grid.zone)
 
 
-def _summed(case: Case, grid: TimeGrid) -> Floats:
-    """NaN where any series has a gap."""
-    return np.sum([series.on(grid) for series in case.inputs.series.values()], axis=0)
-
-
 def _days_of_data(case: Case, grid: TimeGrid) -> float:
-    return float(np.isfinite(_summed(case, grid)).sum() * (grid.step / DAY))
+    return float(np.sum(~case.inputs.missing(grid)) * (grid.step / DAY))
 
 
 def _model_over(case: Case, grid: TimeGrid, *stages: str) -> Model:

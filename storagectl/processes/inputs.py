@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from storagectl.arrays import Floats
+from storagectl.arrays import Floats, Mask
 from storagectl.errors import Fault, InputError, concerning
 from storagectl.processes.fitted import FittedModel
 from storagectl.processes.kinds import load_fitted
@@ -30,6 +30,14 @@ class Inputs:
     def on(self, role: str, grid: TimeGrid) -> Floats:
         """The series on a grid, or nothing but gaps if there is none."""
         return self.series[role].on(grid) if role in self.series else np.full(grid.periods, np.nan)
+
+    def missing(self, grid: TimeGrid) -> Mask:
+        """The periods in which any process's series has no value."""
+        return np.isnan(np.sum([each.on(grid) for each in self.series.values()], axis=0))
+
+    def coverage(self) -> str:
+        """The span of each process's series, for a message."""
+        return "; ".join(f"{role} covers {each.grid.span()}" for role, each in self.series.items())
 
     def every_series(self) -> dict[str, Series]:
         forecasts = {f"{role}.forecast": series for role, series in self.forecasts.items()}

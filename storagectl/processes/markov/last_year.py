@@ -5,7 +5,6 @@ Last year's days on both sides of the date do not lag, and their noise is anothe
 """
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from storagectl.arrays import Floats
 from storagectl.processes.markov.averages import trailing
@@ -20,15 +19,19 @@ def towards_last_year(hourly: Floats, half_life_days: float) -> Floats:
 
     A shape is a day's departures from its mean. This fades to zero where last year has no data.
     """
-    change, known = np.zeros(hourly.shape), ~np.isnan(hourly).any(axis=1, keepdims=True)
+    change = np.zeros(hourly.shape)
+    if len(hourly) <= _YEAR_DAYS:
+        return change
+    from scipy.ndimage import gaussian_filter1d  # Slow to import, and shorter data are spared it.
+
     shapes = hourly - hourly.mean(axis=1, keepdims=True)
     sizes = np.abs(shapes).mean(axis=1, keepdims=True)
-    shape_then, size_then, covered = (
-        gaussian_filter1d(np.where(known, each, 0.0), _SEASON_DAYS, 0, mode="constant")[
-            :-_YEAR_DAYS
-        ]
-        for each in (shapes, sizes, 1.0)
-    )
+
+    def a_year_before(daily: Floats | float) -> Floats:
+        known = np.where(np.isnan(sizes), 0.0, daily)
+        return np.asarray(gaussian_filter1d(known, _SEASON_DAYS, 0, mode="constant"))[:-_YEAR_DAYS]
+
+    shape_then, size_then, covered = a_year_before(shapes), a_year_before(sizes), a_year_before(1.0)
     shape_now, size_now = (trailing(x, half_life_days, 0.0)[_YEAR_DAYS:] for x in (shapes, sizes))
     growth = np.divide(size_now, size_then, out=np.zeros(size_now.shape), where=size_then > 0)
     change[_YEAR_DAYS:] = (size_then > 0) * covered * (growth * shape_then - shape_now)
