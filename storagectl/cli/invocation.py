@@ -47,10 +47,13 @@ class Invocation(Progress):
                 self._heed_interrupt()
                 bar.advance(task, done)
 
+            # Not `finally`: that would also raise when a task left open is garbage collected.
             try:
                 yield advance
-            finally:
+            except Exception:
                 self._heed_interrupt()
+                raise
+            self._heed_interrupt()
 
     def show(
         self, document: Mapping[str, Any], heading: str, panels: Sequence["Panel"], footer: str = ""
