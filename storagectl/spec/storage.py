@@ -72,13 +72,20 @@ class Store(Section):
         return (math.inf, math.inf) if power is None else (power, power)
 
     def resized(self, energy_mwh: float, power_mw: float) -> Self:
-        """The minimum and initial states of charge keep their shares of the energy."""
+        """States of charge keep their shares of the energy, and unequal powers their ratio.
+
+        `power_mw` is then the larger of the two.
+        """
         scale = energy_mwh / self.energy_mwh if self.energy_mwh else 0.0
         levels = {
             key: min(scale * getattr(self, key), energy_mwh)
             for key in ("minimum_mwh", "initial_mwh")
         }
         powers = dict.fromkeys(("duration_h", "charge_mw", "discharge_mw")) | {"power_mw": power_mw}
+        if (charge := self.powers[0]) != (discharge := self.powers[1]):
+            ratio = power_mw / max(charge, discharge)
+            powers |= {"charge_mw": ratio * charge, "discharge_mw": ratio * discharge}
+            powers["power_mw"] = None
         return self.model_copy(update={"energy_mwh": energy_mwh, **levels, **powers})
 
     def level_rates(self) -> tuple[float, float]:
@@ -132,6 +139,12 @@ class Storage(Store):
         description="`free`: what is left is worthless. `initial`: end at `initial_mwh`. "
         "A number: the salvage price of each MWh left above the minimum.",
     )
+
+    def recurring(self) -> Self:
+        """The store less what it has only once: energy to start with, and a salvage price."""
+        if self.final == "initial":
+            return self
+        return self.model_copy(update={"initial_mwh": self.minimum_mwh, "final": "free"})
 
 
 class Connection(Section):

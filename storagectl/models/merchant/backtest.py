@@ -22,7 +22,7 @@ from storagectl.models.merchant.solver.value_function import ValueBlock
 from storagectl.models.merchant.spec import MerchantSpec
 from storagectl.outcomes.tables import dispatch_table
 from storagectl.plugins import Plugin
-from storagectl.progress import Advance, unwatched
+from storagectl.progress import Advance, Progress, unwatched
 from storagectl.storage.foresight import foresight_moves
 from storagectl.storage.payoff import Plant
 from storagectl.storage.store import Ending, levels_after, next_level
@@ -68,6 +68,15 @@ class Backtest:
     def __init__(self, planner: Planner) -> None:
         self.planner, self.spec, self.plant = planner, planner.spec, planner.plant
         self.replay, self.grid = planner.replay, planner.grid
+
+    def runs(self, progress: Progress) -> dict[str, Run]:
+        """Each policy's, and last that of `foresight`."""
+        runs = {}
+        for policy in self.spec.policies:
+            with progress.task(f"Backtesting {policy}", self.grid.periods) as advance:
+                runs[str(policy)] = self.replay_policy(policy, advance)
+        with progress.task("Perfect foresight", self.grid.periods) as advance:
+            return runs | {"foresight": self.foresight(advance)}
 
     def foresight(self, advance: Advance) -> Run:
         seen = self._observations()

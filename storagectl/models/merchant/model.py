@@ -13,7 +13,7 @@ from storagectl.clock import DAY
 from storagectl.memory import Need
 from storagectl.models.base import Model, Situation
 from storagectl.models.merchant.advice import Adviser, check_situation
-from storagectl.models.merchant.backtest import Backtest, Run, foresight_run
+from storagectl.models.merchant.backtest import Backtest, foresight_run
 from storagectl.models.merchant.cycle_limit import gap_warnings
 from storagectl.models.merchant.dispatch import Observations, tally
 from storagectl.models.merchant.output import panels
@@ -76,6 +76,16 @@ class Merchant(Model):
         return Problem(plant, price, farm, grid, spec.step_discount, self.levels, ending, bounds)
 
     @cached_property
+    def recurring(self) -> "Merchant":
+        """The model of the plant less what happens only once, which is this one if nothing does."""
+        spec = self.spec.recurring()
+        if dict(spec.storage) == dict(self.spec.storage):
+            return self
+        model = Merchant(self.case.for_figures(spec, averages=False))
+        model._path_count = self._path_count
+        return model
+
+    @cached_property
     def replayer(self) -> Backtest:
         return Backtest(self._planner(self.replay))
 
@@ -132,15 +142,21 @@ class Merchant(Model):
         return [*needs, Need(plans, purpose, _FEWER_LEVELS, "solver.levels")]
 
     def solve(self, progress: Progress) -> Result:
-        self.solution = Solution(self.spec, self.problem, self.case, progress)
-        # A user's policy has no value function, so its value is its mean over simulated paths.
-        self._simulated = {str(name): self._paths(name, progress) for name in self.plugins}
-        result, periods = self.solution.result(self._simulated), self.case.grid.periods
+        policies = self._expected_values(progress)
+        if self.recurring is not self:
+            policies = without_one_offs(policies, self.recurring._expected_values(progress))
+        result, periods = self.solution.result(policies), self.case.grid.periods
         result.warnings += cut_warnings(result.figures["policies"], periods, "the mean path")
         states = math.prod(self.nodes)
         result.figures["solver"] = {"levels": self.levels, "states": states, "periods": periods}
         result.warnings += grid_warnings(self.spec, self.plant, self.levels)
         return result
+
+    def _expected_values(self, progress: Progress) -> dict[str, dict[str, float]]:
+        self.solution = Solution(self.spec, self.problem, self.case, progress)
+        # A user's policy has no value function, so its value is its mean over simulated paths.
+        self._simulated = {str(name): self._paths(name, progress) for name in self.plugins}
+        return self.solution.policy_figures(self._simulated)
 
     def simulate(self, progress: Progress) -> Result:
         spec = self.spec
@@ -176,13 +192,12 @@ class Merchant(Model):
 
     def backtest(self, progress: Progress) -> Result:
         replayer, grid = self.replayer, self.replayer.grid
-        runs: dict[str, Run] = {}
-        for policy in self.spec.policies:
-            with progress.task(f"Backtesting {policy}", grid.periods) as advance:
-                runs[str(policy)] = replayer.replay_policy(policy, advance)
-        with progress.task("Perfect foresight", grid.periods) as advance:
-            runs["foresight"] = replayer.foresight(advance)
+        runs = replayer.runs(progress)
         totals: dict[str, Any] = {name: replayer.totals(run) for name, run in runs.items()}
+        if self.recurring is not self:
+            again = Backtest(self.recurring._planner(self.replay))
+            recurring = {name: again.totals(run) for name, run in again.runs(progress).items()}
+            totals = without_one_offs(totals, recurring)
         warnings = grid_warnings(self.spec, self.plant, replayer.planner.level_count)
         warnings += gap_warnings(self.spec, replayer.replay.years, totals.values())
         warnings += cut_warnings(totals, grid.periods, "the backtest")
@@ -212,6 +227,8 @@ class Merchant(Model):
         return result
 
     def foresight_per_year(self, on_data: bool) -> float:
+        if self.recurring is not self:
+            return self.recurring.foresight_per_year(on_data)
         if on_data:
             return self.replayer.totals(self.replayer.foresight(unwatched))[
                 "storage_value_per_year"
@@ -228,6 +245,20 @@ class Merchant(Model):
             added += tally(plant, plant, moves, one, np.ones(grid.periods))["storage_value"][0]
             added += salvage * levels_after(plant, start, moves[:, 0])[-1]
         return added / paths / grid.years
+
+
+def without_one_offs(
+    runs: dict[str, dict[str, float]], recurring: dict[str, dict[str, float]]
+) -> dict[str, dict[str, float]]:
+    """Each run's figures, with the yearly value of the same run less what happens only once."""
+    return {
+        name: run
+        | {
+            "storage_value_per_year": recurring[name]["storage_value_per_year"],
+            "one_off_value": run["storage_value"] - recurring[name]["storage_value"],
+        }
+        for name, run in runs.items()
+    }
 
 
 MODEL = Merchant

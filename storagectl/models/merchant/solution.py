@@ -38,6 +38,7 @@ class Solution:
     ) -> None:
         self.spec, self.problem, self.case, self.progress = spec, problem, case, progress
         self.value_function: ValueFunction | None = None
+        self.valued: dict[str, Valuation] = {}
         grid, self.start = problem.grid, spec.storage.held_at_start
         self.limited = self._limited()
         # The problem as the optimal planner sees it, with any shadow price on wear.
@@ -75,28 +76,36 @@ class Solution:
                     advance(1)
         return blends
 
-    def result(self, simulated: Mapping[str, pd.DataFrame]) -> Result:
+    def policy_figures(self, simulated: Mapping[str, pd.DataFrame]) -> dict[str, dict[str, float]]:
         """`simulated` has the paths of each policy of the user's."""
         spec, analysis = self.spec, self.spec.analysis
         names = [*dict.fromkeys(map(str, spec.policies + BREAKDOWN_POLICIES * analysis.breakdown))]
         # The value function gives the optimal policy's value. Only its flows take a pass forwards.
         wants_flows = analysis.breakdown or analysis.price_band_width
         forwards = [name for name in names if name != "optimal" or wants_flows]
-        valued = {
+        self.valued = {
             name: self._value(name) for name in forwards if name not in (*self.limited, *simulated)
         }
-        policies = {
+        return {
             name: self._estimates(simulated[name])
             if name in simulated
-            else self._figures(name, valued.get(name))
+            else self._figures(name, self.valued.get(name))
             for name in names
         }
-        lead = {key: policies[spec.lead_policy][key] for key in panels.VALUE_KEYS}
+
+    def result(self, policies: dict[str, dict[str, float]]) -> Result:
+        """The `policy_figures`, with the analyses, tables and charts that go with them."""
+        spec, analysis, valued = self.spec, self.spec.analysis, self.valued
+        lead = {
+            key: figure
+            for key, figure in policies[spec.lead_policy].items()
+            if key in (*panels.VALUE_KEYS, "one_off_value")
+        }
         figures = lead | {"no_storage_value": self.no_storage_value, "policies": policies}
         if self.limited:
             figures["shadow_price_per_mwh"] = self.limited[spec.lead_policy].shadow_price
         result = Result(figures, self._tables(valued) if self.case.wants_tables else {})
-        if set(names) >= set(BREAKDOWN_POLICIES):
+        if set(policies) >= set(BREAKDOWN_POLICIES):
             figures["breakdown"] = self._breakdown(policies)
             figures["energy_value"] = self._energy_value(valued["triple_threshold"])
         if analysis.two_day_months:

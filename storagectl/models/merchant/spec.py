@@ -100,7 +100,11 @@ class MerchantSpec(Spec):
     analysis: Analysis = Field(default=Analysis(), description="Further results of a solve.")
 
     def headline_only(self) -> Self:
-        return super().headline_only().model_copy(update={"analysis": Analysis()})
+        return super().headline_only().recurring().model_copy(update={"analysis": Analysis()})
+
+    def recurring(self) -> Self:
+        """The same spec, less what happens only once. Yearly figures are of this."""
+        return self.model_copy(update={"storage": self.storage.recurring()})
 
     @staticmethod
     def check_options(policies: Sequence[str], policy_options: dict[str, Any] | None) -> Complaints:

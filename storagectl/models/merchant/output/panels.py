@@ -44,7 +44,7 @@ def plant_line(spec: MerchantSpec) -> str:
 
 
 def solve_panels(spec: MerchantSpec, grid: TimeGrid, figures: Mapping[str, Any]) -> list[Panel]:
-    notes, policies = [], figures["policies"]
+    notes, policies = _one_off_notes("The model's", figures), figures["policies"]
     if spec.generation:
         notes.append(
             f"The model values the plant at {amount(figures['value'])} with the store, and "
@@ -100,13 +100,23 @@ def simulation_panels(figures: Mapping[str, Any]) -> list[Panel]:
 
 
 def backtest_panels(spec: MerchantSpec, figures: Mapping[str, Any]) -> list[Panel]:
-    lead, notes = figures["policies"][spec.lead_policy], []
+    lead = figures["policies"][spec.lead_policy]
+    notes = _one_off_notes("The backtest's", lead)
     if spec.storage.max_cycles_per_year:
         notes.append(
             f"The backtest used {amount(lead['cycles'])} cycles, at a mean shadow price of "
             f"{amount(lead['shadow_price_per_mwh'])} {spec.money} a MWh delivered."
         )
     return [value_panel(spec, [], notes), _operation(backtest_runs(figures))]
+
+
+def _one_off_notes(whose: str, figures: Mapping[str, Any]) -> list[str]:
+    if not (once := figures.get("one_off_value")):
+        return []
+    return [
+        f"{whose} total includes {amount(once)} from how the store starts and ends. That happens "
+        "once, so the yearly figure leaves it out."
+    ]
 
 
 def _operation(runs: Mapping[str, Mapping[str, Any]]) -> Panel:
