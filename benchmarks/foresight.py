@@ -17,6 +17,7 @@ from storagectl.models.merchant.dispatch import Observations, flows
 from storagectl.storage.foresight import foresight_moves
 from storagectl.storage.payoff import Plant
 from storagectl.storage.store import Ending
+from storagectl.storage.terms import steady_terms
 
 
 def run() -> Iterator[Row]:
@@ -43,10 +44,8 @@ def run() -> Iterator[Row]:
 
 
 def _ours(plant: Plant, prices: Floats, wind: Floats) -> float:
-    worthless = Ending.worthless(plant)
-    moves = foresight_moves(plant, prices, wind, 0.0, worthless)
-    nodes = np.zeros(prices.size)
-    seen = Observations(*np.array([prices, prices, wind, nodes, nodes])[..., None])
+    seen = Observations.of(steady_terms(plant, prices.size), prices[:, None], wind[:, None])
+    moves = foresight_moves(plant, seen.future(), 0.0, Ending.worthless(plant))
     return float(flows(plant, moves[:, None], seen).cash.sum())
 
 

@@ -10,9 +10,7 @@ import numpy as np
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import threads
 from storagectl.models.merchant.model import Merchant
-from storagectl.models.merchant.plant import build_ending
 from storagectl.models.merchant.solver.bellman import ChainArrays
-from storagectl.models.merchant.solver.chains import chain_arrays, extreme_price
 from storagectl.models.merchant.solver.value_function import ValueFunction
 from storagectl.spec.load import load_spec
 from storagectl.spec.overlay import Overrides
@@ -68,12 +66,16 @@ def merchant(config: Path, overrides: Overrides = ()) -> Merchant:
 
 
 def thesis(overrides: Overrides = ()) -> Instance:
-    model = merchant(THESIS, overrides)
-    price, generation = model.problem.price, model.problem.generation
-    market = chain_arrays(price, generation, model.case.grid.step_hours)
-    ending = build_ending(model.spec, model.plant, extreme_price(price), 0.0)
-    initial = np.outer(price.initial, generation.initial)
-    return Instance(model.plant, market, model.spec.step_discount, model.levels, ending, initial)
+    problem = merchant(THESIS, overrides).problem
+    initial = np.outer(problem.price.initial, problem.generation.initial)
+    return Instance(
+        problem.plant,
+        problem.arrays,
+        problem.discount,
+        problem.level_count,
+        problem.ending,
+        initial,
+    )
 
 
 def command(name: str, config: Path, runs_dir: Path, *options: str) -> list[str]:

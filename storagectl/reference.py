@@ -15,6 +15,7 @@ from storagectl.clock import format_step
 from storagectl.registry import model_specs, process_sections
 from storagectl.spec.data import Data
 from storagectl.spec.messages import bounds, describe_bounds, sections_in
+from storagectl.spec.section import Section
 
 _OPENING = """\
 # Spec reference
@@ -86,7 +87,7 @@ def _describe(section: type[BaseModel], titles: dict[type[BaseModel], str]) -> I
         )
         rows.append([f"`{key}`", kind, _default(field), field.description or ""])
     yield "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    for group in getattr(section, "alternatives", ()):
+    for group in section.exclusions() if issubclass(section, Section) else ():
         options = (" with ".join(f"`{key}`" for key in option) for option in group)
         yield f"These exclude one another: {'; '.join(options)}."
 

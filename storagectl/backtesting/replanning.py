@@ -15,6 +15,7 @@ from storagectl.backtesting.replay import Replay
 from storagectl.clock import DAY
 from storagectl.lattice.chain import Chain
 from storagectl.processes.base import NodeWeights
+from storagectl.timegrid import YEAR
 
 
 class Replanning:
@@ -26,6 +27,7 @@ class Replanning:
         two_cycles = math.ceil(2 * sum(capacity / move for move in moves if move > 0))
         least, most = (-(-span // replay.grid.step) for span in (DAY / 2, 14 * DAY))
         self.lookahead = min(max(least, two_cycles), most)
+        self._far = min(max(least, two_cycles), YEAR // replay.grid.step)
 
     def windows(self) -> list[range]:
         replay = self.replay
@@ -36,9 +38,13 @@ class Replanning:
     def plan_end(self, window: range) -> int:
         return min(window.stop + self.lookahead, self.replay.grid.periods)
 
-    def outlook(self, role: str, window: range) -> Chain:
+    def far_end(self, window: range) -> int:
+        """Where the plan would end if it spanned two cycles of a slow store, up to a year."""
+        return min(window.stop + self._far, self.replay.grid.periods)
+
+    def outlook(self, role: str, window: range, stop: int | None = None) -> Chain:
         """The chain to plan on as `window` begins. A price's is as the operator will know it."""
-        history, stop = self.replay.history, self.plan_end(window)
+        history, stop = self.replay.history, stop or self.plan_end(window)
         chain = self.replay.followers[role].outlook(history + window.start, history + stop)
         chain = chain.as_known(self.observed) if role == "price" else chain
         return chain.part(1, stop - window.start + 1)
@@ -60,5 +66,5 @@ class Replanning:
 
     def leftover_price(self, outlook: Chain, window: range) -> float:
         """What energy left when a plan runs out would fetch: an ordinary price, until the end."""
-        more_to_come = self.plan_end(window) < self.replay.grid.periods
+        more_to_come = window.start + len(outlook.values) < self.replay.grid.periods
         return max(float(np.median(outlook.values)), 0.0) * more_to_come

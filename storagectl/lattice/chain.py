@@ -36,6 +36,7 @@ class Chain:
     jump_chances: Floats = field(default_factory=lambda: np.ones(1))
     link: Link | None = None
     forecast: Floats | None = None  # [period]: what a planner who ignores chance would go by
+    unseen: "Chain | None" = None  # of an expected price: the chain of the price that is paid
 
     @classmethod
     def certain(cls, values: Floats) -> Self:
@@ -69,6 +70,7 @@ class Chain:
             phase=self.phase[span],
             link=link and Link(link.slope[span], link.reference_mw[span], link.limits),
             forecast=None if self.forecast is None else self.forecast[span],
+            unseen=self.unseen and self.unseen.part(start, stop),
         )
 
     def shifts(self, generation_mw: Floats) -> Floats:
@@ -89,7 +91,7 @@ class Chain:
         """The chain of the price that an operator expects, under `price.observed`."""
         if observed == "all":
             return self
-        return (self if observed == "jump" else self.without_jumps()).lagged()
+        return replace((self if observed == "jump" else self.without_jumps()).lagged(), unseen=self)
 
     def lagged(self) -> Self:
         """The chain of one who knows only the last period's node, with values as then expected.
@@ -98,11 +100,16 @@ class Chain:
         """
         matrices = np.concatenate([self.matrices, np.tile(self.initial, (1, self.nodes, 1))])
         phase = np.r_[len(self.matrices), self.phase[:-1]]
-        expected = np.empty_like(self.values)
-        order = np.argsort(phase, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(phase[order])) + 1):
-            expected[rows] = self.values[rows] @ matrices[phase[rows[0]]].T
-        return replace(self, values=expected, matrices=matrices, phase=phase)
+        lagging = replace(self, matrices=matrices, phase=phase)
+        return replace(lagging, values=lagging.expectation(self.values))
+
+    def expectation(self, later: Floats) -> Floats:
+        """What each node expects of values [period, node, ...] at the node that follows it."""
+        expected, order = np.empty_like(later), np.argsort(self.phase, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(self.phase[order])) + 1):
+            by_node = np.moveaxis(later[rows], 1, -1) @ self.matrices[self.phase[rows[0]]].T
+            expected[rows] = np.moveaxis(by_node, -1, 1)
+        return expected
 
     def without_jumps(self) -> Self:
         """The chain of one who knows only the jumps' mean."""

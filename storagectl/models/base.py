@@ -30,6 +30,7 @@ class Situation:
     policy: str
     shadow_price: float = 0.0
     cycles_left: float | None = None
+    cycles_today: float | None = None  # used so far, under a daily cap
 
 
 class Model(ABC):

@@ -10,9 +10,11 @@ from storagectl.processes.fitted import FittedModel
 from storagectl.processes.kinds import load_fitted
 from storagectl.processes.spec import ProcessSpec, process_specs
 from storagectl.series.regular import Series
+from storagectl.series.schedules import in_schedule_units
 from storagectl.series.units import stated_currency
 from storagectl.spec.base import Spec
 from storagectl.spec.data import Data
+from storagectl.spec.schedule import Measure, Schedule, schedules_in
 from storagectl.spec.supplied import DataFile
 from storagectl.timegrid import TimeGrid
 
@@ -24,6 +26,7 @@ class Inputs:
     series: dict[str, Series] = field(default_factory=dict)
     forecasts: dict[str, Series] = field(default_factory=dict)
     others: dict[str, Series] = field(default_factory=dict)  # by their dotted keys
+    schedules: dict[str, Series] = field(default_factory=dict)  # those that hold for certain dates
     fitted: dict[str, FittedModel] = field(default_factory=dict)
     files: set[DataFile] = field(default_factory=set)
 
@@ -41,7 +44,7 @@ class Inputs:
 
     def every_series(self) -> dict[str, Series]:
         forecasts = {f"{role}.forecast": series for role, series in self.forecasts.items()}
-        return self.series | forecasts | self.others
+        return self.series | forecasts | self.others | self.schedules
 
 
 def horizon_grid(spec: Spec) -> TimeGrid:
@@ -59,6 +62,14 @@ def read_inputs(spec: Spec, already_read: dict[str, Series] | None = None) -> In
         try:
             with concerning(role):
                 _read(spec, role, given, inputs, already_read)
+        except InputError as error:
+            faults += error.faults
+    for key, schedule, measure in schedules_in(dict(spec)):
+        try:
+            with concerning(key):
+                if series := _dated_series(spec, key, schedule, measure, already_read):
+                    inputs.schedules[key] = series
+                    inputs.files.update(series.files)
         except InputError as error:
             faults += error.faults
     if faults:
@@ -90,6 +101,19 @@ def _read(
             (inputs.series if key == "data" else inputs.forecasts)[role] = series
         else:
             inputs.others[f"{role}.{key}"] = series
+
+
+def _dated_series(
+    spec: Spec, key: str, schedule: Schedule, measure: Measure, already_read: dict[str, Series]
+) -> Series | None:
+    """None for a schedule that holds on any date: one by the hour, or one number repeated."""
+    if schedule.data:
+        series = _read_once(schedule.data, spec.horizon.stated_timezone, already_read)
+        series = in_schedule_units(series, schedule, measure)
+        return _with_currency_note(series, key, spec.currency)
+    if schedule.values and len(set(schedule.values)) > 1:
+        return Series(horizon_grid(spec), np.array(schedule.values), "", "values", ())
+    return None
 
 
 def _read_once(data: Data, timezone: str | None, already_read: dict[str, Series]) -> Series:

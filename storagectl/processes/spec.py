@@ -9,7 +9,9 @@ from storagectl.series.regular import Series
 from storagectl.series.units import Quantity, standardised
 from storagectl.spec.base import Spec
 from storagectl.spec.data import Data
+from storagectl.spec.schedule import period_complaints
 from storagectl.spec.section import Complaints, Section
+from storagectl.spec.support import Support
 from storagectl.spec.time import Horizon
 from storagectl.spec.values import File, Number
 
@@ -58,7 +60,7 @@ class AnyPrice(PriceRole):
     )
 
 
-class AnyGeneration(ProcessSpec):
+class AnyGeneration(Support, ProcessSpec):
     """What every generation process takes."""
 
     capacity_mw: Number | None = Field(
@@ -94,7 +96,4 @@ def process_specs(spec: Spec) -> dict[str, ProcessSpec]:
 
 def horizon_complaints(role: str, given: ProcessSpec | None, horizon: Horizon) -> Complaints:
     if given and (listed := given.listed_series()) is not None:
-        start, end = horizon.bounds
-        if len(listed) != (periods := (end - start) // horizon.step):
-            problem = f"has {len(listed):,} items, but the horizon has {periods:,} periods"
-            yield f"{role}.values", f"{problem}. Give one value a period."
+        yield from period_complaints(f"{role}.values", listed, horizon)

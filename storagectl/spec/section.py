@@ -24,6 +24,7 @@ from storagectl.spec.plugins import plugin_named
 Location: TypeAlias = tuple[str | int, ...]
 # A dotted key within the section, and words that complete a sentence starting with that key.
 Complaints: TypeAlias = Iterator[tuple[str, str]]
+Alternatives: TypeAlias = tuple[tuple[tuple[str, ...], ...], ...]
 
 NUMBERS = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
 
@@ -37,7 +38,7 @@ class Section(BaseModel):
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", **NUMBERS)
-    alternatives: ClassVar[tuple[tuple[tuple[str, ...], ...], ...]] = ()
+    alternatives: ClassVar[Alternatives] = ()
 
     @model_validator(mode="wrap")
     @classmethod
@@ -67,8 +68,16 @@ class Section(BaseModel):
         return section
 
     @classmethod
+    def exclusions(cls) -> list[tuple[tuple[str, ...], ...]]:
+        """The `alternatives` of the section and of all its bases."""
+        groups = (
+            group for base in cls.__mro__[::-1] for group in vars(base).get("alternatives", ())
+        )
+        return list(dict.fromkeys(groups))
+
+    @classmethod
     def _clashes(cls, given: list[str]) -> Complaints:
-        for group in cls.alternatives:
+        for group in cls.exclusions():
             used = [[key for key in given if key in option] for option in group]
             used = sorted(filter(None, used), key=lambda keys: given.index(keys[0]))
             for later in used[1:]:

@@ -4,12 +4,18 @@ A *move* a is the change in the state of charge. The store draws d = a / charge_
 a >= 0, and d = a * discharge_efficiency otherwise. Of the w that the farm offers it generates g,
 and the plant sends q = g - d into the line:
 
-    cash = p * line_efficiency * q                   if q >= 0
-           (p + import_fee) * q / line_efficiency    if q < 0
+    cash = sell * q + support * g    if q >= 0,  with sell = (p - export_fee) * line_efficiency
+           buy * q + support * g     if q < 0,   with buy = (p + import_fee) / line_efficiency
 
-less wear on what the store delivers. The best g for a move is closed-form, which leaves cash
-linear in the move on at most four pieces. One signed move means that the store never charges and
-discharges at once.
+less wear on what the store delivers. The best g for a move is closed-form. One signed move means
+that the store never charges and discharges at once.
+
+While buy >= sell, cash is linear in the move between its `kinks`, and concave on each side of a
+zero move. A negative price on a lossy line puts buy below sell. Cash is then the greater of two
+such functions, its *branches*: one with all of q at `sell`, and one with all of it at `buy`.
+
+Solvers see a payoff only through `branch_count`, `branch`, `kinks` and `payoff`, and take any
+number of kinks.
 
 The thesis's symbols: alpha and beta are the two efficiencies, eta is `retention`, tau is
 `line_efficiency`, C is both line limits, K1 and K2 are `max_fall` and `max_rise`.
@@ -18,11 +24,7 @@ The thesis's symbols: alpha and beta are the two efficiencies, eta is `retention
 import math
 from typing import NamedTuple
 
-from storagectl.arrays import Floats
-from storagectl.jit import inline_kernel, inner_kernel
-
-# Moves whose value differs by less than this share are ties.
-TIE = 1e-13
+from storagectl.jit import inline_kernel
 
 
 class Plant(NamedTuple):
@@ -39,7 +41,27 @@ class Plant(NamedTuple):
     import_limit: float = math.inf
     line_efficiency: float = 1.0
     import_fee: float = 0.0
+    export_fee: float = 0.0
     price_floor: float = -math.inf  # some policies take a lower price to be this one
+    daily_release: float = math.inf  # the MWh that the store may release in a local day
+    surplus_only: bool = False  # it charges only from output above the export limit
+
+
+class Rates(NamedTuple):
+    """What a MWh is worth at the plant's end of the line."""
+
+    sell: float
+    buy: float
+    support: float  # for each MWh generated
+
+
+@inline_kernel
+def rates_at(plant: Plant, price: float, support: float) -> Rates:
+    return Rates(
+        (price - plant.export_fee) * plant.line_efficiency,
+        (price + plant.import_fee) * (1.0 / plant.line_efficiency),
+        support,
+    )
 
 
 @inline_kernel
@@ -55,110 +77,78 @@ def move_for(plant: Plant, draw: float) -> float:
 
 
 @inline_kernel
-def best_export(plant: Plant, draw: float, generation: float, price: float) -> float:
+def move_range(plant: Plant, generation: float) -> tuple[float, float]:
+    """The lowest and highest move that power and the line allow."""
+    source = generation + plant.import_limit * plant.line_efficiency
+    if plant.surplus_only:
+        source = max(generation - plant.export_limit, 0.0)
+    return (
+        max(-plant.max_fall, move_for(plant, -plant.export_limit)),
+        min(plant.max_rise, move_for(plant, source)),
+    )
+
+
+@inline_kernel
+def best_export(plant: Plant, draw: float, generation: float, rates: Rates) -> float:
     """What to send into the line, curtailing the rest; negative when the plant imports."""
     most = min(generation - draw, plant.export_limit)
-    if price >= 0.0:
+    pays_to_sell, pays_to_use = rates.sell + rates.support >= 0.0, rates.buy + rates.support >= 0.0
+    if pays_to_use:
+        return most if pays_to_sell else max(-draw, min(most, 0.0))
+    least = min(most, max(-draw, -plant.import_limit * plant.line_efficiency))
+    if pays_to_sell and settle(plant, draw, most, rates) >= settle(plant, draw, least, rates):
         return most
-    if price + plant.import_fee >= 0.0:
-        return max(-draw, min(most, 0.0))
-    return min(most, max(-draw, -plant.import_limit * plant.line_efficiency))
+    return least
 
 
 @inline_kernel
-def settle(plant: Plant, draw: float, export: float, price: float) -> float:
-    """The period's cash, after fees and wear."""
-    wear = plant.wear_cost * max(-draw, 0.0)
-    if export >= 0.0:
-        return price * plant.line_efficiency * export - wear
-    return (price + plant.import_fee) * export * (1.0 / plant.line_efficiency) - wear
+def settle(plant: Plant, draw: float, export: float, rates: Rates) -> float:
+    """The period's cash, with support, and after fees and wear."""
+    traded = export * (rates.sell if export >= 0.0 else rates.buy)
+    return traded + rates.support * (export + draw) - plant.wear_cost * max(-draw, 0.0)
 
 
 @inline_kernel
-def payoff(plant: Plant, move: float, generation: float, price: float) -> float:
+def payoff(plant: Plant, move: float, generation: float, rates: Rates) -> float:
     """The cash of a move, with the best curtailment."""
     draw = draw_for(plant, move)
-    return settle(plant, draw, best_export(plant, draw, generation, price), price)
+    return settle(plant, draw, best_export(plant, draw, generation, rates), rates)
 
 
 @inline_kernel
-def kinks(
-    plant: Plant, generation: float, price: float
-) -> tuple[float, float, float, float, float]:
-    """The moves between which the payoff is linear, from the lowest allowed to the highest.
+def branch_count(generation: float, rates: Rates) -> int:
+    """One will do unless the farm generates, since a charge then never meets `sell`."""
+    generates = generation > 0.0 and rates.sell + rates.support >= 0.0
+    return 2 if rates.buy < rates.sell and generates else 1
+
+
+@inline_kernel
+def branch(rates: Rates, index: int, count: int) -> Rates:
+    """The rates of one of `count` branches. The first is exact for any move up to zero."""
+    if count == 1:
+        return rates
+    rate = rates.buy if index else rates.sell
+    return Rates(rate, rate, rates.support)
+
+
+@inline_kernel
+def paid_to_charge(plant: Plant, generation: float, rates: Rates) -> bool:
+    """Whether charging may earn money in itself. Unless it does, a branch is concave throughout."""
+    spills = generation >= plant.export_limit or rates.sell < 0.0
+    return rates.buy < 0.0 or (rates.support > 0.0 and generation > 0.0 and spills)
+
+
+@inline_kernel
+def kinks(plant: Plant, generation: float, rates: Rates) -> tuple[float, ...]:
+    """The moves between which a branch is linear, from the lowest allowed to the highest.
 
     Some may coincide, and one is always zero.
     """
-    imported = plant.import_limit * plant.line_efficiency
-    lowest = max(-plant.max_fall, move_for(plant, -plant.export_limit))
-    highest = min(plant.max_rise, move_for(plant, generation + imported))
-    line_full = move_for(plant, generation - plant.export_limit) if price >= 0.0 else 0.0
+    lowest, highest = move_range(plant, generation)
+    sells = rates.sell + rates.support >= 0.0
+    line_full = move_for(plant, generation - plant.export_limit) if sells else 0.0
     line_full = min(max(line_full, lowest), highest)
-    cheapest_source = generation if price + plant.import_fee >= 0.0 else imported
-    source_spent = min(move_for(plant, cheapest_source), highest)
+    uses_farm_first = rates.buy + rates.support >= 0.0
+    cheapest_source = generation if uses_farm_first else plant.import_limit * plant.line_efficiency
+    source_spent = min(max(move_for(plant, cheapest_source), line_full), highest)
     return lowest, min(line_full, 0.0), max(line_full, 0.0), source_spent, highest
-
-
-@inner_kernel
-def best_move(
-    plant: Plant,
-    level: float,
-    generation: float,
-    price: float,
-    levels: Floats,
-    continuation: Floats,
-) -> tuple[float, float]:
-    """The move that maximises payoff plus continuation value, and that maximum.
-
-    `continuation` is linear between `levels`, so the best move ends on one of them or at a kink
-    of the payoff. Of moves that tie, the smallest wins.
-    """
-    corners = kinks(plant, generation, price)
-    start = max(corners[0], -level)
-    gain = payoff(plant, start, generation, price)
-    above = _first_above(levels, level + start)
-    best, best_total = start, gain + _between(levels, continuation, above, level + start)
-    for corner in corners[1:]:
-        stop = min(corner, max(plant.capacity - level, 0.0))
-        if stop <= start:
-            continue
-        stop_gain = payoff(plant, stop, generation, price)
-        slope = (stop_gain - gain) / (stop - start)
-        while above < levels.size - 1 and levels[above] - level < stop:
-            move = levels[above] - level
-            total = gain + slope * (move - start) + continuation[above]
-            if _beats(total, best_total, move):
-                best, best_total = move, total
-            above += 1
-        total = stop_gain + _between(levels, continuation, above, level + stop)
-        if _beats(total, best_total, stop):
-            best, best_total = stop, total
-        start, gain = stop, stop_gain
-    return best, best_total
-
-
-@inline_kernel
-def _beats(total: float, best: float, move: float) -> bool:
-    """Moves are tried in ascending order, so up to zero a tie goes to the later one."""
-    tie = TIE * abs(best)
-    return total > best + tie if move > 0.0 else total >= best - tie
-
-
-@inline_kernel
-def _first_above(levels: Floats, level: float) -> int:
-    """The upper end of the cell that holds `level`."""
-    low, high = 1, levels.size - 1
-    while low < high:
-        middle = (low + high) >> 1
-        if levels[middle] > level:
-            high = middle
-        else:
-            low = middle + 1
-    return low
-
-
-@inline_kernel
-def _between(levels: Floats, continuation: Floats, above: int, level: float) -> float:
-    width = levels[above] - levels[above - 1]
-    share = (level - levels[above - 1]) / width if width > 0.0 else 0.0
-    return float(continuation[above - 1] + share * (continuation[above] - continuation[above - 1]))

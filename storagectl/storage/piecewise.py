@@ -44,20 +44,22 @@ def best_within(curve: Curve, reach: float, slope: float) -> Curve:
 
 
 @allocating_kernel
-def higher(first: Curve, second: Curve) -> Curve:
-    """The greater of two curves at each level."""
+def higher(first: Curve, second: Curve, lift: float) -> Curve:
+    """The greater of `first` and `second` plus `lift`, at each level."""
     grid = _union(first[0], second[0], 0.0)
     one, other = _sample(first[0], first[1], grid, 0.0), _sample(second[0], second[1], grid, 0.0)
+    for k in range(grid.size):
+        other[k] += lift
     return _envelope(grid, one, other, np.full(grid.size, -math.inf), 0.0)
 
 
 @allocating_kernel
-def after_loss(curve: Curve, retention: float) -> Curve:
-    """The curve y -> curve(retention * y) - curve(0), on the same domain."""
+def after_loss(curve: Curve, retention: float, discount: float) -> Curve:
+    """The curve y -> discount * (curve(retention * y) - curve(0)), on the same domain."""
     knots, values = curve
     stretched, lowered = np.empty(knots.size), np.empty(knots.size)
     for k in range(knots.size):
-        stretched[k], lowered[k] = knots[k] / retention, values[k] - values[0]
+        stretched[k], lowered[k] = knots[k] / retention, discount * (values[k] - values[0])
         if stretched[k] >= knots[-1]:
             share = (knots[-1] - stretched[k - 1]) / (stretched[k] - stretched[k - 1])
             stretched[k] = knots[-1]

@@ -45,6 +45,9 @@ def draws_for(plant: Efficiencies, moves: Floats) -> Floats:
 
 @inline_kernel
 def next_level(plant: Plant, level: float, move: float) -> float:
+    """A store that is still below its minimum loses nothing to self-discharge."""
+    if level < 0.0 and level + move < 0.0:
+        return level + move
     return plant.retention * min(max(level + move, 0.0), plant.capacity)
 
 

@@ -5,6 +5,8 @@ import hashlib
 from storagectl.processes.case import Case
 from storagectl.processes.spec import process_specs
 from storagectl.spec.base import Spec
+from storagectl.spec.schedule import schedules_in
+from storagectl.spec.support import Support
 from storagectl.stages import Pipeline
 
 
@@ -13,9 +15,12 @@ def case_key(spec: Spec) -> str:
     roles = process_specs(spec)
     text = spec.model_dump_json(
         include={*roles, "horizon", "calibration", "backtest", "currency"},
-        exclude={role: {"observed"} for role in roles},
+        exclude={role: {"observed", *Support.model_fields} for role in roles},
         warnings=False,
     )
+    for key, schedule, _ in schedules_in(dict(spec)):
+        if not schedule.by_hour:
+            text += key + schedule.model_dump_json(warnings=False)
     return hashlib.sha256(text.encode()).hexdigest()
 
 

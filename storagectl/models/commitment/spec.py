@@ -6,7 +6,7 @@ from pydantic import Field
 
 from storagectl.processes.autoregressive.spec import Autoregressive, SteadyPrice
 from storagectl.spec.base import Spec
-from storagectl.spec.section import Section, one_of
+from storagectl.spec.section import Complaints, Section, one_of
 from storagectl.spec.storage import Store
 from storagectl.spec.time import OpenHorizon
 from storagectl.spec.values import Number, Whole
@@ -52,6 +52,14 @@ class CommitmentSpec(Spec):
     policies: tuple[Literal["closed_form", "optimal", "forecast"], ...] = Field(
         default=("closed_form", "optimal"), min_length=1, description="The policies to value."
     )
+
+    @staticmethod
+    def check_support(generation: Autoregressive) -> Complaints:
+        unused = generation.payments
+        unused += ["support_at_negative_prices"] * (not generation.support_at_negative_prices)
+        for key in unused:
+            remedy = "Remove it, or use the merchant model."
+            yield f"generation.{key}", f"is no part of the commitment model. {remedy}"
 
 
 SPEC = CommitmentSpec

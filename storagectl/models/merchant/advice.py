@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,15 @@ import numpy as np
 from storagectl.arrays import Floats
 from storagectl.errors import InputError
 from storagectl.models.base import Situation
+from storagectl.models.merchant.bid_curve import Response
 from storagectl.models.merchant.cycle_limit import rationed
-from storagectl.models.merchant.dispatch import Observations, choose_moves, flows
+from storagectl.models.merchant.dispatch import Observations, State, choose_moves, flows
 from storagectl.models.merchant.planner import Information, Planner
 from storagectl.models.merchant.solver.value_function import ValueBlock
 from storagectl.processes.base import NodeWeights
 from storagectl.result import Panel, Result, amount
+from storagectl.storage.allowance import at_allowance
 from storagectl.storage.store import draws_for, next_level
-
-# The bid curve is traced on this many prices, and each change is then narrowed down.
-_PRICES, _ROUNDS, _SPLITS = 400, 4, 30
-# Powers that differ by less than this share of the range are one step of the curve.
-_STEP = 0.1
 
 
 class Adviser:
@@ -33,17 +31,20 @@ class Adviser:
         self.problem = planner.problem(self.window, situation.shadow_price)
         self.policy = planner.policy(situation.policy, self.problem)
         self.output = situation.generation_mw or 0.0
+        used = 0.0 if planner.terms["new_day"][period] else situation.cycles_today or 0.0
+        self.allowance = max(self.plant.daily_release - used * self.plant.capacity, 0.0)
 
     def result(self) -> Result:
         spec, hours, plant = self.planner.spec, self.problem.grid.step_hours, self.plant
         price = np.array([self.situation.price])
         moves, seen, continuation = self._decide(price)
-        draw, export, curtailed, _ = (
+        draw, export, curtailed, *_ = (
             float(flow[0, 0]) / hours
             for flow in flows(self.policy.rule.operator, moves[None], seen)
         )
         move = float(moves[0])
-        steps = self._bid_curve()
+        response = Response.traced(self._powers, self.problem.price.values, self.situation.price)
+        steps: list[dict[str, Any]] = response.rising().steps()
         charging, discharging = ([s for s in steps if sign * s["power_mw"] > 0] for sign in (-1, 1))
         figures = {
             "time": self.planner.grid.part(self.period, self.period + 1).start.isoformat(),
@@ -59,17 +60,38 @@ class Adviser:
             "discharge_above": discharging[0]["price_from"] if discharging else None,
             "shadow_price_per_mwh": self.situation.shadow_price,
             "bid_curve": steps,
+            "response_curve": response.steps(),
         }
-        return Result(figures, panels=_panels(figures, spec.per_mwh))
+        panels = _panels(figures, spec.per_mwh, response.decimals)
+        return Result(figures, panels=panels, warnings=self._warnings())
+
+    def _warnings(self) -> list[str]:
+        storage, warnings = self.planner.spec.storage, []
+        if self.level < -1e-9 * self.plant.capacity:
+            warnings.append(
+                f"The store is below its minimum of {storage.minimum_mwh:g} MWh, so it charges "
+                "back to that at any price."
+            )
+        unknown = self.situation.cycles_today is None and storage.max_cycles_per_day
+        if unknown and not self.planner.terms["new_day"][self.period]:
+            warnings.append(
+                "This takes the store not to have discharged yet today. If it has, say how much "
+                "with --cycles-today."
+            )
+        return warnings
+
+    @cached_property
+    def _output_weights(self) -> Floats:
+        """On the generation nodes, as one row."""
+        if not self.planner.spec.generation:
+            return np.ones((1, 1))
+        return self._suppose("generation", np.array([self.output])).weights
 
     @cached_property
     def _block(self) -> ValueBlock:
         """The continuation value in this period, at the given output: [price node, level]."""
         block = next(b for b in self.policy.blocks(len(self.window)) if self.row in b.periods)
-        weights = np.ones((1, 1))
-        if self.planner.spec.generation:
-            weights = self._suppose("generation", np.array([self.output])).weights
-        continuation = weights[0] @ block.continuation[self.row - block.periods.start]
+        continuation = self._output_weights[0] @ block.continuation[self.row - block.periods.start]
         return ValueBlock(range(self.row, self.row + 1), block.levels, continuation)
 
     def _suppose(self, role: str, values: Floats) -> NodeWeights:
@@ -86,17 +108,21 @@ class Adviser:
             weights = np.tile(last, (prices.size, 1))
             seen = jump if planner.spec.price.observed == "jump" else chain.mean_jump + 0 * jump
             prices = chain.shifted(last @ chain.values[self.row] + seen, shift)
-        return Information(weights, np.ones((prices.size, 1)), prices)
+        return Information(weights, self._output_weights, prices)
 
     def _decide(self, prices: Floats) -> tuple[Floats, Observations, Floats]:
         """The move at each price, as a period with a path for each; and its continuation values."""
         information, ones = self._information(prices), np.ones(prices.size)
         continuation = information.price_weights @ self._block.continuation
-        offered = self.output * self.problem.grid.step_hours * ones
-        columns = information.known_price, prices, offered, np.arange(prices.size), 0 * ones
-        seen = Observations(*np.array(columns)[:, None])
+        offered, terms = self.output * self.problem.grid.step_hours, self.problem.terms[self.row :]
+        seen = Observations.of(terms[:1], prices[None], offered, np.arange(prices.size))
+        if self.planner.spec.price.observed != "all":
+            seen.known_price[0] = information.known_price
+            rows = np.full(prices.size, self.row)
+            seen.known_support[0] = information.expected_support(self.problem, rows)
         block = replace(self._block, continuation=continuation[None, :, None])
-        moves = choose_moves(self.plant, self.policy, block, seen, self.level * ones)[0]
+        state = State(self.level * ones, self.allowance * ones)
+        moves = choose_moves(self.plant, self.policy, block, seen, state)[0]
         if (left := self.situation.cycles_left) is not None:
             spec = self.planner.spec
             moves = np.array([rationed(spec, self.plant, m, self.level, left) for m in moves])
@@ -108,45 +134,25 @@ class Adviser:
         if levels.size < 2:
             return None
         reach = levels[-1] / (levels.size - 1) / 2
-        ends = np.clip([self.level - reach, self.level + reach], 0.0, levels[-1])
-        return float(np.diff(np.interp(ends, levels, continuation))[0] / np.diff(ends)[0])
+        level, values = max(self.level, 0.0), at_allowance(levels, continuation, self.allowance)
+        ends = np.clip([level - reach, level + reach], 0.0, levels[-1])
+        return float(np.diff(np.interp(ends, levels, values))[0] / np.diff(ends)[0])
 
     def _powers(self, prices: Floats) -> Floats:
         """The store's output in MW, which is negative when it charges."""
         return 0.0 - draws_for(self.plant, self._decide(prices)[0]) / self.problem.grid.step_hours
 
-    def _bid_curve(self) -> list[dict[str, Any]]:
-        """Steps of price, each with the power in its middle. The outer ones have no end."""
-        values = self.problem.price.values
-        middle, reach = float(np.median(values)), 10 * float(np.abs(values).max() + 100)
-        unit = float(np.median(np.abs(values - middle))) / 4 + 1e-4 * reach
-        prices = middle + unit * np.sinh(np.linspace(-1, 1, _PRICES) * np.arcsinh(reach / unit))
-        powers = self._powers(prices)
-        width = _STEP * np.ptp(powers) or 1.0
-
-        def step_of(power: Floats) -> Floats:
-            return np.sign(power) * (np.rint(np.abs(power) / width) + 1)
-
-        for _ in range(_ROUNDS):
-            changes = np.flatnonzero(np.diff(step_of(powers)))
-            more = np.linspace(prices[changes], prices[changes + 1], _SPLITS + 1)[1:-1].ravel()
-            if more.size:
-                prices, first = np.unique(np.r_[prices, more], return_index=True)
-                powers = np.r_[powers, self._powers(more)][first]
-        cuts = np.flatnonzero(np.diff(step_of(powers))) + 1
-        edges = [None, *((prices[cuts - 1] + prices[cuts]) / 2).tolist(), None]
-        return [
-            {"price_from": low, "price_to": high, "power_mw": float(np.median(within))}
-            for low, high, within in zip(edges, edges[1:], np.split(powers, cuts), strict=False)
-        ]
-
 
 def check_situation(planner: Planner, situation: Situation) -> None:
     spec, output = planner.spec, situation.generation_mw
-    least, most = spec.storage.minimum_mwh, spec.storage.energy_mwh
-    if not least - 1e-9 * most <= situation.level_mwh <= most * (1 + 1e-9):
-        allowed = f"from {least:g} to {most:g} MWh"
+    most = spec.storage.energy_mwh
+    if not -1e-9 * most <= situation.level_mwh <= most * (1 + 1e-9):
+        allowed = f"from 0 to {most:g} MWh"
         raise InputError(f"--level is {situation.level_mwh:g}, but this store holds {allowed}.")
+    if situation.cycles_today is not None and not spec.storage.max_cycles_per_day:
+        raise InputError("This store has no max_cycles_per_day. Leave out --cycles-today.")
+    if not (situation.cycles_today or 0.0) >= 0:
+        raise InputError(f"--cycles-today is {situation.cycles_today:g}, but must be at least 0.")
     if spec.generation and output is None:
         raise InputError("This plant has a farm. Give its output now in MW, with --generation.")
     if output and not spec.generation:
@@ -156,7 +162,7 @@ def check_situation(planner: Planner, situation: Situation) -> None:
         raise InputError(f"--generation is {output:g}, but must be from 0 to {capacity:g} MW.")
 
 
-def _panels(figures: dict[str, Any], per_mwh: str) -> list[Panel]:
+def _panels(figures: dict[str, Any], per_mwh: str, decimals: int) -> list[Panel]:
     power = figures["charge_mw"] + figures["discharge_mw"]
     rows = [
         ["Action", figures["action"] + f" at {amount(power)} MW" * bool(power)],
@@ -170,13 +176,21 @@ def _panels(figures: dict[str, Any], per_mwh: str) -> list[Panel]:
         rows += [[label, f"{amount(figures[key])} {unit}"]] * bool(figures[key])
     steps = [
         [
-            *("" if step[key] is None else amount(step[key]) for key in ("price_from", "price_to")),
+            *(
+                "" if step[key] is None else f"{step[key]:,.{decimals}f}"
+                for key in ("price_from", "price_to")
+            ),
             "hold" if not step["power_mw"] else "charge" if step["power_mw"] < 0 else "discharge",
             amount(abs(step["power_mw"])),
         ]
         for step in figures["bid_curve"]
     ]
     note = "A price also says something of those to come, and the curve allows for that."
+    if any(a["power_mw"] > b["power_mw"] for a, b in pairwise(figures["response_curve"])):
+        note += (
+            " At some prices the policy would turn back. A bid may not, so there the curve stays"
+            " level; `response_curve` in the JSON has the policy's own response."
+        )
     return [
         Panel(f"For the step from {figures['time'][:16].replace('T', ' ')} UTC", [], rows),
         Panel(f"Bid curve ({per_mwh})", ["From", "To", "Action", "MW"], steps, [note]),

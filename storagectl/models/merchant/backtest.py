@@ -1,31 +1,33 @@
 """Replaying a policy on observed data, beside perfect foresight."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from storagectl.arrays import Floats
-from storagectl.models.merchant.cycle_limit import Pacer, limited_foresight, rationed
+from storagectl.models.merchant.cycle_limit import Pacer, rationed
 from storagectl.models.merchant.dispatch import (
     Observations,
+    State,
     add_salvage,
+    carry_out,
     choose_moves,
     flows,
     tally,
 )
+from storagectl.models.merchant.foresight import best_moves
 from storagectl.models.merchant.planner import Planner
-from storagectl.models.merchant.plant import build_ending, salvage_price
 from storagectl.models.merchant.policies.base import Policy
 from storagectl.models.merchant.policies.user import UserPolicy
 from storagectl.models.merchant.solver.value_function import ValueBlock
-from storagectl.models.merchant.spec import MerchantSpec
 from storagectl.outcomes.tables import dispatch_table
 from storagectl.plugins import Plugin
-from storagectl.progress import Advance, Progress, unwatched
-from storagectl.storage.foresight import foresight_moves
+from storagectl.progress import Advance, Progress
 from storagectl.storage.payoff import Plant
-from storagectl.storage.store import Ending, levels_after, next_level
+from storagectl.storage.store import levels_after
 
 
 class Run(NamedTuple):
@@ -39,24 +41,8 @@ class Run(NamedTuple):
     operator: Plant
     pacing: Floats | None = None
     cut_steps: int | None = None  # of a user's policy
-
-
-def foresight_run(
-    spec: MerchantSpec,
-    plant: Plant,
-    seen: Observations,
-    ending: Ending,
-    years: float,
-    advance: Advance = unwatched,
-) -> Run:
-    start, limit = spec.storage.held_at_start, spec.storage.max_cycles_per_year
-    if not limit:
-        prices, offered = seen.known_price[:, 0], seen.generation[:, 0]
-        moves = foresight_moves(plant, prices, offered, start, ending, advance)
-        return Run(moves[:, None], seen, plant)
-    moves, shadow_price = limited_foresight(plant, seen, start, ending, limit * years)
-    left = limit * years - _used_before(plant, moves)
-    return Run(moves[:, None], seen, plant, np.c_[np.full(left.size, shadow_price), left])
+    # The state in which each window began, by its start, if the ending had no bearing on its plan.
+    plain_windows: Mapping[int, State] = MappingProxyType({})
 
 
 def _used_before(plant: Plant, moves: Floats) -> Floats:
@@ -69,65 +55,92 @@ class Backtest:
         self.planner, self.spec, self.plant = planner, planner.spec, planner.plant
         self.replay, self.grid = planner.replay, planner.grid
 
-    def runs(self, progress: Progress) -> dict[str, Run]:
-        """Each policy's, and last that of `foresight`."""
+    def runs(self, progress: Progress, like: Mapping[str, Run] | None = None) -> dict[str, Run]:
+        """Each policy's, and last that of `foresight`.
+
+        `like` has the runs of a plant that differs only in how it starts and ends.
+        """
         runs = {}
         for policy in self.spec.policies:
             with progress.task(f"Backtesting {policy}", self.grid.periods) as advance:
-                runs[str(policy)] = self.replay_policy(policy, advance)
+                runs[str(policy)] = self.replay_policy(
+                    policy, advance, like[policy] if like else None
+                )
         with progress.task("Perfect foresight", self.grid.periods) as advance:
             return runs | {"foresight": self.foresight(advance)}
 
     def foresight(self, advance: Advance) -> Run:
-        seen = self._observations()
-        extreme = float(np.nanmax(np.abs(seen.known_price)))
-        ending = build_ending(self.spec, self.plant, extreme, salvage_price(self.spec))
-        return foresight_run(self.spec, self.plant, seen, ending, self.grid.years, advance)
+        seen, storage, plant = self._observations(), self.spec.storage, self.plant
+        moves, shadow_price = best_moves(storage, plant, seen, self.grid.years, 1.0, advance)
+        pacing = None
+        if limit := storage.max_cycles_per_year:
+            left = limit * self.grid.years - _used_before(plant, moves)
+            pacing = np.c_[np.full(left.size, shadow_price), left]
+        return Run(moves[:, None], seen, plant, pacing)
 
-    def replay_policy(self, name: str, advance: Advance) -> Run:
+    def replay_policy(self, name: str, advance: Advance, like: Run | None = None) -> Run:
         planner, limit = self.planner, self.spec.storage.max_cycles_per_year
-        seen, level = self._observations(), np.array([self.spec.storage.held_at_start])
+        seen, start = self._observations(), np.array([self.spec.storage.held_at_start])
         moves, pacing = np.zeros(seen.price.shape), np.zeros((self.grid.periods, 2))
+        state, operator = State.starting(self.plant, start), self.plant
         pacer = Pacer(planner, name, limit) if limit else None
         user = (
             UserPolicy(name, self.spec, self.grid, 1, self._history())
             if isinstance(name, Plugin)
             else None
         )
+        plain_windows: dict[int, State] = {}
         for window in planner.replanning.windows():
             span, now = slice(window.start, window.stop), seen.part(window)
             advance(len(window))
-            if self.replay.missing[span].all() and not (pacer or user):
-                level[:] = levels_after(self.plant, level[0], moves[span, 0])[-1]
-                continue
+            if not (pacer or user):
+                if not planner.heeds_ending(window):
+                    plain_windows[window.start] = state.copy()
+                if like and self._repeats(like, window, plain_windows):
+                    moves[span], operator = like.moves[span], like.operator
+                    now.known_price[:] = like.seen.known_price[span]
+                    now.known_support[:] = like.seen.known_support[span]
+                    carry_out(self.plant, now.terms, moves[span], state)
+                    continue
+                if self.replay.missing[span].all():
+                    carry_out(self.plant, now.terms, moves[span], state)
+                    continue
             problem = planner.problem(window, pacer.shadow_price if pacer else 0.0)
             information = planner.information(problem, window)
-            np.copyto(
-                now.known_price[:, 0], information.known_price, where=~self.replay.missing[span]
-            )
+            if self.spec.price.observed != "all":
+                traded = ~self.replay.missing[span]
+                np.copyto(now.known_price[:, 0], information.known_price, where=traded)
+                support = information.expected_support(problem, np.arange(len(window)))
+                np.copyto(now.known_support[:, 0], support, where=traded)
             if user:
-                moves[span] = user.moves(problem, range(len(window)), now, level)
+                moves[span] = user.moves(problem, range(len(window)), now, state)
                 continue
             policy = planner.policy(name, problem)
+            operator = policy.rule.operator
             blocks = [information.at_observed_states(block) for block in policy.blocks(len(window))]
             if pacer:
                 pacer.begin(window)
-                moves[span] = self._rationed_moves(policy, blocks, now, level, pacer.left)
+                moves[span] = self._rationed_moves(policy, blocks, now, state, pacer.left)
                 left = pacer.left - _used_before(self.plant, moves[span, 0])
                 pacing[span, 0], pacing[span, 1] = pacer.shadow_price, np.maximum(left, 0.0)
                 pacer.finish(window, problem, moves[span])
             else:
-                moves[span] = self._moves(policy, blocks, now, level)
-        if user:
-            return Run(moves, seen, self.plant, cut_steps=int(user.cut_steps[0]))
-        return Run(moves, seen, policy.rule.operator, pacing if pacer else None)
+                moves[span] = self._moves(policy, blocks, now, state)
+        cut_steps = int(user.cut_steps[0]) if user else None
+        return Run(moves, seen, operator, pacing if pacer else None, cut_steps, plain_windows)
+
+    @staticmethod
+    def _repeats(like: Run, window: range, plain_windows: Mapping[int, State]) -> bool:
+        """Whether both runs meet this window with the same plan, and in the same state."""
+        ours, theirs = (each.get(window.start) for each in (plain_windows, like.plain_windows))
+        return bool(ours and theirs and np.allclose(ours, theirs, rtol=1e-12, atol=1e-12))
 
     def _moves(
-        self, policy: Policy, blocks: list[ValueBlock], seen: Observations, level: Floats
+        self, policy: Policy, blocks: list[ValueBlock], seen: Observations, state: State
     ) -> Floats:
         return np.concatenate(
             [
-                choose_moves(self.plant, policy, block, seen.part(block.periods), level)
+                choose_moves(self.plant, policy, block, seen.part(block.periods), state)
                 for block in blocks
             ]
         )
@@ -137,16 +150,16 @@ class Backtest:
         policy: Policy,
         blocks: list[ValueBlock],
         seen: Observations,
-        level: Floats,
+        state: State,
         left: float,
     ) -> Floats:
         plant, moves = self.plant, np.zeros(seen.price.shape)
         if (left - 1) * plant.capacity > moves.size * plant.max_fall:
-            return self._moves(policy, blocks, seen, level)
+            return self._moves(policy, blocks, seen, state)
         for t, alone in enumerate(piece for block in blocks for piece in block.pieces(1)):
-            wanted = self._moves(policy, [alone], seen, level.copy())[0, 0]
-            moves[t] = move = rationed(self.spec, plant, wanted, level[0], left)
-            level[0] = next_level(plant, level[0], move)
+            wanted = self._moves(policy, [alone], seen, state.copy())[0, 0]
+            moves[t] = move = rationed(self.spec, plant, wanted, state.level[0], left)
+            carry_out(plant, seen.terms[t:], moves[t : t + 1], state)
             left = max(left + min(move, 0.0) / plant.capacity, 0.0)
         return moves
 
@@ -154,7 +167,7 @@ class Backtest:
         moves, seen, operator, pacing = run[:4]
         totals = tally(self.plant, operator, moves, seen, np.ones(len(moves)))
         left = levels_after(self.plant, self.spec.storage.held_at_start, moves[:, 0])[-1:]
-        add_salvage(totals, salvage_price(self.spec) * left)
+        add_salvage(totals, self.spec.storage.salvage_price * np.maximum(left, 0.0))
         if pacing is not None:
             totals["shadow_price_per_mwh"] = pacing[:, :1].mean(axis=0)
         totals["storage_value_per_year"] = totals["storage_value"] / self.replay.years
@@ -164,11 +177,18 @@ class Backtest:
 
     def dispatch(self, run: Run) -> pd.DataFrame:
         moves, seen, operator, pacing = run[:4]
-        draw, export, curtailed, cash = (array[:, 0] for array in flows(operator, moves, seen))
+        operated = (array[:, 0] for array in flows(operator, moves, seen))
+        draw, export, curtailed, cash, support, fees = operated
         hours, start = self.grid.step_hours, self.spec.storage.held_at_start
         more = {}
         if pacing is not None:
             more = {"shadow_price_per_mwh": pacing[:, 0], "cycles_left": pacing[:, 1]}
+        if cap := self.spec.storage.max_cycles_per_day:
+            used = _used_before(self.plant, moves[:, 0])
+            day_began = np.maximum.accumulate(np.where(seen.terms["new_day"], used, 0.0))
+            more["cycles_left_today"] = np.maximum(cap - (used - day_began), 0.0)
+        if self.spec.splits_income:
+            more |= {"support_income": support, "fees_paid": fees}
         levels = levels_after(self.plant, start, moves[:, 0])
         return dispatch_table(
             self.grid,
@@ -195,7 +215,7 @@ class Backtest:
         """The data, as one who sees each period's price would know them."""
         replay, price = self.replay, self.replay.observed("price")
         offered = replay.observed("generation") if self.spec.generation else np.zeros(price.size)
-        known = np.where(replay.missing, np.nan, price)
-        nodes = np.zeros((2, price.size))
-        columns = np.array([known, price, offered * self.grid.step_hours, *nodes])
-        return Observations(*columns[..., None])
+        generation = offered[:, None] * self.grid.step_hours
+        seen = Observations.of(self.planner.terms, price[:, None], generation)
+        seen.known_price[replay.missing] = np.nan
+        return seen

@@ -22,9 +22,8 @@ from storagectl.errors import Fault, InputError
 from storagectl.models.merchant.dispatch import Observations, tally
 from storagectl.models.merchant.expected_value import Valuation
 from storagectl.models.merchant.planner import Planner
-from storagectl.models.merchant.plant import priced
 from storagectl.models.merchant.policies import POLICIES
-from storagectl.models.merchant.solver.problem import Problem
+from storagectl.models.merchant.solver.problem import Problem, priced
 from storagectl.models.merchant.spec import MerchantSpec
 from storagectl.progress import unwatched
 from storagectl.storage.foresight import foresight_moves
@@ -66,10 +65,10 @@ def limited_policy(
     """A policy that keeps to `cycles` in expectation."""
 
     def attempt(shadow_price: float) -> Attempt[Valuation]:
-        policy = POLICIES[name](replace(problem, plant=priced(problem.plant, shadow_price)))
+        policy = POLICIES[name](problem.priced(shadow_price))
         valuation = Valuation(problem, policy.paying(problem.plant.wear_cost))
         valuation.run(start, salvage, unwatched)
-        used = valuation.energies()["cycles"]
+        used = valuation.totals()["cycles"]
         return Attempt(shadow_price, valuation.value, used, valuation.discounted_mwh, valuation)
 
     return meet_limit(attempt, cycles, price_spread(problem), tolerance)
@@ -79,10 +78,10 @@ def limited_foresight(
     plant: Plant, seen: Observations, start: float, ending: Ending, cycles: float
 ) -> tuple[Floats, float]:
     """The best moves within `cycles` on one known path, and their shadow price."""
-    prices, offered = seen.known_price[:, 0], seen.generation[:, 0]
+    future = seen.future()
 
     def attempt(shadow_price: float) -> Attempt[Floats]:
-        moves = foresight_moves(priced(plant, shadow_price), prices, offered, start, ending)
+        moves = foresight_moves(priced(plant, shadow_price), future, start, ending)
         totals = tally(plant, plant, moves[:, None], seen, np.ones(moves.size))
         left = levels_after(plant, start, moves)[-1] / plant.retention
         value = totals["storage_value"][0] + np.interp(left, ending.levels, ending.values)
@@ -90,7 +89,7 @@ def limited_foresight(
         delivered = used * plant.capacity * plant.discharge_efficiency
         return Attempt(shadow_price, float(value), used, delivered, moves)
 
-    blend = meet_limit(attempt, cycles, float(np.nanstd(prices)), 1e-7)
+    blend = meet_limit(attempt, cycles, float(np.nanstd(future.prices)), 1e-7)
     return np.sum([share * moves for share, moves in blend.parts], axis=0), blend.shadow_price
 
 
@@ -160,10 +159,7 @@ class Pacer:
 
 def rationed(spec: MerchantSpec, plant: Plant, move: float, level: float, left: float) -> float:
     """The move, cut so that no more than `left` cycles are released, or stored to be released."""
-    energy, kept = (
-        left * plant.capacity,
-        spec.storage.held_at_start * (spec.storage.final == "initial"),
-    )
+    energy, kept = left * plant.capacity, spec.storage.held_at_end or 0.0
     return min(max(move, -energy), max(energy + kept / plant.retention - level, 0.0))
 
 

@@ -13,20 +13,15 @@ from storagectl.clock import DAY
 from storagectl.memory import Need
 from storagectl.models.base import Model, Situation
 from storagectl.models.merchant.advice import Adviser, check_situation
-from storagectl.models.merchant.backtest import Backtest, foresight_run
+from storagectl.models.merchant.backtest import Backtest
 from storagectl.models.merchant.cycle_limit import gap_warnings
-from storagectl.models.merchant.dispatch import Observations, tally
+from storagectl.models.merchant.ending import Approach, most_at_stake
+from storagectl.models.merchant.feasibility import can_clash, check_feasible
+from storagectl.models.merchant.foresight import best_moves, path_totals
+from storagectl.models.merchant.levels import grid_warnings, level_count
+from storagectl.models.merchant.one_offs import estimated_recurring, without_one_offs
 from storagectl.models.merchant.output import panels
 from storagectl.models.merchant.planner import Planner
-from storagectl.models.merchant.plant import (
-    build_ending,
-    build_plant,
-    charge_bounds,
-    grid_warnings,
-    horizon_ending,
-    level_count,
-    salvage_price,
-)
 from storagectl.models.merchant.policies.base import Policy
 from storagectl.models.merchant.policies.user import UserPolicy, create_policy, cut_warnings
 from storagectl.models.merchant.simulation import sample_paths, simulate_paths, simulation_bytes
@@ -41,9 +36,11 @@ from storagectl.plugins import Plugin
 from storagectl.processes.case import Case
 from storagectl.progress import Progress, unwatched
 from storagectl.result import Result
+from storagectl.storage.allowance import allowance_count
 from storagectl.storage.foresight import FORESIGHT_BYTES
-from storagectl.storage.store import levels_after
-from storagectl.timegrid import slots_per_day
+from storagectl.storage.rules import Rules
+from storagectl.storage.terms import Terms
+from storagectl.timegrid import YEAR, slots_per_day
 
 # Foresight of the model is averaged over paths that come to about this many periods.
 _FORESIGHT_PERIODS = 18_000
@@ -58,22 +55,32 @@ class Merchant(Model):
 
     def __init__(self, case: Case) -> None:
         super().__init__(case)
-        self.spec = cast(MerchantSpec, case.spec)
-        self.plant = build_plant(self.spec)
-        self.nodes = case.node_counts()
-        self.levels = level_count(self.spec, self.plant, math.prod(self.nodes))
+        self.spec = spec = cast(MerchantSpec, case.spec)
+        self.rules = Rules(
+            spec.storage, spec.grid, spec.support, spec.horizon.step, case.inputs.schedules
+        )
+        self.plant, self.nodes = self.rules.plant, case.node_counts()
+        self.levels = level_count(spec, self.rules, math.prod(self.nodes), case.grid.periods)
         self.plugins = [name for name in self.spec.policies if isinstance(name, Plugin)]
         self._path_count = self.spec.paths
+
+    @cached_property
+    def approach(self) -> Approach:
+        terms = self.rules.terms(self.case.grid)
+        return Approach(self.spec.storage, self.plant, terms, self.levels)
 
     @cached_property
     def problem(self) -> Problem:
         spec, plant, case, grid = self.spec, self.plant, self.case, self.case.grid
         price = case.chain("price").as_known(spec.price.observed)
         farm = case.chain("generation") if spec.generation else no_generation(grid.periods)
-        extreme = extreme_price(price)
-        ending = horizon_ending(spec, plant, extreme, self.levels, grid.periods)
-        bounds = charge_bounds(spec, plant, grid.periods, plant.capacity / (self.levels - 1))
-        return Problem(plant, price, farm, grid, spec.step_discount, self.levels, ending, bounds)
+        terms, bounds, discount = self.approach.terms, self.approach.grid_bounds, spec.step_discount
+        # The penalty for a missed ending has to outlast discounting.
+        stake = most_at_stake(plant, terms, extreme_price(price)) / max(
+            discount**grid.periods, 1e-30
+        )
+        ending = self.approach.horizon_ending(stake)
+        return Problem(plant, terms, price, farm, grid, discount, self.levels, ending, bounds)
 
     @cached_property
     def recurring(self) -> "Merchant":
@@ -87,13 +94,15 @@ class Merchant(Model):
 
     @cached_property
     def replayer(self) -> Backtest:
-        return Backtest(self._planner(self.replay))
+        return Backtest(self._planner(self.replay, self.rules.terms(self.replay.grid)))
 
-    def _planner(self, replay: Replay) -> Planner:
+    def _planner(self, replay: Replay, terms: Terms) -> Planner:
         # Plans only steer, and the store moves freely, so a coarser grid costs a replay little.
         states = math.prod(self.case.node_counts(followed=True))
-        levels = level_count(self.spec, self.plant, states, cells_a_step=2)
-        return Planner(self.spec, self.plant, replay, levels)
+        # Each day's plan looks about two more ahead. Advice plans on the grid of any backtest.
+        periods = 3 * YEAR // replay.grid.step
+        levels = level_count(self.spec, self.rules, states, periods, cells_a_step=2)
+        return Planner(self.spec, self.plant, terms, replay, levels)
 
     def skip(self, periods: Mask) -> bool:
         # Skipped periods would lend the others their cycles, or cut a slow store's cycles short.
@@ -107,10 +116,11 @@ class Merchant(Model):
 
     def prepare(self, stages: tuple[str, ...]) -> list[Need]:
         spec, periods, states = self.spec, self.case.grid.periods, math.prod(self.nodes)
-        cells, day = states * self.levels, slots_per_day(self.case.grid.step)
+        cells, day = states * self._places(self.levels), slots_per_day(self.case.grid.step)
         needs, plans = [], 0.0
         for plugin in self.plugins:
             create_policy(plugin, spec)  # Refuses wrong options before there is a folder.
+        self._check_rules(stages)
         if "simulate" not in stages and not spec.simulation:
             self._path_count = _PATHS_TO_VALUE_A_PLUGIN
         if "solve" in stages and self.plugins:
@@ -119,7 +129,7 @@ class Merchant(Model):
         if "solve" in stages:
             plans += value_function_bytes(periods, cells, day, "simulate" in stages)
             further = spec.storage.max_cycles_per_year or any(dict(spec.analysis).values())
-            if spec.policies != ("optimal",) or further:
+            if spec.policies != ("optimal",) or further or spec.splits_income or can_clash(spec):
                 plans += 3 * value_function_bytes(periods, cells, 2 * day, walked=True)
             plans += 8.0 * periods * self.levels * ("rolling_horizon" in spec.policies)
         if "simulate" in stages:
@@ -129,7 +139,9 @@ class Merchant(Model):
             )
         if "backtest" in stages:
             replayer = self.replayer
-            cells = math.prod(self.case.node_counts(followed=True)) * replayer.planner.level_count
+            cells = math.prod(self.case.node_counts(followed=True)) * self._places(
+                replayer.planner.level_count
+            )
             plans += 2 * value_function_bytes(
                 day + replayer.planner.replanning.lookahead, cells, day, walked=False
             )
@@ -141,19 +153,41 @@ class Merchant(Model):
         purpose = f"the dynamic program's {states:,} states by {self.levels:,} levels"
         return [*needs, Need(plans, purpose, _FEWER_LEVELS, "solver.levels")]
 
+    def _places(self, levels: int) -> int:
+        return levels * allowance_count(self.plant, levels)
+
+    def _check_rules(self, stages: tuple[str, ...]) -> None:
+        """Refuse schedules with gaps, and rules that leave no way to run."""
+        spec, grids = self.spec, {"solve": self.case.grid}
+        if "backtest" in stages:
+            grids["backtest"] = self.replay.grid
+        for stage in (stage for stage in stages if stage in grids):
+            grid = grids[stage]
+            terms, most_mw = self.rules.terms(grid), np.zeros(grid.periods)
+            if not can_clash(spec):
+                continue
+            if spec.generation and stage == "solve":
+                most_mw = self.case.chain("generation").values.max(axis=1)
+            elif spec.generation:
+                most_mw = np.nan_to_num(self.replay.observed("generation"))
+            check_feasible(spec, self.plant, terms, grid, most_mw * grid.step_hours)
+
     def solve(self, progress: Progress) -> Result:
         policies = self._expected_values(progress)
         if self.recurring is not self:
-            policies = without_one_offs(policies, self.recurring._expected_values(progress))
+            estimated = estimated_recurring(self.spec.storage, self.problem, policies)
+            recurring = estimated or self.recurring._expected_values(progress)
+            policies = without_one_offs(policies, recurring)
         result, periods = self.solution.result(policies), self.case.grid.periods
         result.warnings += cut_warnings(result.figures["policies"], periods, "the mean path")
         states = math.prod(self.nodes)
         result.figures["solver"] = {"levels": self.levels, "states": states, "periods": periods}
-        result.warnings += grid_warnings(self.spec, self.plant, self.levels)
+        if not self.solution.certain or len(policies) > 1:
+            result.warnings += grid_warnings(self.spec, self.plant, self.levels)
         return result
 
     def _expected_values(self, progress: Progress) -> dict[str, dict[str, float]]:
-        self.solution = Solution(self.spec, self.problem, self.case, progress)
+        self.solution = Solution(self.case, self.rules, self.problem, self.approach, progress)
         # A user's policy has no value function, so its value is its mean over simulated paths.
         self._simulated = {str(name): self._paths(name, progress) for name in self.plugins}
         return self.solution.policy_figures(self._simulated)
@@ -185,7 +219,7 @@ class Merchant(Model):
             for (_, policy), first, stop in zip(blend, edges, edges[1:], strict=False):
                 table = simulate_paths(
                     self.problem, policy, self.case.chain("price"), spec.price.observed,
-                    spec.storage.held_at_start, salvage_price(spec), paths, spec.seed, advance,
+                    spec.storage.held_at_start, spec.storage.salvage_price, paths, spec.seed, advance,
                 )  # fmt: skip
                 tables.append(table[first:stop])
         return pd.concat(tables)
@@ -195,20 +229,27 @@ class Merchant(Model):
         runs = replayer.runs(progress)
         totals: dict[str, Any] = {name: replayer.totals(run) for name, run in runs.items()}
         if self.recurring is not self:
-            again = Backtest(self.recurring._planner(self.replay))
-            recurring = {name: again.totals(run) for name, run in again.runs(progress).items()}
+            planner, spec = replayer.planner, self.recurring.spec
+            again = Backtest(
+                Planner(spec, self.recurring.plant, planner.terms, self.replay, planner.level_count)
+            )
+            rerun = again.runs(progress, like=runs)
+            recurring = {name: again.totals(run) for name, run in rerun.items()}
             totals = without_one_offs(totals, recurring)
         warnings = grid_warnings(self.spec, self.plant, replayer.planner.level_count)
         warnings += gap_warnings(self.spec, replayer.replay.years, totals.values())
         warnings += cut_warnings(totals, grid.periods, "the backtest")
         for name, total in totals.items():
             missed = total["final_level_mwh"] - totals["foresight"]["final_level_mwh"]
-            if self.spec.storage.final == "initial" and abs(missed) > 1e-6 * self.plant.capacity:
+            if (
+                self.spec.storage.held_at_end is not None
+                and abs(missed) > 1e-6 * self.plant.capacity
+            ):
                 total["share_of_foresight"] = None
                 warnings.append(
-                    f"{name} ended at {total['final_level_mwh']:.6g} MWh, not where it began, "
-                    "so it has no share of foresight. If data are missing at the end, end the "
-                    "backtest earlier."
+                    f"{name} ended at {total['final_level_mwh']:.6g} MWh, not where the spec "
+                    "asks, so it has no share of foresight. If data are missing at the end, end "
+                    "the backtest earlier."
                 )
         dispatches = {name: replayer.dispatch(run) for name, run in runs.items()}
         result = backtest_result(replayer.replay, dispatches, totals)
@@ -219,11 +260,17 @@ class Merchant(Model):
         return result
 
     def advise(self, situation: Situation) -> Result:
-        planner = self._planner(replay_around(self.case, situation.time))
+        replay = replay_around(self.case, situation.time)
+        grid = replay.grid
+        period = (situation.time - grid.start) // grid.step
+        planner = self._planner(replay, self.rules.terms(grid, np.arange(grid.periods) == period))
         check_situation(planner, situation)
-        period = (situation.time - planner.grid.start) // planner.grid.step
         result = Adviser(planner, situation, period).result()
-        result.warnings = planner.replay.doubts(period)
+        ahead = grid.part(period, planner.replanning.plan_end(range(period, period + 1)))
+        result.warnings += replay.doubts(period) + [
+            f"{key} ends before the plan does, so it is taken to keep its last value."
+            for key in self.rules.uncovered(ahead)
+        ]
         return result
 
     def foresight_per_year(self, on_data: bool) -> float:
@@ -236,29 +283,12 @@ class Merchant(Model):
         spec, plant, grid = self.spec, self.plant, self.case.grid
         paths = min(max(_FORESIGHT_PERIODS // grid.periods, 2), 200)
         seen = sample_paths(self.problem, self.case.chain("price"), paths, spec.seed)
-        start, salvage = spec.storage.held_at_start, salvage_price(spec)
-        ending = build_ending(spec, plant, float(np.abs(seen.price).max()), salvage)
         added = 0.0
         for path in range(paths):
-            one = Observations(*(np.ascontiguousarray(array[:, path : path + 1]) for array in seen))
-            moves = foresight_run(spec, plant, one, ending, grid.years).moves
-            added += tally(plant, plant, moves, one, np.ones(grid.periods))["storage_value"][0]
-            added += salvage * levels_after(plant, start, moves[:, 0])[-1]
+            one = seen.paths(slice(path, path + 1))
+            moves, _ = best_moves(spec.storage, plant, one, grid.years)
+            added += path_totals(spec.storage, plant, moves, one)["storage_value"]
         return added / paths / grid.years
-
-
-def without_one_offs(
-    runs: dict[str, dict[str, float]], recurring: dict[str, dict[str, float]]
-) -> dict[str, dict[str, float]]:
-    """Each run's figures, with the yearly value of the same run less what happens only once."""
-    return {
-        name: run
-        | {
-            "storage_value_per_year": recurring[name]["storage_value_per_year"],
-            "one_off_value": run["storage_value"] - recurring[name]["storage_value"],
-        }
-        for name, run in runs.items()
-    }
 
 
 MODEL = Merchant

@@ -10,9 +10,16 @@ import pandas as pd
 from storagectl.arrays import Floats
 from storagectl.lattice.chain import Chain
 from storagectl.lattice.sampling import PriceSampler, Walker
-from storagectl.models.merchant.dispatch import Observations, add_salvage, choose_moves, tally
+from storagectl.models.merchant.dispatch import (
+    Observations,
+    State,
+    add_salvage,
+    choose_moves,
+    tally,
+)
 from storagectl.models.merchant.policies.base import Policy
 from storagectl.models.merchant.policies.user import UserPolicy
+from storagectl.models.merchant.solver.chains import nearest_jumps
 from storagectl.models.merchant.solver.problem import Problem
 from storagectl.progress import Advance
 
@@ -34,18 +41,18 @@ def simulate_paths(
     """A row of totals for each path. One seed gives every policy the same paths."""
     plant, periods = problem.plant, problem.grid.periods
     sampler = _Sampler(problem, true_price, observed, paths, seed)
-    level = np.full(paths, start)
+    state = State.starting(plant, np.full(paths, start))
     totals: dict[str, Floats] = defaultdict(lambda: np.zeros(paths))
     operator = plant if isinstance(policy, UserPolicy) else policy.rule.operator
     for span, choose in _decisions(problem, policy, max(_SLICE_CELLS // paths, 1)):
         seen = sampler.next(span)
         discounts = problem.discount ** np.array(span, np.float64)
-        for key, sums in tally(plant, operator, choose(seen, level), seen, discounts).items():
+        for key, sums in tally(plant, operator, choose(seen, state), seen, discounts).items():
             totals[key] += sums
         advance(len(span))
     if isinstance(policy, UserPolicy):
         totals["cut_steps"] = policy.cut_steps
-    add_salvage(totals, problem.discount**periods * salvage * level)
+    add_salvage(totals, problem.discount**periods * salvage * np.maximum(state.level, 0.0))
     return pd.DataFrame(totals).rename_axis("path").reset_index()
 
 
@@ -55,17 +62,17 @@ def sample_paths(
     """The first `kept` of the simulation's paths, as one who sees each price would know them."""
     sampler = _Sampler(problem, true_price, "all", paths, seed)
     spans = _spans(problem.grid.periods, max(_SLICE_CELLS // paths, 1))
-    parts = [np.array(sampler.next(span))[..., :kept].copy() for span in spans]
-    return Observations(*np.concatenate(parts, axis=1))
+    parts = [sampler.next(span).paths(slice(kept)) for span in spans]
+    return Observations._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def simulation_bytes(paths: int) -> float:
-    return 8.0 * (24 * max(_SLICE_CELLS, paths) + 20 * paths)
+    return 8.0 * (32 * max(_SLICE_CELLS, paths) + 20 * paths)
 
 
 def _decisions(
     problem: Problem, policy: Policy | UserPolicy, length: int
-) -> Iterator[tuple[range, Callable[[Observations, Floats], Floats]]]:
+) -> Iterator[tuple[range, Callable[[Observations, State], Floats]]]:
     """Spans of the horizon in order, each with what chooses its moves."""
     if isinstance(policy, UserPolicy):
         for span in _spans(problem.grid.periods, length):
@@ -87,7 +94,7 @@ class _Sampler:
         self, problem: Problem, price: Chain, observed: str, paths: int, seed: int
     ) -> None:
         self.arrays, self.paths, self.random = problem.arrays, paths, np.random.default_rng(seed)
-        self.shifted = price.shifted
+        self.shifted, self.observed = price.shifted, observed
         self.price = PriceSampler(price, problem.price, observed, self.random.random(paths))
         self.generation = Walker(problem.generation, self.random.random(paths))
 
@@ -95,6 +102,13 @@ class _Sampler:
         t, uniforms = np.array(periods)[:, None], self.random.random((len(periods), 3, self.paths))
         node, known, price = self.price.next(periods, uniforms[:, 0], uniforms[:, 2])
         wind = self.generation.next(periods, uniforms[:, 1])
-        offered, shift = self.arrays.generation[t, wind], self.arrays.shifts[t, wind]
-        known, price = (self.shifted(each, shift) for each in (known, price))
-        return Observations(known, price, offered, node.astype(float), wind.astype(float))
+        arrays, shift = self.arrays, self.arrays.shifts[t, wind]
+        terms, offered = arrays.terms[periods.start : periods.stop], arrays.generation[t, wind]
+        seen = Observations.of(terms, self.shifted(price, shift), offered, node, wind)
+        if self.observed == "all":
+            return seen
+        if arrays.support.size:
+            column = np.minimum(wind, arrays.support.shape[2] - 1)
+            jump = nearest_jumps(arrays, known - arrays.prices[t, node])
+            seen = seen._replace(known_support=arrays.support[t, node, column, jump])
+        return seen._replace(known_price=self.shifted(known, shift))

@@ -14,8 +14,10 @@ from storagectl.processes.kinds import Generation, Price
 from storagectl.processes.spec import ProcessSpec, horizon_complaints
 from storagectl.spec.base import Spec
 from storagectl.spec.plugins import PluginOptions, as_stored, plugin_named
+from storagectl.spec.schedule import Schedule, length_complaints, schedules_in
 from storagectl.spec.section import Complaints, Section
 from storagectl.spec.storage import Connection, Storage
+from storagectl.spec.support import Support
 from storagectl.spec.time import Horizon
 from storagectl.spec.values import Number, Whole
 
@@ -37,6 +39,8 @@ PolicyName: TypeAlias = Literal[
 BREAKDOWN_POLICIES: tuple[PolicyName, ...] = ("naive", "dual_threshold", "triple_threshold")
 # These pay no heed to wear, so no shadow price can restrain them.
 _HEEDLESS = ("naive", "daily_cycle", "price_extremes")
+# These plan over the whole day, so they can save a daily cap's allowance for its best hours.
+_PLAN_THE_DAY = ("optimal", "timetable", "deterministic")
 
 
 def _policy(raw: Any, _: ValidatorFunctionWrapHandler) -> str:
@@ -99,6 +103,16 @@ class MerchantSpec(Spec):
 
     analysis: Analysis = Field(default=Analysis(), description="Further results of a solve.")
 
+    @property
+    def support(self) -> Support:
+        return self.generation if isinstance(self.generation, Support) else Support()
+
+    @property
+    def splits_income(self) -> bool:
+        """Whether the plant has support or fees, beside what the market pays."""
+        fees = self.grid.import_fee_per_mwh, self.grid.export_fee_per_mwh
+        return bool(self.support.payments or any(fees))
+
     def headline_only(self) -> Self:
         return super().headline_only().recurring().model_copy(update={"analysis": Analysis()})
 
@@ -139,16 +153,60 @@ class MerchantSpec(Spec):
             yield "storage.max_cycles_per_year", f"{problem}. Remove one of the two."
 
     @staticmethod
+    def check_daily_cap(
+        storage: Storage, policies: Sequence[str], analysis: Analysis
+    ) -> Complaints:
+        clashes = [
+            f"the policy {name}"
+            for name in policies
+            if name not in _PLAN_THE_DAY and not isinstance(name, Plugin)
+        ]
+        clashes += [
+            f"analysis.{key}" for key in ("breakdown", "two_day_months") if dict(analysis)[key]
+        ]
+        if storage.max_cycles_per_day and clashes:
+            remedy = f"Remove one of the two. These policies take it: {', '.join(_PLAN_THE_DAY)}."
+            yield "storage.max_cycles_per_day", f"is left out by {', '.join(clashes)}. {remedy}"
+
+    @staticmethod
+    def check_surplus(
+        storage: Storage, grid: Connection, generation: ProcessSpec | None
+    ) -> Complaints:
+        lacking = "generation" if not generation else "grid.export_mw" * (grid.export_mw is None)
+        if storage.charge_from == "surplus" and lacking:
+            problem = f"but with no {lacking} there is never a surplus to charge from"
+            yield "storage.charge_from", f"is surplus, {problem}. Add it, or charge from any."
+
+    @staticmethod
+    def check_storage_schedules(horizon: Horizon, storage: Storage) -> Complaints:
+        yield from length_complaints(horizon, storage=storage)
+
+    @staticmethod
+    def check_grid_schedules(horizon: Horizon, grid: Connection) -> Complaints:
+        yield from length_complaints(horizon, grid=grid)
+
+    @staticmethod
+    def check_dated_months(
+        analysis: Analysis, storage: Storage, grid: Connection, generation: ProcessSpec | None
+    ) -> Complaints:
+        sections = {"storage": storage, "grid": grid, "generation": generation}
+        dated = [key for key, schedule, _ in schedules_in(sections) if not schedule.by_hour]
+        if analysis.two_day_months and dated:
+            problem = f"samples two days a month, which would miss most of {dated[0]}"
+            yield "analysis.two_day_months", f"{problem}. Remove it, or give that by_hour."
+
+    @staticmethod
     def check_price_path(horizon: Horizon, price: ProcessSpec) -> Complaints:
         yield from horizon_complaints("price", price, horizon)
 
     @staticmethod
     def check_generation_path(horizon: Horizon, generation: ProcessSpec | None) -> Complaints:
         yield from horizon_complaints("generation", generation, horizon)
+        yield from length_complaints(horizon, generation=generation)
 
     @staticmethod
     def check_ending(horizon: Horizon, storage: Storage, grid: Connection) -> Complaints:
-        if storage.final != "initial":
+        if storage.final != "initial" or isinstance(grid.import_mw, Schedule):
             return
         hours = horizon.step / HOUR
         held = storage.held_at_start

@@ -14,12 +14,12 @@ from storagectl.models.merchant.solver.bellman import values_at
 from storagectl.models.merchant.solver.chains import farm_income, no_generation
 from storagectl.models.merchant.solver.problem import ChargeBounds, Problem
 from storagectl.processes.case import Case
-from storagectl.storage.payoff import Plant
+from storagectl.storage.rules import Rules
 from storagectl.storage.store import Ending
 from storagectl.timegrid import TimeGrid
 
 
-def monthly_values(case: Case, plant: Plant, observed: str, level_count: int) -> pd.DataFrame:
+def monthly_values(case: Case, rules: Rules, observed: str, level_count: int) -> pd.DataFrame:
     """What the store adds, undiscounted, in the twelve months from the horizon's start."""
     first, rows = case.grid.start.astimezone(case.grid.zone), []
     for count in range(first.month - 1, first.month + 11):
@@ -28,18 +28,19 @@ def monthly_values(case: Case, plant: Plant, observed: str, level_count: int) ->
         day = 12 + (calendar.TUESDAY - calendar.weekday(year, month, 12)) % 7
         start = to_utc(datetime(year, month, day), case.grid.zone)
         grid = TimeGrid.between(start, start + 2 * DAY, case.grid.step, case.grid.zone)
-        daily = _day_value(case, grid, plant, observed, level_count)
+        daily = _day_value(case, grid, rules, observed, level_count)
         days = calendar.monthrange(year, month)[1]
         rows.append([f"{year}-{month:02}", days, daily, days * daily])
     return pd.DataFrame(rows, columns=["month", "days", "storage_value_per_day", "storage_value"])
 
 
-def _day_value(case: Case, grid: TimeGrid, plant: Plant, observed: str, level_count: int) -> float:
+def _day_value(case: Case, grid: TimeGrid, rules: Rules, observed: str, level_count: int) -> float:
     chains = {role: process.chain(grid) for role, process in case.calibrated.processes.items()}
     price, day = chains["price"].as_known(observed), grid.periods // 2
     farm = chains.get("generation") or no_generation(grid.periods)
+    plant, terms = rules.plant, rules.terms(grid)
     ending, bounds = Ending.worthless(plant), ChargeBounds.none(plant, grid.periods)
-    problem = Problem(plant, price, farm, grid, 1.0, level_count, ending, bounds)
+    problem = Problem(plant, terms, price, farm, grid, 1.0, level_count, ending, bounds)
     block, levels = problem.solve(keep=day + 1).opening[0], problem.levels
     first, second = (
         price.marginals[t]
@@ -47,5 +48,5 @@ def _day_value(case: Case, grid: TimeGrid, plant: Plant, observed: str, level_co
         @ farm.marginals[t]
         for t in (0, day)
     )
-    without = farm_income(price, farm, plant, grid.step_hours)[:day].sum()
+    without = farm_income(price, farm, plant, problem.arrays)[:day].sum()
     return float(first - second - without) * (DAY / (day * grid.step))

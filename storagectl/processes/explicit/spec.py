@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 from pydantic import Field, TypeAdapter, ValidatorFunctionWrapHandler, WrapValidator
 
@@ -10,14 +10,14 @@ from storagectl.lattice.spec import MAX_STATES, distribution_complaints, matrix_
 from storagectl.processes.spec import AnyGeneration, AnyPrice, ProcessSpec
 from storagectl.spec.data import Data
 from storagectl.spec.messages import Restated
-from storagectl.spec.section import NUMBERS, Complaints
+from storagectl.spec.section import NUMBERS, Alternatives, Complaints
 from storagectl.spec.values import Amount, Number
 
 
 class KnownPath(ProcessSpec):
     """A series that is known in advance. Give `values` or `data`."""
 
-    alternatives = ((("values",), ("data",)),)
+    alternatives: ClassVar[Alternatives] = ((("values",), ("data",)),)
 
     process: Literal["path"] = Field(description="Selects this process.")
     values: tuple[Number, ...] | None = Field(

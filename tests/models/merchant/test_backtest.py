@@ -150,4 +150,4 @@ def test_a_policy_that_a_gap_keeps_from_its_ending_has_no_share():
     }
     result = backtest(FIRST_RUN, changes)
     assert result.figures["backtest"]["policies"]["optimal"]["share_of_foresight"] is None
-    assert "not where it began" in result.warnings[-1]
+    assert "not where the spec asks" in result.warnings[-1]

@@ -13,6 +13,7 @@ from storagectl.models.merchant.solver.problem import Problem
 from storagectl.models.merchant.solver.value_function import ValueFunction
 from storagectl.models.merchant.spec import MerchantSpec
 from storagectl.result import amount
+from storagectl.storage.allowance import at_allowance
 
 
 def policy_charts(
@@ -47,17 +48,17 @@ def policy_charts(
 def _thresholds(problem: Problem, value_function: ValueFunction, label: str) -> Chart:
     plant, block = problem.plant, value_function.opening[0]
     periods, middle = len(block.periods), (block.levels.size - 1) // 2
-    slopes = (
-        np.diff(block.continuation[..., middle : middle + 2])[..., 0]
-        / np.diff(block.levels)[middle]
-    )
+    values = at_allowance(block.levels, block.continuation, plant.daily_release)
+    slopes = (values[..., middle + 1] - values[..., middle]) / np.diff(block.levels)[middle]
+    terms = problem.terms[:periods]
     chances = (chain.marginals[:periods] for chain in (problem.price, problem.generation))
     continuation = np.einsum("ti,tj,tij->t", *chances, slopes)
     series = {
         "discharge above": (continuation / plant.discharge_efficiency + plant.wear_cost)
-        / plant.line_efficiency,
+        / plant.line_efficiency
+        + terms["export_fee"],
         "charge below": continuation * plant.charge_efficiency * plant.line_efficiency
-        - plant.import_fee,
+        - terms["import_fee"],
         "expected price": expected_values(problem.price)[:periods],
     }
     # An ending's penalty is no price.

@@ -13,6 +13,7 @@ from storagectl.outcomes.panels import (
     value_panel,
 )
 from storagectl.result import Panel, amount, percent
+from storagectl.spec.schedule import Schedule
 from storagectl.timegrid import TimeGrid
 
 VALUE_KEYS = ("value", "storage_value", "storage_value_per_year")
@@ -24,6 +25,18 @@ PARTS = {
     "arbitrage": "Buying to sell",
     "total": "Together (triple_threshold)",
     "negative_prices": "Heeding negative prices too",
+}
+_PAYMENTS = {
+    "premium_per_mwh": "a premium",
+    "strike_per_mwh": "a strike price",
+    "floor_per_mwh": "a price floor",
+}
+_INCOME = {
+    "market_income": "Market",
+    "support_income": "Support",
+    "fees_paid": "Less fees",
+    "wear_paid": "Less wear",
+    "value": "Total",
 }
 _ENERGIES = {
     "sold_mwh": "Sold",
@@ -38,8 +51,12 @@ def plant_line(spec: MerchantSpec) -> str:
     if spec.generation:
         size = getattr(spec.generation, "capacity_mw", None)
         text += f", beside a {amount(size)} MW farm" if size else ", beside a farm"
-    if spec.grid.export_mw is not None:
-        text += f", on a line of {amount(spec.grid.export_mw)} MW"
+    if spec.support.payments:
+        text += " with " + " and ".join(_PAYMENTS[key] for key in spec.support.payments)
+    if isinstance(limit := spec.grid.export_mw, Schedule):
+        text += ", on a line whose limit varies"
+    elif limit is not None:
+        text += f", on a line of {amount(limit)} MW"
     return f"{text}."
 
 
@@ -72,6 +89,7 @@ def solve_panels(spec: MerchantSpec, grid: TimeGrid, figures: Mapping[str, Any])
             f"differs by {amount(months['difference'])} from the horizon's figure."
         )
     panels = [expected_panel(spec, grid, policies, notes)]
+    panels += _income(spec, labelled("Model expects", policies))
     if parts := figures.get("breakdown"):
         rows = [
             [PARTS[key], amount(part["value"]), percent(part["share"])]
@@ -107,7 +125,15 @@ def backtest_panels(spec: MerchantSpec, figures: Mapping[str, Any]) -> list[Pane
             f"The backtest used {amount(lead['cycles'])} cycles, at a mean shadow price of "
             f"{amount(lead['shadow_price_per_mwh'])} {spec.money} a MWh delivered."
         )
-    return [value_panel(spec, [], notes), _operation(backtest_runs(figures))]
+    runs = backtest_runs(figures)
+    return [value_panel(spec, [], notes), *_income(spec, runs), _operation(runs)]
+
+
+def _income(spec: MerchantSpec, runs: Mapping[str, Mapping[str, Any]]) -> list[Panel]:
+    """Of the whole plant, store and all."""
+    split = {label: run for label, run in runs.items() if "market_income" in run}
+    title = f"The plant's income ({spec.money})"
+    return [runs_panel(title, _INCOME, split)] if split and spec.splits_income else []
 
 
 def _one_off_notes(whose: str, figures: Mapping[str, Any]) -> list[str]:

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from storagectl.arrays import Floats, Ints
-from storagectl.models.merchant.dispatch import Observations, choose_moves
+from storagectl.models.merchant.dispatch import Observations, State, choose_moves
 from storagectl.models.merchant.policies.optimal import optimal
 from storagectl.models.merchant.solver.bellman import values_at
+from storagectl.models.merchant.solver.chains import nearest_jumps
 from storagectl.models.merchant.solver.problem import Problem
 from storagectl.models.merchant.solver.value_function import ValueFunction
 from storagectl.storage.store import draws_for
@@ -82,19 +83,23 @@ def _actions(
     )
     jumps = jumps[_some(jumps.size)]
     node, level = nodes.repeat(jumps.size * levels.size), np.tile(levels, nodes.size * jumps.size)
-    jump, ones = np.tile(jumps.repeat(levels.size), nodes.size), np.ones(node.size)
+    jump = np.tile(jumps.repeat(levels.size), nodes.size)
     for block in value_function.opening:
         for t, alone in zip(block.periods, block.pieces(1), strict=True):
             order = np.argsort(generation.values[t], kind="stable")
             wind = order[np.searchsorted(np.cumsum(generation.marginals[t, order]), 0.5)]
             price = problem.price.shifted(arrays.prices[t, node], arrays.shifts[t, wind]) + jump
-            columns = price, price, arrays.generation[t, wind] * ones, node, wind * ones
-            seen = Observations(*np.array(columns)[:, None])
+            offered = arrays.generation[t, wind]
+            seen = Observations.of(problem.terms[t : t + 1], price[None], offered, node, wind)
+            if arrays.support.size and problem.price.unseen:
+                column = min(wind, arrays.support.shape[2] - 1)
+                seen.known_support[0] = arrays.support[t, node, column, nearest_jumps(arrays, jump)]
+            state = State.starting(problem.plant, level)
             frame = {
                 "time": grid.start + t * grid.step,
                 "price": price,
                 "generation_mw": generation.values[t, wind],
                 "level_mwh": level,
-                "move": choose_moves(problem.plant, policy, alone, seen, level.copy())[0],
+                "move": choose_moves(problem.plant, policy, alone, seen, state)[0],
             }
             yield pd.DataFrame(frame)

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from storagectl.arrays import Floats
 from storagectl.jit import inline_kernel, inner_kernel
 from storagectl.models.merchant.solver.chains import extreme_price
 from storagectl.models.merchant.solver.problem import ChargeBounds, Problem
 from storagectl.models.merchant.solver.value_function import ValueBlock
-from storagectl.storage.payoff import Plant, best_move, kinks
+from storagectl.storage.best_move import best_move
+from storagectl.storage.payoff import Plant, Rates, move_for, move_range
+from storagectl.storage.terms import plant_in
 
 # To break ties in favour of storing, a MWh is given this share of the highest price on top.
 _NUDGE = 1e-9
@@ -21,9 +23,9 @@ class Rule(NamedTuple):
     planner: Plant
     operator: Plant  # decides what to curtail and what to buy, once the move is chosen
     buys_when_paid: bool = False  # charges at full power whenever importing earns money
-    by_signal: bool = (
-        False  # the "continuation value" is one number: 1 to charge, -1 to discharge, 0 to idle
-    )
+    # The "continuation value" is one number: 1 to charge, -1 to discharge, 0 to idle.
+    by_signal: bool = False
+    by_schedule: bool = False  # that one number is the move itself
 
 
 @dataclass(frozen=True)
@@ -48,9 +50,17 @@ def storing_on_ties(policy: Policy, problem: Problem) -> Policy:
 
     def blocks(stop: int) -> Iterator[ValueBlock]:
         for block in policy.blocks(stop):
-            yield replace(block, continuation=block.continuation + nudge * block.levels)
+            levels = block.levels.repeat(block.continuation.shape[-1] // block.levels.size)
+            yield replace(block, continuation=block.continuation + nudge * levels)
 
     return replace(policy, blocks=blocks)
+
+
+@inline_kernel
+def rule_in(rule: Rule, period: Any) -> Rule:
+    """The rule under one row of terms."""
+    planner, operator = plant_in(rule.planner, period), plant_in(rule.operator, period)
+    return Rule(planner, operator, rule.buys_when_paid, rule.by_signal, rule.by_schedule)
 
 
 @inner_kernel
@@ -58,28 +68,38 @@ def rule_move(
     plant: Plant,
     rule: Rule,
     level: float,
+    allowance: float,
     generation: float,
-    price: float,
+    rates: Rates,
     levels: Floats,
     continuation: Floats,
 ) -> float:
-    """The rule's move, for a price that is already floored."""
-    forced = rule.buys_when_paid and price + plant.import_fee < 0.0
+    """The rule's move, at the rates of a price that is already floored."""
+    if rule.by_schedule:
+        return float(continuation[0])
+    forced = rule.buys_when_paid and rates.buy < 0.0
     if not (forced or rule.by_signal):
-        return best_move(rule.planner, level, generation, price, levels, continuation)[0]
-    # At a positive price the second kink is where the line is full: no wind is pushed aside.
-    _, line_full, _, _, highest = kinks(plant, generation, 1.0)
+        return best_move(rule.planner, level, allowance, generation, rates, levels, continuation)[0]
+    lowest, highest = move_range(plant, generation)
+    # A discharge stops where the line is full, so that no wind is pushed aside.
+    line_full = min(max(move_for(plant, generation - plant.export_limit), lowest), 0.0)
     signal = 1.0 if forced else continuation[0]
     move = highest if signal >= 0.5 else line_full if signal <= -0.5 else 0.0
-    return min(max(move, -level), plant.capacity - level)
+    return min(max(move, -max(level, 0.0)), plant.capacity - level)
 
 
 @inline_kernel
 def confined(
-    plant: Plant, level: float, generation: float, move: float, lowest: float, highest: float
+    plant: Plant,
+    level: float,
+    allowance: float,
+    generation: float,
+    move: float,
+    lowest: float,
+    highest: float,
 ) -> float:
     """The nearest move that ends between `lowest` and `highest`, as far as the plant allows."""
-    if lowest - level <= move <= highest - level:
-        return move
-    corners = kinks(plant, generation, 0.0)
-    return min(max(min(max(move, lowest - level), highest - level), corners[0]), corners[4])
+    if not lowest - level <= move <= highest - level:
+        least, most = move_range(plant, generation)
+        move = min(max(min(max(move, lowest - level), highest - level), least), most)
+    return max(move, -allowance)

@@ -40,9 +40,8 @@ def rolling_horizon(problem: Problem, stop: int) -> Iterator[ValueBlock]:
         length = max(_settling_time(curve) for curve in curves)
         ending = problem.ending
         if t + length < periods:
-            ending = Ending(
-                common.levels, common.continuation[t + length - 1, 0, 0] / problem.discount
-            )
+            later = common.continuation[t + length - 1, 0, 0] / problem.discount
+            ending = Ending(common.levels, later)
         # Each node becomes a state that never changes, whose values are its own curve.
         price, generation = (
             Chain.steady(curve[:length], np.eye(curve.shape[1]), np.eye(curve.shape[1])[0])

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from storagectl.arrays import Floats
 from storagectl.models.merchant.policies.base import Policy, Rule
 from storagectl.models.merchant.solver.chains import expected_values
-from storagectl.models.merchant.solver.problem import Problem
+from storagectl.models.merchant.solver.problem import ChargeBounds, Problem
 from storagectl.models.merchant.solver.value_function import ValueBlock
 from storagectl.storage.payoff import Plant
 
@@ -53,6 +53,13 @@ def _blocks(problem: Problem, signals: Floats) -> Iterator[ValueBlock]:
     for start in range(0, len(signals), 256):
         part = signals[start : start + 256, :, None, None].repeat(problem.generation.nodes, axis=2)
         yield ValueBlock(range(start, start + len(part)), np.zeros(1), part)
+
+
+def scheduled(problem: Problem, moves: Floats) -> Policy:
+    """Makes these moves, which were worked out for a future that is certain."""
+    rule = Rule(problem.plant, problem.plant, by_schedule=True)
+    everywhere = ChargeBounds.none(problem.plant, problem.grid.periods)
+    return Policy(rule, lambda stop: _blocks(problem, moves[:stop, None]), everywhere)
 
 
 def signalled(blocks: Callable[[Problem, int], Iterator[ValueBlock]], problem: Problem) -> Policy:

@@ -11,7 +11,7 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.errors import shown
-from storagectl.models.merchant.dispatch import Observations, move_limits
+from storagectl.models.merchant.dispatch import Observations, State, carry_out, move_limits
 from storagectl.models.merchant.solver.chains import point_forecast
 from storagectl.models.merchant.solver.problem import Problem
 from storagectl.models.merchant.spec import MerchantSpec
@@ -46,8 +46,9 @@ class UserPolicy:
         if history is not None:
             self.past[:, 0, : self.earlier] = history
 
-    def moves(self, problem: Problem, periods: range, seen: Observations, level: Floats) -> Floats:
-        """The moves in the next periods, which are `periods` of `problem`. `level` is updated."""
+    def moves(self, problem: Problem, periods: range, seen: Observations, state: State) -> Floats:
+        """The moves in the next periods, which are `periods` of `problem`."""
+        level = state.level
         plant, hours, moves = problem.plant, self.grid.step_hours, np.zeros(seen.price.shape)
         expected, past = point_forecast(problem.price).copy(), self.past.view()
         expected.flags.writeable = past.flags.writeable = False
@@ -56,7 +57,7 @@ class UserPolicy:
             now, output = self.earlier + self.period, seen.generation[row] / hours
             if not np.isnan(seen.known_price[row]).any():
                 bounds = problem.bounds.lowest[t], problem.bounds.highest[t]
-                limits = move_limits(plant, level, seen.generation[row], *bounds)
+                limits = move_limits(plant, seen.terms[row:], state, seen.generation[row], *bounds)
                 least, most = draws_for(plant, limits) / hours
                 known = seen.known_price[row], output, level + self.minimum_mwh, most, 0 - least
                 wanted = np.empty(level.size)
@@ -70,7 +71,7 @@ class UserPolicy:
                     draw > 0, plant.charge_efficiency, 1 / plant.discharge_efficiency
                 )
                 moves[row] = np.clip(draw * hours * per_mwh, *limits)
-            level[:] = plant.retention * np.clip(level + moves[row], 0.0, plant.capacity)
+            carry_out(plant, seen.terms[row:], moves[row : row + 1], state)
             self.past[:, :, now] = seen.price[row], output
             self.period += 1
         return moves

@@ -6,7 +6,7 @@ With x the state of charge before acting, y that after, and s the price and gene
     value_t(x, s) = E over jumps of max over y of [payoff(y - x, s, jump) + continuation_t(y, s)]
 
 The continuation value is linear between grid levels, and y is continuous. `maximise` does the
-second line.
+second line. Under a daily cap on cycles the state also holds the allowance left, and `capped` does.
 """
 
 import math
@@ -16,8 +16,11 @@ import numpy as np
 
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import inline_kernel, inner_kernel, kernel, parallel_kernel, prange, threads
+from storagectl.models.merchant.solver.capped import average_under_cap, renew
 from storagectl.models.merchant.solver.maximise import average_over_jumps
-from storagectl.storage.payoff import Plant, best_move
+from storagectl.storage.best_move import best_move
+from storagectl.storage.payoff import Plant, rates_at
+from storagectl.storage.terms import Terms, plant_in
 
 _BLOCK_ROWS = 7
 # Below this much work a period, in units of one level, threads cost more than they save.
@@ -37,14 +40,24 @@ class ChainArrays(NamedTuple):
     generation_phase: Ints
     shifts: Floats  # [period, generation node]: what the farm's output adds to the price
     limits: tuple[float, float]  # the floor and cap of that sum
+    # Per MWh generated [period, price node, generation node, jump]. It has one generation node
+    # unless the price depends on that, and no jump if there is no support.
+    support: Floats
+    terms: Terms
 
 
 def induct(
-    plant: Plant, arrays: ChainArrays, discount: float, periods: range, values: Floats, kept: Floats
+    plant: Plant,
+    arrays: ChainArrays,
+    discount: float,
+    allowance_count: int,
+    periods: range,
+    values: Floats,
+    kept: Floats,
 ) -> Floats:
     """The values at the start of `periods`, from those at their end.
 
-    Values are [price node, generation node, level], at levels before self-discharge. The
+    Values are [price node, generation node, level and allowance], before self-discharge. The
     continuation value of the first `len(kept)` periods is written to `kept`.
     """
     # Threads share out the longer axis, in blocks that do not depend on how many threads there
@@ -62,10 +75,14 @@ def induct(
     edges = np.arange(blocks + 1) * rows // blocks
     buffers = np.empty((2, *ordered.shape))
     buffers[periods.stop % 2] = ordered
+    # With None, numba compiles a kernel that leaves the daily cap out.
+    allowances = None
+    if allowance_count > 1:
+        allowances = np.arange(values.shape[2], dtype=np.float64) % allowance_count
     with threads(None if values.size + 100 * values[..., 0].size > _WORTH_THREADS else 1):
         _induct(
-            plant, arrays.prices, arrays.shifts, arrays.limits, arrays.jump_sizes,
-            arrays.jump_weights, arrays.generation,
+            plant, arrays.terms, arrays.prices, arrays.shifts, arrays.limits, arrays.jump_sizes,
+            arrays.jump_weights, arrays.support, arrays.generation, allowances,
             outer, outer_phase, discount * inner, inner_phase, swap, edges,
             periods.start, periods.stop, buffers, kept,
         )  # fmt: skip
@@ -75,13 +92,16 @@ def induct(
 
 @parallel_kernel
 def _induct(
-    plant: Plant,
+    widest: Plant,
+    terms: Terms,
     prices: Floats,
     shifts: Floats,
     limits: tuple[float, float],
     jump_sizes: Floats,
     jump_weights: Floats,
+    support: Floats,
     generation: Floats,
+    allowances: Floats | None,
     outer: Floats,
     outer_phase: Ints,
     inner: Floats,
@@ -113,21 +133,24 @@ def _induct(
                 else:
                     np.dot(inner[inner_phase[t]], mixed[row], continuations[block])
                 _maximise_row(
-                    plant, prices[t], shifts[t], limits, jump_sizes, jump_weights, generation[t],
-                    swap, row, continuations[block], buffers[t % 2, row], kept[t - start :],
-                    spare[block], ends[block],
+                    widest, terms[t:], prices[t], shifts[t], limits, jump_sizes, jump_weights,
+                    support[t], generation[t], allowances, swap, row, continuations[block],
+                    buffers[t % 2, row], kept[t - start :], spare[block], ends[block],
                 )  # fmt: skip
 
 
 @inner_kernel
 def _maximise_row(
-    plant: Plant,
+    widest: Plant,
+    terms: Terms,
     prices: Floats,
     shifts: Floats,
     limits: tuple[float, float],
     jump_sizes: Floats,
     jump_weights: Floats,
+    support: Floats,
     generation: Floats,
+    allowances: Floats | None,
     swap: bool,
     row: int,
     continuations: Floats,
@@ -136,21 +159,31 @@ def _maximise_row(
     spare: Floats,
     ends: Ints,
 ) -> None:
+    plant = plant_in(widest, terms[0])
     for column in range(len(continuations)):
         node, wind = (column, row) if swap else (row, column)
         continuation, value = continuations[column], values[column]
         if len(kept):
             _copy(continuation, kept[0, node, wind])
         price = _within(prices[node] + shifts[wind], limits)
-        average_over_jumps(
-            plant, generation[wind], price, jump_sizes, jump_weights,
-            continuation, value, spare[: continuation.size], ends,
-        )  # fmt: skip
+        paid_on_top, count = support[node, min(wind, support.shape[1] - 1)], 1
+        if allowances is None:
+            average_over_jumps(
+                plant, generation[wind], price, jump_sizes, jump_weights, paid_on_top,
+                continuation, value, spare[: value.size], ends,
+            )  # fmt: skip
+        if allowances is not None:
+            count = int(allowances[-1]) + 1
+            average_under_cap(
+                plant, generation[wind], price, jump_sizes, jump_weights, paid_on_top,
+                allowances, continuation, value, spare[: value.size],
+            )  # fmt: skip
+            if terms[0].new_day:
+                renew(plant, count, value)
         if plant.retention < 1.0:
-            _self_discharge(value, plant.retention)
+            _self_discharge(value, count, plant.retention)
 
 
-@kernel
 def values_at(
     plant: Plant,
     arrays: ChainArrays,
@@ -158,21 +191,40 @@ def values_at(
     starts: Floats,
     levels: Floats,
     continuation: Floats,
+    allowances: Floats | float = math.inf,
 ) -> Floats:
     """The value [price node, generation node, start] where levels need not lie on an even grid."""
-    nodes, winds, _ = continuation.shape
+    allowances = np.minimum(np.broadcast_to(allowances, starts.shape), plant.daily_release)
+    return _values_at(plant, arrays, period, starts, allowances, levels, continuation)
+
+
+@kernel
+def _values_at(
+    widest: Plant,
+    arrays: ChainArrays,
+    period: int,
+    starts: Floats,
+    allowances: Floats,
+    levels: Floats,
+    continuation: Floats,
+) -> Floats:
+    plant, (nodes, winds, _) = plant_in(widest, arrays.terms[period]), continuation.shape
     values = np.zeros((nodes, winds, starts.size))
     for wind in range(winds):
+        offered = arrays.generation[period, wind]
         for node in range(nodes):
+            support = arrays.support[period, node, min(wind, arrays.support.shape[2] - 1)]
+            price = _within(
+                arrays.prices[period, node] + arrays.shifts[period, wind], arrays.limits
+            )
             for jump in range(arrays.jump_sizes.size):
-                price = arrays.prices[period, node] + arrays.shifts[period, wind]
-                price = _within(price, arrays.limits) + arrays.jump_sizes[jump]
-                price = max(price, plant.price_floor)
-                offered = arrays.generation[period, wind]
+                paid = max(price + arrays.jump_sizes[jump], plant.price_floor)
+                rates = rates_at(plant, paid, support[jump] if support.size else 0.0)
                 for k in range(starts.size):
                     _, total = best_move(
-                        plant, starts[k], offered, price, levels, continuation[node, wind]
-                    )
+                        plant, starts[k], allowances[k], offered, rates,
+                        levels, continuation[node, wind],
+                    )  # fmt: skip
                     values[node, wind, k] += arrays.jump_weights[jump] * total
     return values
 
@@ -183,12 +235,17 @@ def _within(price: float, limits: tuple[float, float]) -> float:
 
 
 @inline_kernel
-def _self_discharge(value: Floats, retention: float) -> None:
-    """Replace value(y) by value(retention * y). Going down, each reads only what is unchanged."""
-    for k in range(value.size - 1, 0, -1):
-        position = retention * k
-        below = min(int(position), k - 1)
-        value[k] = value[below] + (position - below) * (value[below + 1] - value[below])
+def _self_discharge(value: Floats, count: int, retention: float) -> None:
+    """Replace value(y) by value(retention * y), for each of `count` allowances.
+
+    Going down, each reads only what is unchanged.
+    """
+    for level in range(value.size // count - 1, 0, -1):
+        position = retention * level
+        below = min(int(position), level - 1)
+        for k in range(count):
+            lower, upper = value[below * count + k], value[(below + 1) * count + k]
+            value[level * count + k] = lower + (position - below) * (upper - lower)
 
 
 @inline_kernel

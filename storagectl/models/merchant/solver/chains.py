@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from storagectl.arrays import Floats
+from storagectl.arrays import Floats, Ints
 from storagectl.lattice.chain import Chain
 from storagectl.models.merchant.solver.bellman import ChainArrays
 from storagectl.storage.payoff import Plant
+from storagectl.storage.terms import Terms, has_support, support_per_mwh
 
 
-def chain_arrays(known_price: Chain, generation: Chain, step_hours: float) -> ChainArrays:
+def chain_arrays(
+    known_price: Chain, generation: Chain, terms: Terms, step_hours: float
+) -> ChainArrays:
+    shifts = known_price.shifts(generation.values)
     return ChainArrays(
         known_price.values,
         known_price.matrices,
@@ -18,9 +22,31 @@ def chain_arrays(known_price: Chain, generation: Chain, step_hours: float) -> Ch
         generation.values * step_hours,
         generation.matrices,
         generation.phase,
-        known_price.shifts(generation.values),
+        shifts,
         known_price.limits,
+        _expected_support(known_price, shifts, terms),
+        terms,
     )
+
+
+def _expected_support(known_price: Chain, shifts: Floats, terms: Terms) -> Floats:
+    """Support is not linear in the price, so that of an unseen price is averaged over outcomes."""
+    if not has_support(terms):
+        return np.zeros((*known_price.values.shape, 1, 0))
+    price = known_price.unseen or known_price
+    shifts = shifts[:, None, : None if price.link else 1, None]
+    outcomes = price.shifted(price.values[:, :, None, None], shifts) + price.jump_sizes
+    support = support_per_mwh(terms, outcomes)
+    if known_price.unseen is None:
+        return support
+    if known_price.jump_sizes.size < price.jump_sizes.size:
+        support = support @ price.jump_chances[:, None]
+    return np.ascontiguousarray(known_price.expectation(support))
+
+
+def nearest_jumps(arrays: ChainArrays, jumps: Floats) -> Ints:
+    """The place of each in `arrays.jump_sizes`."""
+    return np.searchsorted((arrays.jump_sizes[1:] + arrays.jump_sizes[:-1]) / 2, jumps)
 
 
 def no_generation(periods: int) -> Chain:
@@ -40,16 +66,18 @@ def point_forecast(chain: Chain) -> Floats:
     return expected_values(chain) if chain.forecast is None else chain.forecast
 
 
-def farm_income(known_price: Chain, generation: Chain, plant: Plant, step_hours: float) -> Floats:
-    """Each period's expected cash without a store, for a farm that curtails below zero."""
-    sent = np.minimum(generation.values * step_hours, plant.export_limit) * plant.line_efficiency
-    sent, shifts = sent * generation.marginals, known_price.shifts(generation.values)
+def farm_income(known_price: Chain, generation: Chain, plant: Plant, arrays: ChainArrays) -> Floats:
+    """Each period's expected cash without a store, for a farm that curtails rather than lose."""
+    terms = arrays.terms[:, None]
+    sent = np.minimum(arrays.generation, terms["export_limit"]) * generation.marginals
     if known_price.link is None:
-        sent, shifts = sent.sum(axis=1, keepdims=True), shifts[:, :1]
+        sent = sent.sum(axis=1, keepdims=True)
     income = np.zeros(len(sent))
-    for energy, shift in zip(sent.T, shifts.T, strict=True):
-        prices = known_price.shifted(known_price.values, shift[:, None])
-        for size, chance in zip(known_price.jump_sizes, known_price.jump_chances, strict=True):
-            positive = np.maximum(prices + size, 0.0)
-            income += chance * energy * np.sum(known_price.marginals * positive, axis=1)
+    for column, energy in enumerate(sent.T):
+        prices = known_price.shifted(arrays.prices, arrays.shifts[:, column, None])
+        for jump, chance in enumerate(arrays.jump_weights):
+            rate = (prices + arrays.jump_sizes[jump] - terms["export_fee"]) * plant.line_efficiency
+            if arrays.support.size:
+                rate += arrays.support[:, :, column, jump]
+            income += chance * energy * np.sum(known_price.marginals * np.maximum(rate, 0), axis=1)
     return income

@@ -6,8 +6,8 @@ not depend on the level moved from, and a concave stretch of the continuation va
 one. Each peak and each kink is thus one vectorised sweep over the levels from which it can win.
 
 Where continuation value and payoff are both concave the sweeps tile the grid, and peaks are the
-thresholds of Zhou's proposition 2.2. Negative prices break either concavity; then sweeps overlap
-and compete.
+thresholds of Zhou's proposition 2.2. Negative prices and support break either concavity; then
+sweeps overlap and compete.
 
 Moves and levels count in grid cells here.
 """
@@ -16,7 +16,16 @@ import math
 
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import inline_kernel, inner_kernel
-from storagectl.storage.payoff import Plant, kinks, payoff
+from storagectl.storage.payoff import (
+    Plant,
+    Rates,
+    branch,
+    branch_count,
+    kinks,
+    paid_to_charge,
+    payoff,
+    rates_at,
+)
 
 # A bend of the continuation value smaller than this share of its size is rounding, not convexity.
 _ROUNDING = 8e-15
@@ -31,6 +40,7 @@ def average_over_jumps(
     price: float,
     sizes: Floats,
     weights: Floats,
+    support: Floats,
     continuation: Floats,
     value: Floats,
     spare: Floats,
@@ -38,30 +48,36 @@ def average_over_jumps(
 ) -> None:
     """Write the expected best payoff plus continuation value to `value`.
 
-    `spare` and `ends` are scratch.
+    `support` has a payment for each jump, or is empty. `spare` and `ends` are scratch.
     """
     stretches = concave_stretches(continuation, ends)
     never_sell_below, buy_below, sell_above = decisive_prices(plant, continuation, ends, stretches)
     merge_below = max(buy_below, plant.price_floor)
-    _fill(value, 0.0)
+    if support.size:
+        merge_below, sell_above = -math.inf, math.inf
+    fill(value, 0.0)
     jump = 0
     while jump < sizes.size:
         # The payoff is linear in price, so prices that lead to one move merge into their mean.
         weight, moment = weights[jump], weights[jump] * sizes[jump]
-        selling = price + sizes[jump] > sell_above
+        selling, paid_on_top = price + sizes[jump] > sell_above, 0.0
+        if support.size:
+            paid_on_top = support[jump]
         jump += 1
         while jump < sizes.size and (selling or price + sizes[jump] < merge_below):
             weight += weights[jump]
             moment += weights[jump] * sizes[jump]
             jump += 1
         merged = max(price + moment / weight, plant.price_floor)
-        paid_to_import = merged + plant.import_fee < 0.0
-        if stretches == 1 and (not paid_to_import or merged < never_sell_below):
-            _add_by_thresholds(
-                plant, generation, merged, paid_to_import, weight, continuation, value
-            )
+        rates = rates_at(plant, merged, paid_on_top)
+        paid, branches = paid_to_charge(plant, generation, rates), branch_count(generation, rates)
+        if stretches == 1 and branches == 1 and (not paid or merged < never_sell_below):
+            _add_by_thresholds(plant, generation, rates, paid, weight, continuation, value)
         else:
-            _maximise(plant, generation, merged, continuation, ends, stretches, spare)
+            fill(spare, -math.inf)
+            for index in range(branches):
+                own = branch(rates, index, branches)
+                _maximise(plant, generation, own, continuation, ends, stretches, spare)
             for k in range(value.size):
                 value[k] += weight * spare[k]
 
@@ -70,7 +86,7 @@ def average_over_jumps(
 def _add_by_thresholds(
     plant: Plant,
     generation: float,
-    price: float,
+    rates: Rates,
     charge_only: bool,
     weight: float,
     continuation: Floats,
@@ -79,15 +95,15 @@ def _add_by_thresholds(
     """Add `weight` times the maximum to `value`, from the top down. `continuation` is concave."""
     top = continuation.size - 1
     cells_per_mwh = top / plant.capacity
-    corners = kinks(plant, generation, price)
+    corners = kinks(plant, generation, rates)
     lowest = 0.0 if charge_only else corners[0]
-    move, gain = _snap(lowest * cells_per_mwh), payoff(plant, lowest, generation, price)
+    move, gain = snap(lowest * cells_per_mwh), payoff(plant, lowest, generation, rates)
     left = top + 1  # Levels from here up are done.
     for corner in corners[1:]:
-        next_move = _snap(corner * cells_per_mwh)
+        next_move = snap(corner * cells_per_mwh)
         if next_move - move < _SNAP:
             continue
-        next_gain = payoff(plant, corner, generation, price)
+        next_gain = payoff(plant, corner, generation, rates)
         slope = (next_gain - gain) / (next_move - move)
         peak = summit(continuation, 0, top, slope)
         kink_from = min(max(peak - math.ceil(move) + 1, 0), left)
@@ -127,25 +143,24 @@ def _add_kink(
 def _maximise(
     plant: Plant,
     generation: float,
-    price: float,
+    rates: Rates,
     continuation: Floats,
     ends: Ints,
     stretches: int,
     best: Floats,
 ) -> None:
-    """Write the maximum to `best`, for any continuation value and payoff."""
+    """Raise `best` to the maximum over one branch of the payoff, for any continuation value."""
     top = continuation.size - 1
     cells_per_mwh = top / plant.capacity
-    corners = kinks(plant, generation, price)
-    _fill(best, -math.inf)
-    move, gain = _snap(corners[0] * cells_per_mwh), payoff(plant, corners[0], generation, price)
+    corners = kinks(plant, generation, rates)
+    move, gain = snap(corners[0] * cells_per_mwh), payoff(plant, corners[0], generation, rates)
     # A kink can win only between the first peak of the piece above and the last of the one below.
     last_peak = top
     for corner in corners[1:]:
-        next_move = _snap(corner * cells_per_mwh)
+        next_move = snap(corner * cells_per_mwh)
         if next_move - move < _SNAP:
             continue
-        next_gain = payoff(plant, corner, generation, price)
+        next_gain = payoff(plant, corner, generation, rates)
         slope = (next_gain - gain) / (next_move - move)
         first_peak = peak = -1
         for stretch in range(stretches):
@@ -226,7 +241,8 @@ def decisive_prices(
     to_market = plant.discharge_efficiency * plant.line_efficiency
     from_market = plant.charge_efficiency * plant.line_efficiency
     buy_below = min(least / to_market, least * from_market - plant.import_fee)
-    return least / to_market, buy_below, most / to_market + plant.wear_cost / plant.line_efficiency
+    sell_above = most / to_market + plant.wear_cost / plant.line_efficiency + plant.export_fee
+    return least / to_market, buy_below, sell_above
 
 
 @inline_kernel
@@ -244,12 +260,12 @@ def summit(continuation: Floats, left: int, right: int, slope: float) -> int:
 
 
 @inline_kernel
-def _snap(cells: float) -> float:
+def snap(cells: float) -> float:
     whole = float(math.floor(cells + 0.5))
     return whole if abs(cells - whole) < _SNAP else cells
 
 
 @inline_kernel
-def _fill(target: Floats, number: float) -> None:
+def fill(target: Floats, number: float) -> None:
     for k in range(target.size):
         target[k] = number

@@ -15,7 +15,12 @@ from storagectl.models.merchant.solver.value_function import ValueFunction
 from storagectl.progress import Advance, unwatched
 from storagectl.storage.payoff import Plant
 from storagectl.storage.store import Ending
+from storagectl.storage.terms import Terms
 from storagectl.timegrid import TimeGrid
+
+
+def priced(plant: Plant, shadow_price: float) -> Plant:
+    return plant._replace(wear_cost=plant.wear_cost + shadow_price)
 
 
 class ChargeBounds(NamedTuple):
@@ -41,6 +46,7 @@ class Problem:
     """A solve poses one over the horizon, and a backtest one each day."""
 
     plant: Plant
+    terms: Terms
     price: Chain
     generation: Chain  # MW
     grid: TimeGrid
@@ -53,11 +59,19 @@ class Problem:
 
     @cached_property
     def arrays(self) -> ChainArrays:
-        return chain_arrays(self.price, self.generation, self.grid.step_hours)
+        return chain_arrays(self.price, self.generation, self.terms, self.grid.step_hours)
 
     @property
     def levels(self) -> Floats:
         return np.linspace(0.0, self.plant.capacity, self.level_count)
+
+    @property
+    def is_certain(self) -> bool:
+        return self.price.nodes == self.generation.nodes == self.price.jump_sizes.size == 1
+
+    def priced(self, shadow_price: float) -> "Problem":
+        """As a planner sees it who is charged this for each MWh delivered."""
+        return replace(self, plant=priced(self.plant, shadow_price))
 
     def solve(self, keep: int = 1, advance: Advance = unwatched) -> ValueFunction:
         return ValueFunction(
@@ -68,6 +82,7 @@ class Problem:
         """These periods alone, with `ending` after them unless they are the last."""
         return replace(
             self,
+            terms=self.terms[start:stop],
             price=self.price.part(start, stop),
             generation=self.generation.part(start, stop),
             grid=self.grid.part(start, stop),

@@ -13,6 +13,7 @@ import numpy as np
 from storagectl.arrays import Floats
 from storagectl.models.merchant.solver.bellman import ChainArrays, induct, values_at
 from storagectl.progress import Advance, unwatched
+from storagectl.storage.allowance import allowance_count, grid_states
 from storagectl.storage.payoff import Plant
 from storagectl.storage.store import Ending
 
@@ -21,7 +22,10 @@ _BLOCK_BYTES = 64e6
 
 @dataclass(frozen=True)
 class ValueBlock:
-    """The continuation value [period, price node, generation node, level] where a move ends."""
+    """The continuation value [period, price node, generation node, level] where a move ends.
+
+    Under a daily cap the last axis has each level's allowances too, as `storage.allowance` says.
+    """
 
     periods: range
     levels: Floats
@@ -49,7 +53,8 @@ class ValueFunction:
     ) -> None:
         self.plant, self.arrays, self.discount = plant, arrays, discount
         self.levels = np.linspace(0.0, plant.capacity, level_count)
-        self._shape = (arrays.prices.shape[1], arrays.generation.shape[1], level_count)
+        self._allowances = count = allowance_count(plant, level_count)
+        self._shape = (arrays.prices.shape[1], arrays.generation.shape[1], level_count * count)
         self._last: list[ValueBlock] = []
         values, periods = self._terminal_values(ending)
         opening = np.empty((min(keep, periods), *self._shape))
@@ -58,7 +63,7 @@ class ValueFunction:
         for start in reversed(range(0, periods, length)):
             span = range(start, min(start + length, periods))
             self._checkpoints.append((span, values))
-            values = induct(plant, arrays, discount, span, values, opening[start:])
+            values = induct(plant, arrays, discount, count, span, values, opening[start:])
             advance(len(span))
         self.opening = [ValueBlock(range(len(opening)), self.levels, opening)] * (periods > 0)
         self.opening += self._last * (keep > periods)
@@ -75,7 +80,9 @@ class ValueFunction:
         longest = max((len(span) for span, _ in self._checkpoints), default=0)
         continuation = np.empty((longest, *self._shape))
         for span, values in reversed(self._checkpoints):
-            induct(self.plant, self.arrays, self.discount, span, values, continuation)
+            induct(
+                self.plant, self.arrays, self.discount, self._allowances, span, values, continuation
+            )
             yield ValueBlock(span, self.levels, continuation[: len(span)])
         yield from self._last
 
@@ -83,15 +90,16 @@ class ValueFunction:
         """The values from which induction on the even grid starts, and their period."""
         periods, states = len(self.arrays.prices), self._shape[:2]
         if ending.levels.size == 2 or np.array_equal(ending.levels, self.levels):
-            values = np.interp(self.levels, ending.levels, ending.values)
+            values = np.interp(self.levels, ending.levels, ending.values).repeat(self._allowances)
             return np.tile(values, (*states, 1)), periods
         # The ending has a corner that the grid may miss, so the last period uses its own levels.
         continuation = np.tile(self.discount * ending.values, (1, *states, 1))
         self._last = [ValueBlock(range(periods - 1, periods), ending.levels, continuation)]
-        starts = self.plant.retention * self.levels
+        starts, allowances = grid_states(self.plant, self.levels)
         values = values_at(
-            self.plant, self.arrays, periods - 1, starts, ending.levels, continuation[0]
-        )
+            self.plant, self.arrays, periods - 1, self.plant.retention * starts, ending.levels,
+            continuation[0], math.inf if self.arrays.terms["new_day"][-1] else allowances,
+        )  # fmt: skip
         return values, periods - 1
 
 

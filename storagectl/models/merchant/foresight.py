@@ -1,0 +1,51 @@
+"""Perfect foresight of one path, under the store's ending and its limits on cycles."""
+
+import math
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.models.merchant.cycle_limit import limited_foresight
+from storagectl.models.merchant.dispatch import Observations, State, add_salvage, carry_out, tally
+from storagectl.models.merchant.ending import exact_ending, most_at_stake
+from storagectl.progress import Advance, unwatched
+from storagectl.spec.storage import Storage
+from storagectl.storage.foresight import foresight_moves
+from storagectl.storage.payoff import Plant
+
+
+def best_moves(
+    storage: Storage,
+    plant: Plant,
+    seen: Observations,
+    years: float,
+    discount: float = 1.0,
+    advance: Advance = unwatched,
+) -> tuple[Floats, float]:
+    """The moves, and the shadow price of a yearly limit. That is NaN under a daily cap as well."""
+    future, start = seen.future(), storage.held_at_start
+    stake = most_at_stake(plant, seen.terms, float(np.nanmax(np.abs(future.prices))))
+    ending = exact_ending(storage, plant, stake / max(discount**future.prices.size, 1e-30))
+    cycles = (storage.max_cycles_per_year or math.inf) * years
+    if math.isfinite(plant.daily_release):
+        # Deferred, since SciPy's optimisers take a while to import.
+        from storagectl.storage.foresight_program import capped_moves
+
+        moves = capped_moves(plant, future, start, ending, discount, cycles * plant.capacity)
+        advance(moves.size)
+        return moves, math.nan
+    if math.isfinite(cycles):
+        return limited_foresight(plant, seen, start, ending, cycles)
+    return foresight_moves(plant, future, start, ending, discount, advance), 0.0
+
+
+def path_totals(
+    storage: Storage, plant: Plant, moves: Floats, seen: Observations, discount: float = 1.0
+) -> dict[str, float]:
+    """What these moves come to on one path, salvage included."""
+    discounts = discount ** np.arange(moves.size + 1.0)
+    totals = tally(plant, plant, moves[:, None], seen, discounts[:-1])
+    state = State.starting(plant, np.array([storage.held_at_start]))
+    carry_out(plant, seen.terms, moves[:, None], state)
+    add_salvage(totals, discounts[-1] * storage.salvage_price * np.maximum(state.level, 0.0))
+    return {key: float(total[0]) for key, total in totals.items()}

@@ -1,0 +1,101 @@
+"""The best move from every level and allowance at once, under a daily cap on cycles.
+
+The grid is small, so every move of whole cells is tried, and every kink of the payoff. Each is one
+sweep over the flat values: a charge steps up through the levels, and a discharge down a diagonal.
+
+Moves, levels and allowances count in grid cells here.
+"""
+
+import math
+
+from storagectl.arrays import Floats
+from storagectl.jit import inline_kernel, inner_kernel
+from storagectl.models.merchant.solver.maximise import fill, snap
+from storagectl.storage.payoff import (
+    Plant,
+    Rates,
+    branch,
+    branch_count,
+    kinks,
+    move_range,
+    payoff,
+    rates_at,
+)
+
+
+@inner_kernel
+def average_under_cap(
+    plant: Plant,
+    generation: float,
+    price: float,
+    sizes: Floats,
+    weights: Floats,
+    support: Floats,
+    allowances: Floats,
+    continuation: Floats,
+    value: Floats,
+    spare: Floats,
+) -> None:
+    """As `average_over_jumps`. `allowances` has the allowance at each place of the values."""
+    fill(value, 0.0)
+    for jump in range(sizes.size):
+        rates = rates_at(plant, price + sizes[jump], support[jump] if support.size else 0.0)
+        _maximise(plant, generation, rates, allowances, continuation, spare)
+        for k in range(value.size):
+            value[k] += weights[jump] * spare[k]
+
+
+@inline_kernel
+def renew(plant: Plant, count: int, value: Floats) -> None:
+    """As a day begins, each of the `count` allowances is worth what the whole day's is."""
+    levels = value.size // count
+    share = plant.daily_release / plant.capacity * (levels - 1) - (count - 2)
+    for level in range(levels):
+        row = value[level * count : (level + 1) * count]
+        fill(row, row[count - 2] + share * (row[count - 1] - row[count - 2]))
+
+
+@inner_kernel
+def _maximise(
+    plant: Plant,
+    generation: float,
+    rates: Rates,
+    allowances: Floats,
+    continuation: Floats,
+    best: Floats,
+) -> None:
+    count = int(allowances[-1]) + 1
+    top = continuation.size // count - 1
+    cells_per_mwh = top / plant.capacity
+    fill(best, -math.inf)
+    lowest, highest = move_range(plant, generation)
+    first = max(math.ceil(snap(lowest * cells_per_mwh)), -top, 1 - count)
+    for cells in range(first, min(math.floor(snap(highest * cells_per_mwh)), top) + 1):
+        gain = payoff(plant, cells / cells_per_mwh, generation, rates)
+        _try(best, continuation, allowances, count, float(cells), gain)
+    branches = branch_count(generation, rates)
+    for index in range(branches):
+        tried = 0.0
+        for corner in kinks(plant, generation, branch(rates, index, branches)):
+            move = snap(corner * cells_per_mwh)
+            if move != tried and move != math.floor(move):
+                gain = payoff(plant, corner, generation, rates)
+                _try(best, continuation, allowances, count, move, gain)
+            tried = move
+
+
+@inner_kernel
+def _try(
+    best: Floats, continuation: Floats, allowances: Floats, count: int, move: float, gain: float
+) -> None:
+    """Offer `move` to every state that has the room, or the energy and the allowance, for it."""
+    down, up = math.floor(move), math.ceil(move)
+    stride, share, needed = count + (move < 0.0), move - down, float(-down)
+    first, stop = max(-down * stride, 0), best.size - max(up, 0) * stride
+    if stop <= first:
+        return
+    window, left = best[first:], allowances[first:]
+    below, above = continuation[first + down * stride :], continuation[first + up * stride :]
+    for k in range(stop - first):
+        total = gain + below[k] + share * (above[k] - below[k])
+        window[k] = max(window[k], total if left[k] >= needed else -math.inf)

@@ -1,0 +1,180 @@
+"""Perfect foresight under a daily cap on cycles, as a mixed-integer program for HiGHS.
+
+A period's move is made of the payoff's linear pieces, each filled as far as pays. They lie on three
+*sides*: discharging, and charging on either branch of the payoff. Where mixing sides could earn
+more than any one move, as at a negative price, binaries choose one.
+"""
+
+import math
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import coo_array
+
+from storagectl.arrays import Floats, Ints
+from storagectl.jit import kernel
+from storagectl.storage.foresight import Future
+from storagectl.storage.payoff import (
+    Plant,
+    branch,
+    branch_count,
+    kinks,
+    move_range,
+    payoff,
+    rates_at,
+)
+from storagectl.storage.store import Ending, next_level
+from storagectl.storage.terms import plant_in
+
+# The search stops when no dispatch can add more than this share to what the store earns.
+_GAP = 1e-6
+_DISCHARGE, _SIDES, _MOST_PIECES = 0, 3, 8
+
+
+def capped_moves(
+    plant: Plant,
+    future: Future,
+    level: float,
+    ending: Ending,
+    discount: float = 1.0,
+    total_release: float = math.inf,
+) -> Floats:
+    """The best moves that keep to `plant.daily_release`, and to `total_release` in all."""
+    moves = np.zeros(future.prices.size)
+    first = _recover(plant, future, level, moves)
+    if first < moves.size:
+        rest, start = future.part(slice(first, None)), level + moves.sum()
+        moves[first:] = _best_moves(plant, rest, start, ending, discount, total_release)
+    return moves
+
+
+class _Program:
+    """A program to maximise, built a block of columns or rows at a time."""
+
+    def __init__(self) -> None:
+        self._columns: list[Floats] = []
+        self._rows: list[Floats] = []
+        self._entries: list[Floats] = []
+
+    def columns(
+        self, gains: Floats, least: Floats | float, most: Floats | float, whole: bool = False
+    ) -> Ints:
+        return _append(self._columns, gains, least, most, whole)
+
+    def rows(self, least: Floats | float, most: Floats) -> Ints:
+        return _append(self._rows, least, most)
+
+    def enter(self, rows: Ints, columns: Ints, factors: Floats | float) -> None:
+        _append(self._entries, rows, columns, factors)
+
+    def solve(self) -> Floats:
+        gains, least, most, whole = np.hstack(self._columns)
+        limits, (rows, columns, factors) = np.hstack(self._rows), np.hstack(self._entries)
+        places = rows.astype(np.int32), columns.astype(np.int32)
+        matrix = coo_array((factors, places), shape=(limits.shape[1], gains.size))
+        solution = milp(
+            -gains,
+            integrality=whole,
+            bounds=Bounds(least, most),
+            constraints=LinearConstraint(matrix, *limits),
+            options={"mip_rel_gap": _GAP},
+        )
+        if not solution.success:
+            raise RuntimeError(f"Foresight under the daily cap failed: {solution.message}")
+        return solution.x
+
+
+def _append(blocks: list[Floats], *arrays: Floats | Ints | float) -> Ints:
+    """Add a block with a row for each array, and return the places of its items."""
+    first = sum(block.shape[1] for block in blocks)
+    blocks.append(np.array(np.broadcast_arrays(*arrays), np.float64))
+    return first + np.arange(blocks[-1].shape[1])
+
+
+def _best_moves(
+    plant: Plant, future: Future, level: float, ending: Ending, discount: float, release: float
+) -> Floats:
+    # Energy counts in shares of the store, so that HiGHS's tolerances suit any size.
+    widths, gains, lifts = _pieces(plant, future)
+    widths, lifts, count = widths / plant.capacity, lifts / plant.capacity, future.prices.size
+    period, side, piece = np.nonzero(widths > 1e-12)
+    discounts, sign = discount ** np.arange(count + 1.0), np.where(side == _DISCHARGE, -1.0, 1.0)
+    width, program = widths[period, side, piece], _Program()
+    fills = program.columns(discounts[period] * gains[period, side, piece], 0.0, width)
+
+    levels, held = program.columns(np.zeros(count), 0.0, 1.0), np.zeros(count)
+    held[0] = level / plant.capacity
+    balance = program.rows(held, held)
+    program.enter(balance, levels, 1.0)
+    program.enter(balance[1:], levels[:-1], -plant.retention)
+    program.enter(balance[period], fills, -sign)
+
+    day, falls = np.cumsum(future.terms["new_day"]), side == _DISCHARGE
+    days = program.rows(-math.inf, np.full(day[-1] + 1, plant.daily_release / plant.capacity))
+    program.enter(days[day[period[falls]]], fills[falls], 1.0)
+    if math.isfinite(release):
+        program.enter(program.rows(0.0, np.array([release / plant.capacity])), fills[falls], 1.0)
+
+    # The ending is concave, so it is the least of its lines.
+    slopes = np.diff(ending.values) / np.diff(ending.levels)
+    lines = program.rows(
+        -math.inf, (ending.values[1:] - slopes * ending.levels[1:]) / plant.capacity
+    )
+    program.enter(lines, program.columns(discounts[-1:], -math.inf, math.inf), 1.0)
+    program.enter(lines, levels[-1:], -slopes)
+
+    best_gains = np.where(widths > 1e-12, gains, -math.inf).max(axis=2)
+    mixed = np.flatnonzero(
+        (best_gains[:, 0] + best_gains[:, 1] > 0) | np.isfinite(best_gains[:, 2])
+    )
+    choices = np.zeros((count, _SIDES), np.int64)
+    prizes = discounts[mixed, None] * lifts[mixed]
+    choices[mixed] = program.columns(prizes.ravel(), 0.0, 1.0, whole=True).reshape(-1, _SIDES)
+    program.enter(
+        program.rows(1.0, np.ones(mixed.size)).repeat(_SIDES), choices[mixed].ravel(), 1.0
+    )
+    chosen = np.isin(period, mixed)
+    opened = program.rows(-math.inf, np.zeros(chosen.sum()))
+    program.enter(opened, fills[chosen], 1.0)
+    program.enter(opened, choices[period[chosen], side[chosen]], -width[chosen])
+
+    filled = np.clip(program.solve()[fills], 0.0, width)
+    return plant.capacity * np.bincount(period, sign * filled, count).astype(np.float64)
+
+
+@kernel
+def _recover(plant: Plant, future: Future, level: float, moves: Floats) -> int:
+    """Charge a store that is too far below its minimum to choose. Returns the periods that took."""
+    for t in range(moves.size):
+        if not math.isnan(future.prices[t]):
+            moves[t] = move_range(plant_in(plant, future.terms[t]), future.generation[t])[1]
+        if level + moves[t] >= 0.0:
+            moves[t] = 0.0
+            return t
+        level = next_level(plant, level, moves[t])
+    return moves.size
+
+
+@kernel
+def _pieces(plant: Plant, future: Future) -> tuple[Floats, Floats, Floats]:
+    """Each piece's MWh and its gain per MWh [period, side, piece], and each side's idle cash."""
+    widths, gains = np.zeros((2, future.prices.size, _SIDES, _MOST_PIECES))
+    lifts = np.zeros((future.prices.size, _SIDES))
+    for t in range(future.prices.size):
+        if math.isnan(future.prices[t]):
+            continue
+        now, offered = plant_in(plant, future.terms[t]), future.generation[t]
+        rates = rates_at(now, future.prices[t], future.support[t])
+        count = branch_count(offered, rates)
+        for index in range(count):
+            own = branch(rates, index, count)
+            lifts[t, 1 + index] = payoff(now, 0.0, offered, own) - payoff(now, 0.0, offered, rates)
+            corners = kinks(now, offered, own)
+            for piece in range(len(corners) - 1):
+                low, high = corners[piece], corners[piece + 1]
+                if high > low and (high > 0.0 or index == 0):
+                    gain = payoff(now, high, offered, own) - payoff(now, low, offered, own)
+                    side, sign = (1 + index, 1.0) if high > 0.0 else (_DISCHARGE, -1.0)
+                    widths[t, side, piece] = high - low
+                    gains[t, side, piece] = sign * gain / (high - low)
+    return widths, gains, lifts
