@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from storagectl.address_space import economise
 from storagectl.errors import InputError
 from storagectl.plugins import PluginError, Step
 
@@ -59,6 +60,7 @@ for _name in ("lattice", "report"):
 def __getattr__(name: str) -> Any:
     """Import the API on first use, so that `--help` need not wait for numba and pandas."""
     if name in __all__:
+        economise()
         return getattr(import_module("storagectl.api"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

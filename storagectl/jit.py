@@ -1,20 +1,22 @@
-"""How kernels are compiled, cached and threaded."""
+"""How kernels are compiled and threaded."""
 
-import hashlib
 import os
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
+from contextlib import contextmanager, nullcontext
+from functools import cache, wraps
 from itertools import islice
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import scipy.linalg.cython_blas  # noqa: F401  Loads the BLAS of kernels, for threadpoolctl to find.
 from numba.extending import register_jitable
-from platformdirs import user_cache_path
 from threadpoolctl import ThreadpoolController
+
+from storagectl import cgroups
+from storagectl.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -26,7 +28,11 @@ os.environ.setdefault("GOMP_SPINCOUNT", "2000")
 # Of fastmath, only fused multiply-add: the rest assumes away infinities, which mean "no limit".
 _SETTINGS = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 
+# With NUMBA_DISABLE_JIT=1 kernels run as plain Python, for a debugger.
+COMPILING = not numba.config.DISABLE_JIT
+
 prange: Callable[[int], range] = numba.prange
+_PARALLEL_TURN = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
@@ -54,19 +60,29 @@ def allocating_kernel(function: Function) -> Function:
 
 def parallel_kernel(function: Function) -> Function:
     """Compile a function whose `prange` loops run on several threads."""
-    return _compile(function, parallel=True)
+    compiled = _compile(function, parallel=True)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        thread_count()  # Numba picks its threading layer on first use.
+        # The one layer that is always there aborts if two threads enter it at once.
+        with _PARALLEL_TURN if numba.threading_layer() == "workqueue" else nullcontext():
+            return compiled(*arguments)
+
+    return cast(Function, call)
 
 
 def thread_count() -> int:
-    """The number of threads that kernels may use now."""
-    return int(numba.get_num_threads())
+    """The number of threads that kernels may use now, within any container's quota."""
+    count = int(numba.get_num_threads())
+    return min(count, _cpu_quota() or count)
 
 
 @contextmanager
 def threads(count: int | None) -> Iterator[None]:
     """Let kernels use at most `count` threads. BLAS gets one, since kernels share out its work."""
-    before = thread_count()
-    numba.set_num_threads(min(count or before, before))
+    before, most = numba.get_num_threads(), thread_count()
+    numba.set_num_threads(min(count or most, most))
     try:
         with _libraries().limit(limits=1, user_api="blas"):
             yield
@@ -104,32 +120,15 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _compile(function: Function, **options: bool) -> Function:
-    theirs = numba.config.CACHE_DIR
-    folder = _cache_folder()
-    numba.config.CACHE_DIR = folder or theirs
-    try:
-        compiler = numba.jit(cache=folder is not None, nogil=True, **_SETTINGS, **options)
-        return cast(Function, compiler(function))
-    finally:
-        numba.config.CACHE_DIR = theirs
-
-
 @cache
-def _cache_folder() -> str | None:
-    """A writable folder named after all the kernels' source, or None to compile on every run.
+def _cpu_quota() -> int | None:
+    return cgroups.cpu_quota(cgroups.MEMBERSHIP, cgroups.ROOT)
 
-    Numba checks only a function's own file, and would miss an edit to a callee in another.
-    """
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
-        if b"kernel\ndef " in source.replace(b"\r", b"") or path.name == "jit.py":
-            digest.update(source)
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("storagectl"))
-    folder = root / f"kernels-{digest.hexdigest()[:16]}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return None
-    return str(folder) if os.access(folder, os.W_OK) else None
+
+def _compile(function: Function, **options: bool) -> Function:
+    if not COMPILING:
+        # Compiled code meets infinities without a warning.
+        return np.errstate(all="ignore")(function)
+    compiled = numba.jit(nogil=True, **_SETTINGS, **options)(function)
+    compiled._cache = KernelCache(function)
+    return cast(Function, compiled)

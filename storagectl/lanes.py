@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from storagectl.arrays import Floats
-from storagectl.jit import allocating_kernel
+from storagectl.jit import COMPILING, allocating_kernel
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -108,13 +108,33 @@ def _arithmetic(operation: Callable[[Any, Any], Any], instruction: str) -> None:
     overload(operation, jit_options={"forceinline": True})(choose)
 
 
-load: Callable[..., Any] = intrinsic(_load)
-store: Callable[..., None] = intrinsic(_store)
-spread: Callable[..., Any] = intrinsic(_spread)
-total: Callable[..., float] = intrinsic(_total)
+def _store_uncompiled(array: Floats, index: int, lanes: Floats) -> None:
+    array[index : index + WIDTH] = lanes
+
+
+load: Callable[..., Any]
+store: Callable[..., None]
+spread: Callable[..., Any]
+total: Callable[..., float]
 # Written as operators, a product of two spread numbers would be taken apart and spread again.
-multiply_add: Callable[..., Any] = intrinsic(_multiply_add)
-if_above, if_equal = _selection(">"), _selection("==")  # left, right, then, otherwise
-_arithmetic(operator.add, "fadd")
-_arithmetic(operator.sub, "fsub")
-_arithmetic(operator.mul, "fmul")
+multiply_add: Callable[..., Any]
+if_above: Callable[..., Any]  # left, right, then, otherwise
+if_equal: Callable[..., Any]
+
+if COMPILING:
+    load, store, spread, total = map(intrinsic, (_load, _store, _spread, _total))
+    multiply_add, if_above, if_equal = intrinsic(_multiply_add), _selection(">"), _selection("==")
+    _arithmetic(operator.add, "fadd")
+    _arithmetic(operator.sub, "fsub")
+    _arithmetic(operator.mul, "fmul")
+else:
+    # Lanes are then arrays of eight.
+    load, store, spread, total, multiply_add, if_above, if_equal = (
+        lambda array, index: array[index : index + WIDTH].copy(),
+        _store_uncompiled,
+        lambda number: np.full(WIDTH, number, np.float64),
+        sum,
+        lambda left, right, term: left * right + term,
+        lambda left, right, then, otherwise: np.where(left > right, then, otherwise),
+        lambda left, right, then, otherwise: np.where(left == right, then, otherwise),
+    )

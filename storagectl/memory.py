@@ -1,17 +1,23 @@
 """Refusing a job that would not fit in memory."""
 
-import sys
-from contextlib import suppress
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
 
 import psutil
 
+from storagectl import address_space, cgroups, jit
 from storagectl.errors import Fault, InputError
 
 # The interpreter with numba, pandas and pyarrow loaded.
 BASELINE_BYTES = 400e6
-_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_SHARE: ContextVar[float] = ContextVar("share", default=math.inf)
+
+
+class OverShareError(InputError):
+    """The job might fit if fewer ran beside it."""
 
 
 @dataclass(frozen=True)
@@ -27,45 +33,40 @@ class Need:
 def require(needs: list[Need]) -> float:
     """The job's estimated peak in bytes, if this machine has that much."""
     total = sum(need.size for need in needs)
-    if total > (free := available()):
+    if total > (free := min(available(), _SHARE.get())):
         worst = max(needs, key=lambda need: need.size)
         message = (
-            f"This job needs about {readable(total + BASELINE_BYTES)} of memory, but "
+            f"This job needs about {readable(total)} of memory for its arrays, but "
             f"{readable(free)} is free. The largest part is {worst.purpose}. {worst.remedy}"
         )
-        raise InputError(Fault(message, worst.key))
+        raise (InputError if _SHARE.get() == math.inf else OverShareError)(
+            Fault(message, worst.key)
+        )
     return total + BASELINE_BYTES
+
+
+@contextmanager
+def within_share(size: float) -> Iterator[None]:
+    """Jobs that start together each find the same memory free, so each is held to its share."""
+    token = _SHARE.set(size)
+    try:
+        yield
+    finally:
+        _SHARE.reset(token)
 
 
 def available() -> float:
     """Bytes that this process may still take, within any container's or scheduler's limit."""
-    used = psutil.Process().memory_info()
-    limits = [float(psutil.virtual_memory().available)]
-    limits += [limit - used.rss for limit in group_limits(_OWN_GROUPS, _GROUPS)]
-    if sys.platform == "linux":
-        address_space, _ = psutil.Process().rlimit(psutil.RLIMIT_AS)
-        if address_space != psutil.RLIM_INFINITY:
-            limits.append(address_space - used.vms)
-    return max(min(limits), 0.0)
+    mapped = psutil.Process().memory_info().vms
+    return max(min(available_to_all(), address_space.free(mapped, jit.thread_count())), 0.0)
 
 
-def group_limits(membership: Path, root: Path) -> list[int]:
-    """The memory limits of this process's control group and of all above it, in bytes.
-
-    A container's limit is on the root. Slurm and systemd put theirs on a group further down.
-    """
-    groups, limits = {PurePosixPath()}, []
-    with suppress(OSError, ValueError):
-        for line in membership.read_text().splitlines():
-            _, controllers, name = line.split(":", 2)
-            if not controllers or "memory" in controllers.split(","):
-                innermost = PurePosixPath(name.lstrip("/"))
-                groups |= {innermost, *innermost.parents}
-    for group in groups:
-        for path in root / group / "memory.max", root / "memory" / group / "memory.limit_in_bytes":
-            with suppress(OSError, ValueError):
-                limits.append(int(path.read_text()))
-    return limits
+def available_to_all() -> float:
+    """Bytes that this process and its workers may still take between them."""
+    own = psutil.Process().memory_info().rss
+    groups = cgroups.memory_limits(cgroups.MEMBERSHIP, cgroups.ROOT)
+    rooms = [limit - max(held, own) for limit, held in groups]
+    return float(max(min([psutil.virtual_memory().available, *rooms]), 0))
 
 
 def readable(size: float) -> str:

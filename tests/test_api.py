@@ -72,19 +72,3 @@ def test_a_job_too_large_for_memory_is_refused_before_there_is_a_folder(tmp_path
     with pytest.raises(storagectl.InputError, match=r"1\.0 GB is free.* Lower simulation\.paths"):
         storagectl.run(SPEC, {"simulation.paths": 10_000_000})
     assert not list(tmp_path.iterdir())
-
-
-@pytest.mark.parametrize(
-    ("membership", "file"),
-    [
-        ("0::/", "memory.max"),
-        ("0::/slurm/job/step", "slurm/job/memory.max"),
-        ("5:cpu:/other\n4:memory:/job", "memory/job/memory.limit_in_bytes"),
-    ],
-)
-def test_a_container_or_scheduler_limits_memory(tmp_path, membership, file):
-    (tmp_path / "own").write_text(membership)
-    (tmp_path / "memory.max").write_text("max\n")
-    (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
-    (tmp_path / file).write_text("2000\n")
-    assert memory.group_limits(tmp_path / "own", tmp_path) == [2000]

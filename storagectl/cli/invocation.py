@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from inspect import Signature, signature
@@ -15,17 +15,23 @@ import typer
 from rich import progress as bars
 from rich.console import Console
 
+from storagectl import address_space
 from storagectl.cli.options import Debug, Json, Quiet
+from storagectl.cli.streams import complain, discard
+from storagectl.cli.watchdog import exiting_if_stuck
 from storagectl.errors import InputError, is_interrupt
 from storagectl.plugins import PluginError
 from storagectl.progress import Advance, Progress
-from storagectl.text import printable
 
 if TYPE_CHECKING:
     from storagectl.archive.read import StoredRun
     from storagectl.result import Panel, Result
 
 FAILED, WRONG_INPUT, INTERRUPTED = 1, 2, 130
+_UNCOMPILED = (
+    "Warning: NUMBA_DISABLE_JIT is set, so kernels run as plain Python, and what takes seconds can "
+    "take hours. Unset it unless you are debugging."
+)
 
 
 @dataclass
@@ -68,7 +74,7 @@ class Invocation(Progress):
             terminal.show(Console(), heading, panels, footer)
         sys.stdout.flush()
         if not self.quiet:
-            _complain(f"Warning: {text}" for text in document.get("warnings", ()))
+            complain(f"Warning: {text}" for text in document.get("warnings", ()))
 
     def show_result(self, result: "Result") -> None:
         document = result.figures | {"warnings": result.warnings}
@@ -97,6 +103,9 @@ def command(work: Callable[..., None]) -> Callable[..., None]:
 
     def run(as_json: Json = False, quiet: Quiet = False, debug: Debug = False, **rest: Any) -> None:
         with _invocation(as_json, quiet, debug) as current:
+            address_space.require_room(address_space.IMPORT_BYTES)
+            if not quiet and os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+                complain([_UNCOMPILED])
             work(current, **rest)
 
     _, *particular = signature(work).parameters.values()
@@ -115,9 +124,10 @@ def _invocation(as_json: bool, quiet: bool, debug: bool) -> Iterator[Invocation]
     # Python would print a traceback for an interrupt that lands in one of the compiler's callbacks.
     sys.unraisablehook = lambda lost: None if current.interrupted else report(lost)
     try:
-        yield current
+        with exiting_if_stuck(lambda: current.interrupted, list(before), INTERRUPTED):
+            yield current
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard(sys.stdout)
         raise typer.Exit(FAILED) from None
     except typer.Exit:
         raise
@@ -125,7 +135,7 @@ def _invocation(as_json: bool, quiet: bool, debug: bool) -> Iterator[Invocation]
         if debug or _debugging_all():
             traceback.print_exc()
         status, lines = _verdict(error, current.interrupted)
-        _complain([*lines, *getattr(error, "__notes__", ())])
+        complain([*lines, *getattr(error, "__notes__", ())])
         raise typer.Exit(status) from None
     finally:
         sys.unraisablehook = report
@@ -158,8 +168,3 @@ def _verdict(error: BaseException, interrupted: bool) -> tuple[int, list[str]]:
     if isinstance(error, OSError):
         return FAILED, [f"The system refused: {error}" if error.errno else str(error)]
     return FAILED, [f"Internal error: {error!r}. Run again with --debug for a traceback."]
-
-
-def _complain(lines: Iterable[str]) -> None:
-    for line in lines:
-        print(printable(line), file=sys.stderr)

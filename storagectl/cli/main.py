@@ -2,18 +2,17 @@
 
 import atexit
 import gc
-import io
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from storagectl import __version__
+from storagectl import __version__, address_space
 from storagectl.cli.advise import advise
 from storagectl.cli.inspect import inspect
-from storagectl.cli.invocation import Invocation, command
+from storagectl.cli.invocation import FAILED, Invocation, command
 from storagectl.cli.options import RUNS, Debug, RunsDir, Settings, SpecFile, Threads
+from storagectl.cli.streams import complain, flush_output, prepare_streams
 from storagectl.cli.studies import size, sweep
 
 if TYPE_CHECKING:
@@ -152,7 +151,13 @@ def main() -> None:
     # Imports and the compiler make millions of objects, and sweeping them often costs seconds.
     gc.set_threshold(200_000, 20, 100)
     atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
-    app(prog_name="storagectl")
+    address_space.economise()
+    prepare_streams()
+    try:
+        app(prog_name="storagectl")
+    except OSError as error:  # from `--help` or `--version`, which are no command's
+        complain([f"The system refused: {error}"])
+        raise SystemExit(FAILED) from None
+    finally:
+        if not flush_output():
+            raise SystemExit(FAILED)

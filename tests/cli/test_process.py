@@ -70,3 +70,38 @@ def test_kernels_work_with_no_writable_cache(tmp_path):
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache")}
     assert subprocess.check_output([sys.executable, "-c", script], env=environment).strip() == b"3"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="a POSIX shell, and /dev/full")
+@pytest.mark.parametrize(
+    ("words", "status", "errors"),
+    [
+        ("init --json >&-", 0, ""),
+        ("init <&- >&- 2>&-", 0, ""),
+        ("--help >/dev/full", 1, "The system refused: [Errno 28] No space left on device\n"),
+        ("init --json >/dev/full", 1, "The system refused: [Errno 28] No space left on device\n"),
+        slow("report nowhere 2>&-", 2, ""),
+        slow("report nowhere 2>/dev/full", 2, ""),
+    ],
+)
+def test_streams_that_are_closed_or_full(tmp_path, words, status, errors):
+    shell = ["sh", "-c", f'"$@" {words}', "sh", *COMMAND]
+    done = subprocess.run(shell, capture_output=True, text=True, cwd=tmp_path)
+    assert (done.returncode, done.stdout, done.stderr) == (status, "", errors)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
+def test_a_signal_ends_a_command_that_is_stuck_in_a_library():
+    """Locking a mutex twice never returns to Python, as OpenBLAS does not when short of memory."""
+    script = (
+        "import ctypes, os, signal, threading\n"
+        "from storagectl.cli import invocation, watchdog\n"
+        "watchdog.GRACE_S, mutex, libc = 0.1, ctypes.create_string_buffer(128), ctypes.CDLL(None)\n"
+        "def stuck(current):\n"
+        "    libc.pthread_mutex_init(mutex, None), libc.pthread_mutex_lock(mutex)\n"
+        "    threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGTERM)).start()\n"
+        "    libc.pthread_mutex_lock(mutex)\n"
+        "invocation.command(stuck)()"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)
+    assert (done.returncode, done.stderr) == (130, b"Interrupted.\n")

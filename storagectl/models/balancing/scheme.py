@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from storagectl.arrays import Floats, Ints
-from storagectl.jit import inline_kernel, inner_kernel, kernel
+from storagectl.jit import COMPILING, inline_kernel, inner_kernel, kernel
 from storagectl.lanes import WIDTH, aligned_zeros, load, multiply_add, spread, store
 from storagectl.models.balancing.levels import Flows, flows, level_grid
 from storagectl.models.balancing.prices import PriceNodes
@@ -196,6 +196,32 @@ def _shift(
                 for k in range(WIDTH, columns, WIDTH):
                     store(out, to + k, _cubic(taps, given, at + k, gap, sold * load(prices, k)))
                 to += columns
+
+
+def _shift_whole(
+    moves: tuple[Ints, Floats, Floats],
+    first: int,
+    count: int,
+    prices: Floats,
+    given: Floats,
+    strides: tuple[int, int],
+    out: Floats,
+    row: int,
+) -> None:
+    """The same by whole arrays. As plain Python, the loops over lanes would take hours."""
+    sources, weights, paid = (each[:, first : first + count, ..., None] for each in moves)
+    winds, _, levels, _ = paid.shape
+    columns = prices.size - WIDTH
+    starts = np.add.outer(strides[0] * np.arange(winds), strides[1] * np.arange(count))
+    at = starts[..., None, None] + sources * columns + np.arange(columns)
+    found = paid * prices[:columns]
+    for tap in range(4):
+        found += weights[..., tap, :] * given[at + tap * columns * (levels > 1)]
+    out[: winds * row].reshape(winds, row)[:, : found[0].size] = found.reshape(winds, -1)
+
+
+if not COMPILING:
+    _shift = _shift_whole
 
 
 @inline_kernel

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.jit import allocating_kernel, inline_kernel, inner_kernel, kernel
+from storagectl.jit import COMPILING, allocating_kernel, inline_kernel, inner_kernel, kernel
 from storagectl.lanes import WIDTH, aligned_zeros, load, multiply_add, spread, store
 from storagectl.processes.diffusion.process import CyclicDiffusion
 
@@ -99,6 +99,20 @@ def diffuse(bands: Floats, values: Floats, out: Floats, columns: int, room: Floa
         _copy(values[whole:], columns, rest, TILE, nodes, columns - whole)
         _step(nodes, factors, rest, rest, TILE, found)
         _copy(rest, TILE, out[whole:], columns, nodes, columns - whole)
+
+
+def _diffuse_whole(bands: Floats, values: Floats, out: Floats, columns: int, room: Floats) -> None:
+    """The same by whole matrices. As plain Python, the loops over tiles would take hours."""
+    nodes = bands.shape[1]
+    generator = np.diag(bands[0, 1:], -1) + np.diag(bands[1]) + np.diag(bands[2, :-1], 1)
+    solve = np.linalg.inv(np.eye(nodes) - _POLE * generator)
+    given = values[: nodes * columns].reshape(nodes, columns)
+    found = solve @ (_FIRST * given + solve @ (_SECOND * given + _THIRD * solve @ given))
+    out[: found.size] = found.ravel()
+
+
+if not COMPILING:
+    diffuse = _diffuse_whole
 
 
 @inner_kernel
