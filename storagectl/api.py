@@ -8,7 +8,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, TypeVar, Unpack
 
-from storagectl import jit
+from storagectl import address_space, jit
 from storagectl.archive.files import write_text
 from storagectl.archive.read import StoredRun, list_runs
 from storagectl.archive.write import RunWriter
@@ -21,6 +21,7 @@ from storagectl.report.markdown import summary_markdown
 from storagectl.result import Result
 from storagectl.spec.load import LoadedSpec, SpecSource, load_data, load_spec
 from storagectl.spec.overlay import Overrides
+from storagectl.spec.pinned import pinning
 from storagectl.stages import Command, Pipeline, stages_for
 from storagectl.studies import advice
 from storagectl.studies.sweep.run import Means, run_sweep
@@ -148,7 +149,7 @@ def size(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]
     from storagectl.studies.sizing.run import Sizer
 
     loaded, runs_dir = load_spec(spec, overrides), Path(options.get("runs_dir", "runs"))
-    with loaded.placing_faults(), _threads(options.get("threads")):
+    with loaded.placing_faults(), _threads(options.get("threads")), pinning():
         sizer = Sizer(loaded.spec)
         with RunWriter(runs_dir, loaded.spec, "size", sizer.case.inputs.files) as writer:
             writer.add(sizer.run(options.get("progress") or Progress()))
@@ -213,7 +214,7 @@ def check(spec: SpecSource, overrides: Overrides = ()) -> Result:
     `spec` and `overrides` are as for `run`.
     """
     loaded = load_spec(spec, overrides)
-    with loaded.placing_faults():
+    with loaded.placing_faults(), _threads(None):
         return Pipeline(loaded.spec, stages_for("run", loaded.spec)).check()
 
 
@@ -270,7 +271,7 @@ def execute(
     """Do a command's stages. Wrong input is refused before there is a folder."""
     loaded, progress = load_spec(source, overrides), progress or Progress()
     spec = loaded.spec.simulating() if command == "simulate" else loaded.spec
-    with loaded.placing_faults(), _threads(threads):
+    with loaded.placing_faults(), _threads(threads), pinning():
         started = time.perf_counter()
         pipeline = Pipeline(spec, stages_for(command, spec))
         with RunWriter(Path(runs_dir), spec, command, pipeline.inputs.files) as writer:
@@ -294,6 +295,7 @@ def execute(
 def _threads(count: int | None) -> AbstractContextManager[None]:
     if count is not None and count < 1:
         raise InputError(f"threads is {count}, but must be at least 1.")
+    address_space.require_room()
     return jit.threads(count)
 
 

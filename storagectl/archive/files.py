@@ -1,17 +1,13 @@
 """Files that appear whole or not at all."""
 
-import hashlib
 import json
 import math
 import os
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from io import BufferedReader
 from pathlib import Path
-from typing import Any, cast
-
-from storagectl.spec.supplied import DataFile
+from typing import Any
 
 
 @contextmanager
@@ -28,8 +24,9 @@ def whole(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Line ends are written as they are: a CSV's are already the system's."""
     with whole(path) as partial:
-        partial.write_text(text, encoding="utf-8", errors="replace")
+        partial.write_bytes(text.encode("utf-8", "replace"))
 
 
 def to_json(document: Mapping[str, Any]) -> str:
@@ -45,8 +42,3 @@ def plain(value: Any) -> Any:
     if hasattr(value, "item"):
         value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def sha256(path: DataFile) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(cast(BufferedReader, file), "sha256").hexdigest()

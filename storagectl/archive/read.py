@@ -12,10 +12,11 @@ from typing import Any
 import pandas as pd
 import psutil
 
-from storagectl.archive.files import sha256
 from storagectl.chart import Chart, Plot
 from storagectl.errors import InputError, suggest
 from storagectl.result import Panel
+from storagectl.spec.moved import Whereabouts
+from storagectl.spec.pinned import sha256
 from storagectl.spec.supplied import DataFile
 from storagectl.spec.tree import read_tree
 
@@ -34,13 +35,17 @@ class StoredRun:
 
     @cached_property
     def inputs(self) -> dict[Path, str]:
-        """The SHA-256 of each file that it read. A Series from Python is inside its folder."""
-        listed = self.manifest.get("inputs", ())
-        return {self.path.resolve() / entry["file"]: entry["sha256"] for entry in listed}
+        """The SHA-256 of each file that it read, by where that is now.
+
+        A Series from Python is inside its folder.
+        """
+        listed, now = self.manifest.get("inputs", ()), Whereabouts(self.path)
+        return {Path(now.find(str(now.folder / each["file"]))): each["sha256"] for each in listed}
 
     def new_inputs(self, files: Iterable[DataFile]) -> list[DataFile]:
         """Those of `files` that it did not read."""
-        return [file for file in files if self.path.resolve() / str(file) not in self.inputs]
+        known = {path.resolve() for path in self.inputs}
+        return [file for file in files if (self.path / str(file)).resolve() not in known]
 
     def changed_inputs(self) -> list[Path]:
         """Those that are no longer what it read."""
@@ -115,7 +120,8 @@ def list_runs(runs_dir: Path) -> list[StoredRun]:
     """The runs in a folder, oldest first."""
     if runs_dir.is_file():
         raise InputError(f"{runs_dir} is a file. Name the folder that holds the run folders.")
-    found = [StoredRun(path.parent) for path in runs_dir.absolute().glob("*/manifest.json")]
+    manifests = runs_dir.absolute().glob("*/manifest.json")
+    found = [StoredRun(path.parent) for path in manifests if path.parent.suffix != ".partial"]
     return sorted(found, key=_start)
 
 

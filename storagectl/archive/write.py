@@ -4,10 +4,12 @@ import json
 import os
 import platform
 import re
+import shutil
 import sys
 import time
 import traceback
-from collections.abc import Iterable
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
@@ -18,16 +20,26 @@ from types import TracebackType
 from typing import Any, Self
 
 from storagectl import __version__
-from storagectl.archive.files import plain, sha256, to_json, whole, write_text
+from storagectl.archive.files import plain, to_json, whole, write_text
 from storagectl.archive.read import FORMAT_VERSION, StoredRun
 from storagectl.errors import InputError, is_interrupt
 from storagectl.plugins import Plugin, plugin_records, plugins_in
 from storagectl.result import Result
 from storagectl.spec.base import Spec
 from storagectl.spec.load import dump
+from storagectl.spec.moved import Whereabouts
+from storagectl.spec.pinned import digest_as_read
 from storagectl.spec.supplied import DataFile, MemoryFile
 
-_PACKAGES = ("numba", "numpy", "pandas", "pyarrow", "pydantic", "scipy")
+_PACKAGES = ("holidays", "numba", "numpy", "pandas", "pyarrow", "pydantic", "scipy")
+# A run that goes on keeps these, which belong with the spec.yaml that it began with.
+_OF_THE_BEGINNING = ("started", "versions", "folder", "inputs", "input_bytes")
+
+
+def versions() -> dict[str, str]:
+    """Of all that a run's numbers depend on."""
+    ours = {"storagectl": __version__, "python": platform.python_version()}
+    return ours | {name: version(name) for name in _PACKAGES}
 
 
 class RunWriter:
@@ -41,18 +53,21 @@ class RunWriter:
         inputs: Iterable[DataFile],
         earlier: StoredRun | None = None,
         plugins: Iterable[Plugin] = (),
+        documents: Mapping[str, str] | None = None,
     ) -> None:
         """A run that has no one spec gives its name. One that goes on with `earlier` joins it.
 
-        `plugins` are any that it uses besides its spec's.
+        `plugins` are any that it uses besides its spec's. `documents` are texts by file name,
+        which a new folder holds from the moment that it appears.
         """
         self.inputs = sorted(inputs, key=str)
+        self.documents = dict(documents or {})
+        digests = {path: digest_as_read(path) for path in self.inputs}
         self.earlier, self.outcome = earlier, "complete"
         self.spec = None if isinstance(spec, str) else spec
         self.runs_dir, self.result = runs_dir, Result()
         self.started = datetime.now(UTC)
         self.log: list[str] = []
-        versions = {"storagectl": __version__, "python": platform.python_version()}
         self.manifest: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "status": "running",
@@ -60,33 +75,31 @@ class RunWriter:
             "model": self.spec and self.spec.model,
             "command": command,
             "started": self.started.isoformat(),
-            "versions": versions | {name: version(name) for name in _PACKAGES},
+            "versions": versions(),
             "seed": self.spec and self.spec.seed,
-            "inputs": [{"file": str(path), "sha256": sha256(path)} for path in self.inputs],
+            "inputs": [{"file": str(path), "sha256": digest} for path, digest in digests.items()],
+            "input_bytes": {
+                digest: path.stat().st_size
+                for path, digest in digests.items()
+                if isinstance(path, Path) and path.is_file()
+            },
             "plugins": plugin_records([*plugins_in(spec), *plugins]),
             "timings": {},
             "process": {"host": platform.node(), "id": os.getpid()},
         }
 
     def __enter__(self) -> Self:
-        if self.earlier:
-            self.folder = self.earlier.path
-            self.manifest["started"] = self.earlier.manifest["started"]
-            with suppress(OSError):
-                self.log = (self.folder / "run.log").read_text("utf-8").splitlines()
-        else:
-            self.folder = _new_folder(self.runs_dir, self.started, self.manifest["name"])
-        try:
-            self._record(f"storagectl {__version__}: {self.manifest['command']}")
-            for file in (file for file in self.inputs if isinstance(file, MemoryFile)):
-                (self.folder / file.name).parent.mkdir(exist_ok=True)
-                with whole(self.folder / file.name) as partial:
-                    partial.write_bytes(file.content)
-            if self.spec:
-                write_text(self.folder / "spec.yaml", dump(self.spec))
-        except BaseException as error:
-            self.__exit__(type(error), error, None)
-            raise
+        event = f"storagectl {__version__}: {self.manifest['command']}"
+        if not self.earlier:
+            self._create(event)
+            return self
+        self.folder, began = self.earlier.path, self.earlier.manifest
+        self.manifest |= {key: began[key] for key in _OF_THE_BEGINNING if key in began}
+        if "folder" not in began and (origin := Whereabouts(self.folder).origin):
+            self.manifest["folder"] = origin
+        with suppress(OSError):
+            self.log = (self.folder / "run.log").read_text("utf-8").splitlines()
+        self._record(event)
         return self
 
     def __exit__(
@@ -133,27 +146,54 @@ class RunWriter:
         write_text(self.folder / "summary.json", to_json(summary))
         return StoredRun(self.folder)
 
+    def _create(self, event: str) -> None:
+        """The folder is filled under a hidden name, so that a kill leaves all of it or none."""
+        runs_dir = self.runs_dir.absolute()
+        self.folder = hidden = runs_dir / f".{uuid.uuid4().hex[:12]}.partial"
+        try:
+            hidden.mkdir(parents=True)
+        except OSError as error:
+            problem = f"Cannot make a folder in {self.runs_dir}: {error.strerror}."
+            raise InputError(f"{problem} Name another place with --runs-dir.") from None
+        try:
+            for file in (file for file in self.inputs if isinstance(file, MemoryFile)):
+                (hidden / file.name).parent.mkdir(exist_ok=True)
+                with whole(hidden / file.name) as partial:
+                    partial.write_bytes(file.content)
+            stored_spec = {"spec.yaml": dump(self.spec)} if self.spec else {}
+            for name, text in (stored_spec | self.documents).items():
+                write_text(hidden / name, text)
+            self._record(event)
+            for name in _names(self.started, self.manifest["name"]):
+                self.manifest["folder"] = str(runs_dir.resolve() / name)
+                if not (runs_dir / name).exists():
+                    write_text(hidden / "manifest.json", to_json(self.manifest))
+                    if _renamed(hidden, runs_dir / name):
+                        self.folder = runs_dir / name
+                        return
+        finally:
+            shutil.rmtree(hidden, ignore_errors=True)
+
     def _record(self, event: str) -> None:
         self.log.append(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {event}")
         write_text(self.folder / "manifest.json", to_json(self.manifest))
         write_text(self.folder / "run.log", "\n".join(self.log) + "\n")
 
 
-def _new_folder(runs_dir: Path, started: datetime, name: str) -> Path:
+def _names(started: datetime, name: str) -> Iterator[str]:
     encoding = sys.getfilesystemencoding()
     spellable = name.encode(encoding, "replace").decode(encoding)
     slug = re.sub(r"\W+", "-", spellable).strip("-")[:48] or "run"
-    stem = f"{started:%Y%m%dT%H%M%SZ}-{slug}"
+    yield (stem := f"{started:%Y%m%dT%H%M%SZ}-{slug}")
+    yield from (f"{stem}-{attempt}" for attempt in count(2))
+
+
+def _renamed(folder: Path, target: Path) -> bool:
+    """False if another run has just taken the name. No folder can replace one that holds files."""
     try:
-        runs_dir.mkdir(parents=True, exist_ok=True)
-        for attempt in count(1):
-            folder = runs_dir.absolute() / (stem if attempt == 1 else f"{stem}-{attempt}")
-            with suppress(FileExistsError):
-                folder.mkdir()
-                break
-    except OSError as error:
-        remedy = "Name another place with --runs-dir."
-        raise InputError(
-            f"Cannot make a folder in {runs_dir}: {error.strerror}. {remedy}"
-        ) from None
-    return folder
+        folder.rename(target)
+    except OSError:
+        if not target.exists():
+            raise
+        return False
+    return True

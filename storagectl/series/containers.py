@@ -17,6 +17,7 @@ from storagectl.series.parquet import parquet_table
 from storagectl.series.table import Table
 from storagectl.series.workbook import is_workbook, workbook_tables
 from storagectl.spec.data import Data
+from storagectl.spec.pinned import pinned
 from storagectl.spec.supplied import DataFile
 from storagectl.spec.tree import display_path
 
@@ -45,7 +46,7 @@ class Unpacker:
                 raise self._too_large(display_path(path))
         for path in paths:
             try:
-                raw = path.read_bytes()
+                raw = pinned(path, path.read_bytes())
             except OSError as error:
                 raise refusal(display_path(path), f"{error.strerror}.", "file") from None
             yield from self._open(display_path(path), raw, 0)

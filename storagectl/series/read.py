@@ -36,6 +36,8 @@ class _Part:
 
 def read_series(data: Data, default_timezone: str | None = None) -> Series:
     """The series that a `data` block names, in the file's unit."""
+    # A pattern is matched once, so that the files recorded are the files read.
+    data = data.model_copy(update={"file": tuple(data.paths())})
     return series_of(*read_tables(data), data, default_timezone)
 
 

@@ -78,10 +78,32 @@ def load_data(settings: Mapping[str, Any]) -> Data:
     return validated(TypeAdapter(Data), tree, faults)
 
 
-def dump(section: Section) -> str:
-    """YAML with every default filled in, which loads to the same thing."""
-    text = section.model_dump_json(exclude_none=True, warnings=False, fallback=str)
+def dump(spec: Spec) -> str:
+    """YAML that loads to the same thing, with its defaults filled in."""
+    swept = {key.partition(".")[0] for key in spec.sweep.axes} if spec.sweep else set()
+    left_out = _derived(spec, False) | {
+        key: _derived(value, True) for key, value in spec if key in swept
+    }
+    text = spec.model_dump_json(exclude=left_out, exclude_none=True, warnings=False, fallback=str)
     return to_yaml(json.loads(text))
+
+
+def _derived(value: Any, is_swept: bool) -> dict[str, Any]:
+    """The unset keys whose defaults follow from others; in a section that an axis sets, all.
+
+    Written down, they would no longer follow an axis or an override of those others. A process's
+    say how it was fitted, which a later release must be able to repeat, so they are kept.
+    """
+    if not isinstance(value, Section):
+        return {}
+    fields, found = type(value).model_fields, dict[str, Any]()
+    for key, field in fields.items():
+        follows = field.default_factory_takes_validated_data and "process" not in fields
+        if key not in value.model_fields_set and (is_swept or follows):
+            found[key] = True
+        elif within := _derived(getattr(value, key), is_swept):
+            found[key] = within
+    return found
 
 
 def validated(adapter: TypeAdapter[Loaded], tree: Node, faults: list[Fault]) -> Loaded:

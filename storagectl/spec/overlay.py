@@ -1,13 +1,14 @@
 """Laying one tree over another: `extends` and `--set`."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from storagectl.errors import Fault, InputError, shown
 from storagectl.plugins import Plugin
+from storagectl.spec.moved import Whereabouts
 from storagectl.spec.supplied import stored_series
 from storagectl.spec.tree import MAX_DEPTH, Node, Source, is_index, parse_tree, read_tree, tree_of
 
@@ -29,7 +30,7 @@ def with_bases(tree: Node, faults: list[Fault], seen: tuple[Path, ...] = ()) -> 
     if not isinstance(tree.value, dict):
         message = "A spec must be a map of keys such as horizon, storage and price."
         raise InputError(Fault(f"{message} `storagectl init` writes examples.", place=tree.place))
-    entries = dict(_with_absolute_paths(tree).value)
+    entries = dict(with_paths(tree, Whereabouts(tree.source.folder).find).value)
     link = entries.pop("extends", None)
     tree = replace(tree, value=entries)
     if link is None or link.value is None:
@@ -79,7 +80,7 @@ def with_settings(tree: Node, settings: list[tuple[str, Node]]) -> Node:
             raise InputError(Fault(f"This is not a key. {remedy}", place=node.place))
         for part in reversed(parts):
             node = replace(node, value={part: node})
-        tree = replace(tree, value=merge(tree, _with_absolute_paths(node)).value)
+        tree = replace(tree, value=merge(tree, with_paths(node, str)).value)
     return tree
 
 
@@ -137,21 +138,22 @@ def _covers(earlier: str, key: str) -> bool:
     return f"{key}.".startswith(f"{parent if last in _KINDS else earlier}.")
 
 
-def _with_absolute_paths(tree: Node, is_path: bool = False) -> Node:
+def with_paths(tree: Node, change: Callable[[str], str], is_path: bool = False) -> Node:
+    """The tree with each path made absolute, and then passed through `change`."""
     if isinstance(tree.value, dict):
         entries = {
             # The keys under `where` are the user's column names.
-            key: node if key == "where" else _with_absolute_paths(node, _is_path(key))
+            key: node if key == "where" else with_paths(node, change, _is_path(key))
             for key, node in tree.value.items()
         }
         return replace(tree, value=entries)
     if isinstance(tree.value, list) and (
         is_path or any(isinstance(n.value, dict) for n in tree.value)
     ):
-        return replace(tree, value=[_with_absolute_paths(item, is_path) for item in tree.value])
+        return replace(tree, value=[with_paths(item, change, is_path) for item in tree.value])
     if not (is_path and isinstance(tree.value, str)):
         return tree
-    return replace(tree, value=stored_series(path := _absolute(tree)) or path)
+    return replace(tree, value=stored_series(path := change(_absolute(tree))) or path)
 
 
 def _is_path(key: str) -> bool:

@@ -75,7 +75,7 @@ class Sweep(Section):
         elif (points := math.prod(sizes)) > MAX_POINTS:
             yield "axes", f"make {points:,} points, and the limit is {MAX_POINTS:,}. Use fewer."
         for key in axes:
-            if key.split(".")[0] in ("sweep", "sizing", "model", "extends"):
+            if key.split(".")[0] in ("sweep", "model", "extends"):
                 yield f"axes.{key}", "is not a setting of one solve. Remove the axis."
 
 

@@ -17,6 +17,7 @@ import yaml
 from storagectl.errors import Fault, InputError, shown
 from storagectl.plugins import Plugin
 from storagectl.spec.data import Data
+from storagectl.spec.pinned import pinned
 from storagectl.spec.supplied import DataFile, MemoryFile, series_keys
 from storagectl.text import encodable, unicode_encoding
 
@@ -94,7 +95,7 @@ def read_tree(path: Path, faults: list[Fault]) -> Node:
     name = display_path(path)
     try:
         with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
+            raw = pinned(path, file.read(MAX_BYTES + 1))
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
     if len(raw) > MAX_BYTES:

@@ -41,9 +41,7 @@ class SweepGrid:
         tree = self.loaded.tree
         self.files.update(tree.leaves(MemoryFile))
         self.plugins.update(plugins_in(self.loaded.spec))
-        of_points = {
-            key: node for key, node in tree.value.items() if key not in ("sweep", "sizing")
-        }
+        of_points = {key: node for key, node in tree.value.items() if key != "sweep"}
         self._tree = replace(tree, value=of_points)
         self._places = tree.value["sweep"].value["axes"].value
 
@@ -53,6 +51,15 @@ class SweepGrid:
             point, index = divmod(point, len(values))
             chosen[key] = values[index]
         return dict(reversed(chosen.items()))
+
+    def design(self, point: int) -> int:
+        """The first point that differs from this one in costs alone, and so has its figures."""
+        first, stride = point, 1
+        for key, values in reversed(self.axes.items()):
+            if key.partition(".")[0] == "sizing":
+                first -= point // stride % len(values) * stride
+            stride *= len(values)
+        return first
 
     def spec(self, point: int) -> Spec:
         spec = load_changed(self._tree, self.settings(point), self._places)

@@ -7,51 +7,71 @@ and whatever stops one costs at most its last, torn line.
 import json
 import os
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from storagectl import __version__
-from storagectl.archive.files import write_text
 from storagectl.archive.read import StoredRun
+from storagectl.archive.write import versions
 from storagectl.errors import InputError
 from storagectl.plugins import FROM_PYTHON
 from storagectl.spec.load import LoadedSpec, load_spec
 from storagectl.spec.supplied import DataFile
+from storagectl.spec.tree import Node
 
 _WRITTEN, _POINTS = "sweep.json", "points"
 
 
-def written_spec(loaded: LoadedSpec) -> str:
+def written_spec(tree: Node) -> str:
     """The spec without its defaults, since some of those follow from keys that an axis may set."""
-    return json.dumps(loaded.tree.plain(), indent=1, default=str)
+    return json.dumps(tree.plain(), indent=1, default=str)
 
 
-def begin(folder: Path, loaded: LoadedSpec) -> None:
-    (folder / _POINTS).mkdir(exist_ok=True)
-    write_text(folder / _WRITTEN, written_spec(loaded))
+def first_documents(loaded: LoadedSpec) -> dict[str, str]:
+    """What a new folder needs to be resumed."""
+    return {_WRITTEN: written_spec(loaded.tree)}
 
 
 def stored_spec(run: StoredRun) -> LoadedSpec:
     """The spec of a sweep to resume, provided that its input files are as they were."""
+    try:
+        written = json.loads((run.path / _WRITTEN).read_bytes())
+    except (OSError, ValueError):
+        problem = f"{run.path} holds no sweep that can be resumed."
+        raise InputError(f"{problem} Name a folder that `storagectl sweep` made.") from None
+    check_version(run)
     check_inputs(run)
     for plugin in run.manifest.get("plugins", ()):
         if plugin["source"] == FROM_PYTHON:
             problem = f"{plugin['name']} was passed from Python, and a run stores no code"
             raise InputError(f"{problem}. Start again; a sweep of installed plug-ins can resume.")
+    return load_spec(written, folder=run.path)
+
+
+def check_version(run: StoredRun) -> None:
     if (began := run.manifest.get("versions", {}).get("storagectl")) != __version__:
-        problem = f"The sweep began under storagectl {began}, whose numbers may differ"
-        raise InputError(f"{problem}. Finish it with that version, or start again.")
-    try:
-        return load_spec(json.loads((run.path / _WRITTEN).read_bytes()), folder=run.path)
-    except (OSError, ValueError):
-        problem = f"{run.path} holds no sweep that can be resumed."
-        raise InputError(f"{problem} Name a folder that `storagectl sweep` made.") from None
+        problem = f"The sweep in {run.path} began under storagectl {began}"
+        remedy = "Finish it with that version, or delete that folder and start again."
+        raise InputError(f"{problem}, whose numbers may differ from {__version__}'s. {remedy}")
+
+
+def version_warnings(began: Mapping[str, str]) -> list[str]:
+    """Other packages seldom move a figure, so a change of theirs does not stop a sweep."""
+    return [
+        f"The sweep began with {name} {began[name]} and went on with {now}, so its points may "
+        "not quite agree."
+        for name, now in versions().items()
+        if name != "python" and began.get(name, now) != now
+    ]
 
 
 def check_inputs(run: StoredRun) -> None:
     for path in run.changed_inputs():
+        if not path.is_file():
+            remedy = "Put it back, or keep it and the run's folder together when you move them."
+            raise InputError(f"The input file {path} is missing. {remedy}")
         raise changed(path)
 
 
@@ -60,8 +80,15 @@ def changed(path: DataFile) -> InputError:
     return InputError(f"{problem}, so its points would not agree. Restore it, or start again.")
 
 
+def check_no_new_inputs(run: StoredRun, files: Iterable[DataFile]) -> None:
+    if new := run.new_inputs(files):
+        problem = f"The spec now also matches {min(new, key=str)}, which the sweep began without"
+        raise InputError(f"{problem}, so its points would not agree. Move it away, or start again.")
+
+
 @contextmanager
 def recording(folder: Path) -> Iterator[Callable[[Mapping[str, Any]], None]]:
+    (folder / _POINTS).mkdir(exist_ok=True)
     with (folder / _POINTS / f"{uuid.uuid4().hex}.jsonl").open("x", encoding="utf-8") as file:
 
         def record(point: Mapping[str, Any]) -> None:

@@ -4,17 +4,20 @@ import pickle
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
-from storagectl import __version__, jit
+from storagectl import jit
 from storagectl.archive.files import plain
 from storagectl.errors import InputError, is_interrupt
+from storagectl.memory import OverShareError
 from storagectl.plugins import PluginError
 from storagectl.processes.case import Case
 from storagectl.progress import Progress
 from storagectl.result import Result
 from storagectl.spec.base import Spec
 from storagectl.studies.cases import figures_pipeline
+
+Record: TypeAlias = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -24,14 +27,11 @@ class Task:
     spec: Spec
     stages: tuple[str, ...]
     case: bytes  # pickled once for all the points that share it
-    version: str = __version__
 
 
-def solve_point(task: Task, threads: int | None = 1) -> dict[str, Any]:
+def solve_point(task: Task, threads: int | None = 1) -> Record:
     """The point's record. A failure is a record too, so that the other points go on."""
     try:
-        if task.version != __version__:
-            raise InputError(f"This worker has storagectl {__version__}. Install {task.version}.")
         with jit.threads(threads):
             pipeline = figures_pipeline(_unpickled(task.case), task.spec, task.stages)
             result = Result(warnings=pipeline.opening().warnings)
@@ -47,13 +47,14 @@ def solve_point(task: Task, threads: int | None = 1) -> dict[str, Any]:
     return record | {"figures": figures, "warnings": result.warnings}
 
 
-def failure(point: int, coordinates: dict[str, Any], error: BaseException) -> dict[str, Any]:
+def failure(point: int, coordinates: dict[str, Any], error: BaseException) -> Record:
     reason = (
         str(error)
         if isinstance(error, InputError | PluginError)
         else f"{type(error).__name__}: {error}"
     )
-    return {"point": point, "axes": coordinates, "status": "failed", "reason": reason}
+    record = {"point": point, "axes": coordinates, "status": "failed", "reason": reason}
+    return record | {"over_share": True} if isinstance(error, OverShareError) else record
 
 
 @lru_cache(maxsize=2)

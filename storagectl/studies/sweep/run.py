@@ -1,26 +1,29 @@
 """Running a sweep: new, resumed, or as one shard among several."""
 
 import hashlib
+import os
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
-from filelock import FileLock
-
-from storagectl.archive.files import sha256, write_text
+from storagectl.archive.locks import locked
 from storagectl.archive.read import StoredRun
 from storagectl.archive.write import RunWriter
 from storagectl.errors import InputError, is_interrupt, shown
 from storagectl.plugins import plugin_records
 from storagectl.progress import Progress
+from storagectl.result import Result
 from storagectl.spec.load import LoadedSpec
+from storagectl.spec.overlay import with_paths
+from storagectl.spec.pinned import digest_as_read, pinning
 from storagectl.studies.sweep import journal, workers
+from storagectl.studies.sweep.cluster import cluster
 from storagectl.studies.sweep.grid import SweepGrid
-from storagectl.studies.sweep.point import Task, failure
+from storagectl.studies.sweep.point import Record, Task, failure
 from storagectl.studies.sweep.table import sweep_result
 
 
@@ -56,65 +59,75 @@ def run_sweep(
     finish: Callable[[RunWriter], StoredRun],
 ) -> StoredRun:
     loaded = journal.stored_spec(start) if isinstance(start, StoredRun) else start
-    with loaded.placing_faults():
-        grid = SweepGrid(loaded)
-        grid.validate(progress)
-        if len(set(grid.keys)) == 1:
-            # A fit that every point shares, and that fails, is the spec's fault.
-            grid.case(0)
     with ExitStack() as outer:
-        on_cluster = means.scheduler and outer.enter_context(workers.cluster(means.scheduler))
+        outer.enter_context(pinning(start.inputs if isinstance(start, StoredRun) else None))
+        with loaded.placing_faults():
+            grid = SweepGrid(loaded)
+            grid.validate(progress)
+            if len(set(grid.keys)) == 1:
+                # A fit that every point shares, and that fails, is the spec's fault.
+                grid.case(0)
+        on_cluster = outer.enter_context(cluster(means.scheduler)) if means.scheduler else None
         with ExitStack() as inner:
             writer = _open(start, grid, runs_dir, means, inner)
             try:
-                _fill(grid, writer.folder, means, on_cluster or None, progress)
+                _fill(grid, writer.folder, means, on_cluster, progress)
+                # The points are sound even so, but the stored spec would not give them again.
+                journal.check_inputs(StoredRun(writer.folder))
+                # Held until the manifest is closed, so the last shard out has the last word.
+                outer.enter_context(locked(writer.folder / ".lock"))
+                writer.add(result := sweep_result(grid, writer.folder, csv, progress))
+                writer.add(Result(warnings=journal.version_warnings(writer.manifest["versions"])))
+                writer.outcome = "unfinished" if result.figures["sweep"]["pending"] else "complete"
+                return finish(writer)
             except BaseException as error:
                 error.add_note(f"To finish it: storagectl sweep --resume {writer.folder}")
                 raise
-            journal.check_inputs(StoredRun(writer.folder))
-            # Held until the manifest is closed, so the last shard out has the last word.
-            outer.enter_context(FileLock(writer.folder / ".lock"))
-            writer.add(result := sweep_result(grid, writer.folder, csv, progress))
-            writer.outcome = "unfinished" if result.figures["sweep"]["pending"] else "complete"
-            return finish(writer)
 
 
 def _open(
     start: LoadedSpec | StoredRun, grid: SweepGrid, runs_dir: Path, means: Means, stack: ExitStack
 ) -> RunWriter:
+    spec, documents = grid.loaded.spec, journal.first_documents(grid.loaded)
+
     def enter(earlier: StoredRun | None) -> RunWriter:
+        if earlier:
+            journal.check_version(earlier)
         if earlier and earlier.manifest.get("plugins", []) != plugin_records(grid.plugins):
             began = ", ".join(plugin["source"] for plugin in earlier.manifest["plugins"])
             problem = f"The sweep began with the plug-ins of {began}, whose numbers may differ"
             raise InputError(f"{problem}. Finish it with those, or start again.")
-        writer = RunWriter(runs_dir, grid.loaded.spec, "sweep", grid.files, earlier, grid.plugins)
-        stack.enter_context(writer)
-        journal.begin(writer.folder, grid.loaded)
-        return writer
+        writer = RunWriter(runs_dir, spec, "sweep", grid.files, earlier, grid.plugins, documents)
+        return stack.enter_context(writer)
 
     if isinstance(start, StoredRun):
-        if new := start.new_inputs(grid.files):
-            raise journal.changed(min(new, key=str))
+        journal.check_no_new_inputs(start, grid.files)
         return enter(start)
     if means.shard is None:
         return enter(None)
     if any(plugin.target is not None for plugin in grid.plugins):
         problem = "Shards cannot tell whether they were passed the same Python object."
         raise InputError(f"{problem} Install it as a plug-in, or use jobs.")
-    # Shards find one another by what they are a sweep of. The first makes the folder.
-    identity = [
-        journal.written_spec(grid.loaded),
-        means.part()[1],
-        *map(sha256, sorted(grid.files, key=str)),
-    ]
-    pointer = runs_dir / ".shards" / hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
-    pointer.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(pointer.with_suffix(".lock")):
-        if pointer.exists() and (folder := runs_dir / pointer.read_text("utf-8")).is_dir():
-            return enter(StoredRun(folder.absolute()))
-        writer = enter(None)
-        write_text(pointer, writer.folder.name)
-        return writer
+    # Shards find one another by a mark in the folder, which the first of them makes.
+    mark = f".shards-{_identity(grid, runs_dir, means.part()[1])}"
+    documents[mark] = ""
+    runs_dir.mkdir(parents=True, exist_ok=True)
+    with locked(runs_dir / ".shards.lock"):
+        marked = sorted(path.parent for path in runs_dir.absolute().glob(f"*/{mark}"))
+        return enter(next((StoredRun(path) for path in marked if path.suffix != ".partial"), None))
+
+
+def _identity(grid: SweepGrid, runs_dir: Path, shards: int) -> str:
+    """What this is a sweep of. Paths are from `runs_dir`, so a project may move between shards."""
+
+    def relative(path: str) -> str:
+        with suppress(ValueError):  # on another drive
+            return os.path.relpath(path, runs_dir.resolve())
+        return path
+
+    written = journal.written_spec(with_paths(grid.loaded.tree, relative))
+    identity = [written, shards, *map(digest_as_read, sorted(grid.files, key=str))]
+    return hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
 
 
 def _fill(
@@ -127,27 +140,31 @@ def _fill(
     """Solve this shard's points that are not yet done. Failed ones are tried again."""
     shard, shards = means.part()
     done = {record["point"] for record in journal.records(folder) if record["status"] == "ok"}
-    points = [point for point in range(shard, grid.size, shards) if point not in done]
-    points.sort(key=grid.keys.__getitem__)
+    alike: dict[int, list[int]] = defaultdict(list)
+    for point in (point for point in range(shard, grid.size, shards) if point not in done):
+        alike[grid.design(point)].append(point)
+    points = sorted((group[0] for group in alike.values()), key=grid.keys.__getitem__)
     with journal.recording(folder) as store, progress.task("Sweeping", len(points)) as advance:
 
-        def record(point: dict[str, Any]) -> None:
-            store(point)
+        def record(solved: Record) -> None:
+            store(solved)
+            for other in alike[grid.design(solved["point"])][1:]:
+                store(solved | {"point": other, "axes": grid.coordinates(other, grid.spec(other))})
             advance(1)
 
-        tasks = _tasks(grid, points, record)
-        solved = (
+        tasks = _tasks(grid, points, folder, record)
+        records = (
             on_cluster(tasks)
             if on_cluster
             else workers.solve_locally(tasks, len(points), means.jobs)
         )
-        with closing(solved):
-            for point in solved:
-                record(point)
+        with closing(records):
+            for solved in records:
+                record(solved)
 
 
 def _tasks(
-    grid: SweepGrid, points: list[int], record: Callable[[dict[str, Any]], None]
+    grid: SweepGrid, points: list[int], folder: Path, record: Callable[[Record], None]
 ) -> Iterator[Task]:
     """Points that share a calibration come together, and it is made once for them."""
     for _, group in groupby(points, grid.keys.__getitem__):
@@ -160,6 +177,8 @@ def _tasks(
                 except Exception as error:
                     if is_interrupt(error):
                         raise
+                    # A file that has changed is no fault of these points, and stops the sweep.
+                    journal.check_inputs(StoredRun(folder))
                     case = error
             if isinstance(case, bytes):
                 yield Task(point, grid.coordinates(point, spec), spec, grid.stages(spec), case)

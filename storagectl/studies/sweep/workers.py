@@ -1,29 +1,34 @@
-"""Where points are solved: here, in local processes, or on a Dask cluster."""
+"""Solving points here or in local processes."""
 
 import gc
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
-from typing import Any, TypeAlias
+from contextlib import closing, contextmanager
+from functools import partial
+from itertools import islice
+from typing import TypeAlias
 
 import psutil
 
-from storagectl import jit
-from storagectl.errors import InputError, shown
-from storagectl.studies.sweep.point import Task, failure, solve_point
+from storagectl import jit, memory
+from storagectl.studies.sweep.point import Record, Task, failure, solve_point
 
-Record: TypeAlias = dict[str, Any]
 Records: TypeAlias = Generator[Record, None, None]
+Solved: TypeAlias = Generator[tuple[Task, Record], None, None]
 
 # Starting processes takes a few seconds, so less work than this is done here.
 _WORTH_PROCESSES_S = 15.0
-_CONNECT_TIMEOUT_S = 10
+# Python's pool waits on its processes with a call that takes no more.
+_MOST_ON_WINDOWS = 61
+# A worker is started only if it leaves this much for arrays and the compiler.
+_LEAST_SHARE_BYTES = 100e6
 
 
 class WorkersLostError(OSError):
@@ -31,79 +36,81 @@ class WorkersLostError(OSError):
 
 
 def solve_locally(tasks: Iterator[Task], count: int, jobs: int | None) -> Records:
-    """With `jobs` unset, on every core if the second point shows that to be worth it."""
+    """With `jobs` unset, on every core if the second point shows that to be worth it.
+
+    Points too large for a worker's share of the memory wait, and go to half as many workers.
+    """
+    threads = 1 if jobs else None
     if jobs is None:
         seconds = 0.0
-        for _, task in zip(range(2), tasks, strict=False):
+        for task in islice(tasks, 2):
             started = time.perf_counter()
-            yield solve_point(task, None)
+            record = solve_point(task, None)
             seconds = time.perf_counter() - started
-        jobs = jit.thread_count() if seconds * count > _WORTH_PROCESSES_S else 0
-    if jobs <= 1 or count <= 1:
-        yield from (solve_point(task, jobs or None) for task in tasks)
-        return
+            yield record
+        jobs = jit.thread_count() if seconds * count > _WORTH_PROCESSES_S else 1
+    while (jobs := _that_fit(min(jobs, count))) > 1:
+        waiting = []
+        with closing(_in_processes(tasks, jobs)) as solved:
+            for task, record in solved:
+                if record.get("over_share"):
+                    waiting.append(task)
+                else:
+                    yield record
+        tasks, count, jobs = iter(waiting), len(waiting), jobs // 2
+    yield from (solve_point(task, threads) for task in tasks)
+
+
+def _that_fit(jobs: int) -> int:
+    others = memory.available_to_all() // (memory.BASELINE_BYTES + _LEAST_SHARE_BYTES)
+    return min(jobs, 1 + int(others), 1 + _MOST_ON_WINDOWS if sys.platform == "win32" else jobs)
+
+
+def _in_processes(tasks: Iterator[Task], jobs: int) -> Solved:
     # This process is one of the jobs, so the others' start-up costs little.
-    others = min(jobs, count) - 1
+    others = jobs - 1
+    share = max(memory.available_to_all() - others * memory.BASELINE_BYTES, 0.0) / jobs
+    solve = partial(_solve_within, share)
     with _processes(others) as pool:
         # While they start, the first point compiles the kernels once for all of them.
-        for _, task in zip(range(1), tasks, strict=False):
-            yield solve_point(task)
+        for task in islice(tasks, 1):
+            yield task, solve(task)
         try:
-            yield from _through(pool, tasks, lambda: 2 * others, (), here_too=True)
+            yield from through(partial(pool.submit, solve), tasks, lambda: 2 * others, (), solve)
         except BrokenProcessPool:
             raise WorkersLostError("A worker process died, perhaps for lack of memory.") from None
 
 
-@contextmanager
-def cluster(address: str) -> Iterator[Callable[[Iterator[Task]], Records]]:
-    """Connects at once, so that a wrong address is refused before anything is written."""
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        remedy = 'Install the cluster extra: pip install ".[cluster]" in the checkout.'
-        raise InputError(f"--scheduler needs Dask. {remedy}") from None
-    try:
-        client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        remedy = "Check the address that `dask scheduler` printed."
-        raise InputError(
-            f"No scheduler at {shown(address)}: {shown(error, 100)}. {remedy}"
-        ) from None
-
-    def window() -> int:
-        return 2 * max(sum(client.nthreads().values()), 2)
-
-    # The scheduler reruns the points of a worker that dies, and gives up on one that kills several.
-    with client:
-        yield lambda tasks: _through(
-            client.get_executor(pure=False), tasks, window, (KilledWorker,)
-        )
+def _solve_within(share: float, task: Task) -> Record:
+    with memory.within_share(share):
+        return solve_point(task)
 
 
-def _through(
-    executor: Executor,
+def through(
+    submit: Callable[[Task], Future[Record]],
     tasks: Iterator[Task],
     window: Callable[[], int],
     point_faults: tuple[type[Exception], ...],
-    here_too: bool = False,
-) -> Records:
+    solve_here: Callable[[Task], Record] | None = None,
+) -> Solved:
     """Only `window()` tasks exist at a time, so memory does not grow with the grid."""
     running: dict[Future[Record], Task] = {}
     while True:
-        for _, task in zip(range(window() - len(running)), tasks, strict=False):
-            running[executor.submit(solve_point, task)] = task
+        for task in islice(tasks, max(window() - len(running), 0)):
+            running[submit(task)] = task
         if not running:
             return
-        if local := next(tasks, None) if here_too else None:
-            yield solve_point(local)
+        local = next(tasks, None) if solve_here else None
+        if local and solve_here:
+            yield local, solve_here(local)
         for future in wait(running, timeout=0 if local else 5, return_when=FIRST_COMPLETED).done:
             task = running.pop(future)
             if future.cancelled():
-                raise WorkersLostError("The scheduler was lost.")
+                raise WorkersLostError("Points were dropped before they were solved.")
             try:
-                yield future.result()
+                yield task, future.result()
             except point_faults as error:
-                yield failure(task.point, task.coordinates, error)
+                yield task, failure(task.point, task.coordinates, error)
 
 
 @contextmanager
