@@ -11,6 +11,7 @@ from storagectl.clock import DAY, format_step, to_utc
 from storagectl.errors import Fault, InputError
 from storagectl.processes.base import Follower
 from storagectl.processes.case import Case
+from storagectl.processes.common.seasonality import holiday_warnings
 from storagectl.result import Result
 from storagectl.spec.time import MAX_PERIODS
 from storagectl.timegrid import TimeGrid, slots_per_day
@@ -85,6 +86,10 @@ class Replay:
                     f"The {role} data have no value in the day before this time, so the advice "
                     "does not know where the market stands. Add recent rows to the file."
                 )
+            if process.known_in_advance:
+                warnings.append(f"{role} is a path, so the advice knows it in advance.")
+            country = self.case.calibrated.country(self.case.spec, role)
+            warnings += holiday_warnings(country, [recent.end.astimezone(recent.zone).year])
         for role, forecast in inputs.forecasts.items():
             if np.isnan(forecast.on(self.grid.part(period, period + 1))).all():
                 warnings.append(f"The {role} forecast does not cover this time.")

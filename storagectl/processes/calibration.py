@@ -13,6 +13,7 @@ from storagectl.arrays import Floats
 from storagectl.clock import DAY, to_utc
 from storagectl.errors import Fault, InputError, concerning
 from storagectl.processes.base import Process
+from storagectl.processes.common.seasonality import holiday_warnings
 from storagectl.processes.fitted import FITTED_FORMAT, FittedModel
 from storagectl.processes.inputs import Inputs, horizon_grid
 from storagectl.processes.spec import process_specs
@@ -35,6 +36,10 @@ class Calibrated:
     warnings: list[str] = field(default_factory=list)
     fitted: dict[str, FittedModel] = field(default_factory=dict)
 
+    def country(self, spec: Spec, role: str) -> str | None:
+        """Whose public holidays that process keeps."""
+        return getattr(self.fitted.get(role) or process_specs(spec)[role], "holidays", None)
+
 
 def calibrate(spec: Spec, inputs: Inputs) -> Calibrated:
     """Each process, by the `calibrate` function in the `fit.py` beside its spec."""
@@ -44,8 +49,18 @@ def calibrate(spec: Spec, inputs: Inputs) -> Calibrated:
         folder = type(given).__module__.rpartition(".")[0]
         source = Source(spec, inputs, role, done)
         done.processes[role] = import_module(f"{folder}.fit").calibrate(given, source)
+        done.warnings += holiday_warnings(done.country(spec, role), _years(spec, done, role))
     done.processes = {role: done.processes[role] for role in specs}
     return done
+
+
+def _years(spec: Spec, done: Calibrated, role: str) -> Iterator[int]:
+    """Those that a process is fitted to, solved over or replayed in."""
+    zone = spec.horizon.zone
+    backtest = (spec.backtest.start, spec.backtest.end) if spec.backtest else None
+    for span in filter(None, (spec.horizon.bounds, done.windows.get(role), backtest)):
+        start, end = (to_utc(moment, zone).astimezone(zone) for moment in span)
+        yield from range(start.year, (end - spec.horizon.step).year + 1)
 
 
 @dataclass(frozen=True)

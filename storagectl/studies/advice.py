@@ -20,8 +20,11 @@ from storagectl.registry import MODELS
 from storagectl.result import Result
 from storagectl.series.regular import Series
 from storagectl.spec.base import Spec
+from storagectl.spec.data import Data
 from storagectl.spec.load import load_spec
 from storagectl.spec.plugins import STORED_MARK
+from storagectl.spec.section import Section
+from storagectl.spec.time import Calibration
 from storagectl.spec.tree import read_tree
 from storagectl.spec.values import LARGEST, parse_moment
 from storagectl.timegrid import TimeGrid
@@ -53,14 +56,67 @@ def advise(
         raise InputError(f"--time is {shown(time)}, {error}") from None
     situation = Situation(moment, level, price, generation, policy or spec.lead_policy)
     with loaded.placing_faults():
-        inputs = _stored_inputs(run, spec) or read_inputs(spec)
-        for role in process_specs(spec):
-            if (path := run.path / f"{role}-model.yaml").exists():
-                inputs.fitted[role] = load_fitted_copy(path)
-        model = model_class(spec.model)(Case(spec, inputs, calibrate(spec, inputs)))
+        case, warnings = _case_as_of(run, spec, _step_start(spec, moment))
+        model = model_class(spec.model)(case)
         result = model.advise(_with_limit(situation, run, spec))
+    result.warnings += warnings
     result.figures = {"run_dir": str(run.path), "description": model.describe()} | result.figures
     return result
+
+
+def _step_start(spec: Spec, moment: datetime) -> datetime:
+    first = to_utc((spec.backtest or spec.horizon).start, spec.horizon.zone)
+    return moment - (moment - first) % spec.horizon.step
+
+
+def _case_as_of(run: StoredRun, spec: Spec, now: datetime) -> tuple[Case, list[str]]:
+    """The run's processes, fitted again if they saw rows from `now` on; and warnings of that."""
+    roles, zone = process_specs(spec), spec.horizon.zone
+    paths = {role: run.path / f"{role}-model.yaml" for role in roles}
+    stored = {role: load_fitted_copy(path) for role, path in paths.items() if path.exists()}
+    late = [role for role, fitted in stored.items() if to_utc(fitted.end, zone) > now]
+    supplied = [role for role, given in roles.items() if getattr(given, "fitted", None)]
+    refitted = " and ".join(role for role in late if role not in supplied)
+    if refitted:
+        # All of them, since a price is fitted beside its generation.
+        stored = {role: fitted for role, fitted in stored.items() if role in supplied}
+    as_stored = not refitted and stored.keys() >= set(supplied)
+    inputs = (_stored_inputs(run, spec) if as_stored else None) or read_inputs(spec)
+    inputs.fitted |= stored
+    try:
+        calibrated = calibrate(_fitting_before(spec, now), inputs)
+    except InputError as error:
+        if not refitted:
+            raise
+        problem = f"The run's {refitted} model was fitted to rows later than --time"
+        cause = f"and cannot be fitted to the earlier ones alone. {error.faults[0].message}"
+        raise InputError(f"{problem}, {cause} Or ask about a later time.") from None
+    warnings = [
+        f"The {role} model in {role}.fitted was fitted to data up to "
+        f"{to_utc(end, zone):%Y-%m-%d %H:%M} UTC, later than --time, so this advice knows more "
+        "than could have been known. Name a model that was fitted to earlier data."
+        for role, (_, end) in calibrated.windows.items()
+        if to_utc(end, zone) > now
+    ]
+    if refitted:
+        warnings.append(
+            f"The run's {refitted} model was fitted to rows later than --time, so it was fitted "
+            f"again to those before {now:%Y-%m-%d %H:%M} UTC. The advice may differ from the "
+            "run's own tables."
+        )
+        if _limits_cycles(spec):
+            warnings.append(
+                "The shadow price of the limit on cycles is still the run's, which rests on "
+                "those later rows. To avoid that, end the run's calibration before --time."
+            )
+    return Case(spec, inputs, calibrated), warnings
+
+
+def _fitting_before(spec: Spec, now: datetime) -> Spec:
+    window = spec.calibration or Calibration()
+    last = window.end or (spec.backtest.start if spec.backtest else now)
+    end = min(to_utc(last, spec.horizon.zone), now)
+    return spec.model_copy(update={"calibration": window.model_copy(update={"end": end})})
 
 
 def _without_users_policies(run: StoredRun, policy: str | None) -> dict[str, Any]:
@@ -79,8 +135,13 @@ def _without_users_policies(run: StoredRun, policy: str | None) -> dict[str, Any
 def _stored_inputs(run: StoredRun, spec: Spec) -> Inputs | None:
     """The series as the backtest read them, if the files are the same. This saves seconds."""
     blocks = [
-        data for given in process_specs(spec).values() for data in given.data_blocks().values()
+        data
+        for given in process_specs(spec).values()
+        for key, data in given.data_blocks().items()
+        if key in ("data", "forecast.data")
     ]
+    if len(blocks) != _count_data_blocks(spec):
+        return None  # The table holds only the processes' series and forecasts.
     grown = run.new_inputs(path for data in blocks for path in data.paths())
     if "observed" not in run.tables or grown or run.changed_inputs():
         return None
@@ -94,9 +155,20 @@ def _stored_inputs(run: StoredRun, spec: Spec) -> Inputs | None:
     return inputs
 
 
+def _count_data_blocks(value: Any) -> int:
+    if isinstance(value, Data):
+        return 1
+    parts = dict(value).values() if isinstance(value, Section | dict) else value
+    return sum(map(_count_data_blocks, parts)) if isinstance(value, Section | dict | tuple) else 0
+
+
+def _limits_cycles(spec: Spec) -> bool:
+    return bool(getattr(dict(spec).get("storage"), "max_cycles_per_year", None))
+
+
 def _with_limit(situation: Situation, run: StoredRun, spec: Spec) -> Situation:
     """A limit on cycles takes its shadow price from the backtest so far, or else from the solve."""
-    if not getattr(dict(spec).get("storage"), "max_cycles_per_year", None):
+    if not _limits_cycles(spec):
         return situation
     if "dispatch" in run.tables:
         table = run.table("dispatch")

@@ -1,6 +1,9 @@
 """A seasonal mean as a spec gives it, and the calendar that it follows."""
 
-from datetime import datetime
+import warnings
+from collections.abc import Iterable
+from datetime import date, datetime
+from functools import cache
 from typing import Annotated, TypeAlias
 
 import numpy as np
@@ -61,8 +64,29 @@ def non_business_days(grid: TimeGrid, country: str | None) -> Mask:
 def public_holidays(days: NDArray[np.datetime64], country: str | None) -> Mask:
     if country is None:
         return np.zeros(days.size, bool)
+    years = np.unique(days.astype("datetime64[Y]")).astype(np.int64) + 1970
+    dates = [day for year in years.tolist() for day in _holidays_in(country, year)[0]]
+    return np.isin(days, np.array(dates, "datetime64[D]"))
+
+
+def holiday_warnings(country: str | None, years: Iterable[int]) -> list[str]:
+    """The package gives no holidays, or only some, for a year that it does not cover."""
+    if country is None:
+        return []
+    lacking = sorted({year for year in years if not _holidays_in(country, year)[1]})
+    runs = np.split(np.array(lacking), np.flatnonzero(np.diff(lacking) > 1) + 1) if lacking else []
+    named = ", ".join(f"{run[0]} to {run[-1]}" if run.size > 1 else str(run[0]) for run in runs)
+    return [
+        f"The holidays package lacks some or all of {country}'s public holidays in {named}, and "
+        "those count as ordinary days. Upgrade it, or keep to the years that it covers."
+    ] * bool(lacking)
+
+
+@cache
+def _holidays_in(country: str, year: int) -> tuple[list[date], bool]:
+    """The dates, and whether they are all of them."""
     import holidays  # Slow to import, and few specs need it.
 
-    years = np.unique(days.astype("datetime64[Y]")).astype(np.int64) + 1970
-    dates = holidays.country_holidays(country, years=years.tolist())
-    return np.isin(days, np.array(list(dates), "datetime64[D]"))
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        dates = list(holidays.country_holidays(country, years=year))
+    return dates, bool(dates) and not any(each.category is UserWarning for each in raised or ())
