@@ -44,9 +44,8 @@ class Result:
         panels = {panel.title: panel for panel in self.panels}
         for panel in other.panels:
             first = panels.get(panel.title, replace(panel, rows=[], notes=[]))
-            panels[panel.title] = replace(
-                first, rows=first.rows + panel.rows, notes=first.notes + panel.notes
-            )
+            notes = first.notes + [note for note in panel.notes if note not in first.notes]
+            panels[panel.title] = replace(first, rows=first.rows + panel.rows, notes=notes)
         self.panels = list(panels.values())
 
 
@@ -55,6 +54,11 @@ def amount(number: float | None) -> str:
     if number is None or number != number:
         return "n/a"
     return f"{number:,.0f}" if abs(number) >= 1000 else f"{round(number, 6) + 0.0:.4g}"
+
+
+def roughly(number: float) -> str:
+    """An estimate for a headline. A model that may be a tenth out can claim only two digits."""
+    return amount(float(f"{number:.2g}"))
 
 
 def percent(share: float | None) -> str:

@@ -9,6 +9,7 @@ from storagectl.clock import format_step
 from storagectl.errors import Fault, InputError
 from storagectl.memory import Need, readable, require
 from storagectl.models.base import model_class
+from storagectl.outcomes.headline import backtest_headline, solve_headline
 from storagectl.plugins import plugin_records, plugins_in
 from storagectl.processes.case import Case, build_case
 from storagectl.progress import Progress
@@ -66,6 +67,11 @@ class Pipeline:
 
     def run(self, stage: str, progress: Progress) -> Result:
         result: Result = getattr(self.model, stage)(progress)
+        if stage == "solve":
+            result.add(solve_headline(self.case, result.figures, self.model.yearly_basis))
+        if stage == "backtest":
+            window = self.model.replay.grid
+            result.add(backtest_headline(self.case, result.figures["backtest"], window))
         if stage == "simulate" and self.spec.paths_to_write and self.case.wants_tables:
             result.tables["paths"] = self.model.simulated_paths(self.spec.paths_to_write)
         return result

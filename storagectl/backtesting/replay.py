@@ -18,6 +18,8 @@ from storagectl.timegrid import TimeGrid, slots_per_day
 
 # Data before the window tell a process where the market stands as the replay begins.
 _HISTORY = 180 * DAY
+# The share of steps that may lack data without a warning.
+MOST_MISSING = 0.05
 
 
 def backtest_grid(case: Case) -> TimeGrid:
@@ -128,12 +130,12 @@ class Replay:
                     f"serves several steps of {format_step(grid.step)}."
                 )
         for role, forecast in self.case.inputs.forecasts.items():
-            if (lacking := np.isnan(forecast.on(grid)).mean()) > 0.05:
+            if (lacking := np.isnan(forecast.on(grid)).mean()) > MOST_MISSING:
                 warnings.append(
                     f"The {role} forecast is missing in {lacking:.0%} of the backtest's steps. "
                     "The recent average stands in for it."
                 )
-        if missing > 0.05 * grid.periods:
+        if missing > MOST_MISSING * grid.periods:
             warnings.append(
                 f"Data are missing in {missing / grid.periods:.0%} of the backtest's steps, "
                 "which earn nothing. Yearly figures count only the others."

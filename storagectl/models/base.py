@@ -17,6 +17,7 @@ from storagectl.processes.case import Case
 from storagectl.processes.diagnostics import describe_calibration
 from storagectl.progress import Progress
 from storagectl.result import Result
+from storagectl.timegrid import TimeGrid
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,11 @@ class Model(ABC):
     @cached_property
     def replay(self) -> Replay:
         return Replay(self.case)
+
+    @property
+    def yearly_basis(self) -> tuple[str, TimeGrid] | None:
+        """What `solve` scales its yearly figures from, and its name; None for a long-run rate."""
+        return "horizon", self.case.grid
 
     def skip(self, periods: Mask) -> bool:
         """Have the backtest treat these periods as gaps, if that saves time. Says if it will."""

@@ -16,21 +16,25 @@ MODEL_BAND_LEAVES_OUT = (
     "That is chance within the model alone: it leaves out the model's error and any change in the "
     "market, so real outcomes vary far more."
 )
+VALUE_TITLE = "What the store adds"
 _DISCOUNTED = "The model's totals are discounted; yearly figures and backtests are not."
 
 
+def size_words(energy_mwh: float, charge_mw: float, discharge_mw: float) -> str:
+    power = f"{amount(charge_mw)} MW in, {amount(discharge_mw)} MW out"
+    if charge_mw == discharge_mw:
+        power = f"{amount(charge_mw)} MW" if math.isfinite(charge_mw) else "no power limit"
+    return f"{amount(energy_mwh)} MWh and {power}"
+
+
 def store_line(storage: Store) -> str:
-    charge, discharge = storage.powers
-    power = f"{amount(charge)} MW in, {amount(discharge)} MW out"
-    if charge == discharge:
-        power = f"{amount(charge)} MW" if math.isfinite(charge) else "no power limit"
-    return f"A store of {amount(storage.energy_mwh)} MWh and {power}"
+    return f"A store of {size_words(storage.energy_mwh, *storage.powers)}"
 
 
 def value_panel(spec: Spec, rows: list[list[str]], notes: list[str]) -> Panel:
     """Each stage adds its rows and notes to this one table."""
     columns = ["", "Period", "Total", "A year", "Share"]
-    return Panel(f"What the store adds ({spec.money})", columns, rows, notes)
+    return Panel(f"{VALUE_TITLE} ({spec.money})", columns, rows, notes)
 
 
 def value_rows(grid: TimeGrid, runs: Mapping[str, Any]) -> list[list[str]]:

@@ -1,8 +1,9 @@
 """The check of a fitted model's value, and the spread in its data, as a result."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from storagectl.backtesting.replay import MOST_MISSING
 from storagectl.outcomes.panels import value_panel
 from storagectl.result import Panel, Result, amount, percent
 from storagectl.spec.base import Spec
@@ -12,7 +13,6 @@ TOLERANCE = 0.15
 UNCHECKED = "The model's value was not checked against the data that it was fitted to."
 # Discounting, and another year's weekends, move a value that is all but certain by less than this.
 _FORESIGHT_TOLERANCE = 0.01
-_MOST_MISSING = 0.05
 
 
 class Year(NamedTuple):
@@ -54,7 +54,7 @@ def check_result(spec: Spec, check: SelfCheck, design: str | None) -> Result:
         "replayed_weeks": replay.weeks,
         "passed": not warnings,
     }
-    if check.missing > _MOST_MISSING:
+    if check.missing > MOST_MISSING:
         warnings.append(
             f"Data are missing in {check.missing:.0%} of the steps that the model was fitted to. "
             "Gaps at the same hours of each day can bias both its value and the check."
@@ -103,34 +103,44 @@ def design_sentences(spread: Mapping[str, Any]) -> list[str]:
     return [f"The check and the spread are for {design}, before its costs."] if design else []
 
 
-def spread_sentences(spread: Mapping[str, Any]) -> list[str]:
+def spread_sentences(
+    spread: Mapping[str, Any], write: Callable[[float], str] = amount
+) -> list[str]:
     """From the figures under `spread`. Either kind of variation can be the wider."""
     said = []
     if years := spread.get("years"):
         low, high = (pick(years, key=lambda year: year["per_year"]) for pick in (min, max))
         said.append(
             f"Across {len(years)} years of the data, {spread['of']} would add from about "
-            f"{_year(low)} to {_year(high)}. Years to come may lie outside that."
+            f"{_year(low, write)} to {_year(high, write)}. Years to come may lie outside that."
         )
     if band := spread.get("resampled_weeks"):
         said.append(
-            f"In years drawn from the fitted weeks, {spread['of']} adds {amount(band['p10'])} to "
-            f"{amount(band['p90'])} (P10 to P90). That leaves out that a whole year can be calmer "
+            f"In years drawn from the fitted weeks, {spread['of']} adds {write(band['p10'])} to "
+            f"{write(band['p90'])} (P10 to P90). That leaves out that a whole year can be calmer "
             "or wilder than those."
         )
     return said
 
 
-def _year(year: Mapping[str, Any]) -> str:
+def _year(year: Mapping[str, Any], write: Callable[[float], str]) -> str:
     part = f", at the rate of its {year['days']} days" * (year["days"] < 330)
-    return f"{amount(year['per_year'])} ({year['year']}{part})"
+    return f"{write(year['per_year'])} ({year['year']}{part})"
+
+
+def disagree(model: float, replay: float, foresight: float) -> bool:
+    """Whether a model's yearly value is too far from what a replay earned."""
+    return abs(model - replay) > TOLERANCE * abs(replay) + _noise(foresight)
+
+
+def _noise(foresight: float) -> float:
+    """Where there is next to nothing to earn, no ratio means anything."""
+    return 1e-6 * max(abs(foresight), 1.0)
 
 
 def _warnings(model: float, replay: float, foresight: float) -> list[str]:
-    warnings = []
-    # Where there is next to nothing to earn, no ratio means anything.
-    noise = 1e-6 * max(abs(foresight), 1.0)
-    if abs(model - replay) > TOLERANCE * abs(replay) + noise:
+    warnings, noise = [], _noise(foresight)
+    if disagree(model, replay, foresight):
         size = f"{percent(abs(model / replay - 1))} " if replay > noise else ""
         warnings.append(
             f"The model's value is {size}{'above' if model > replay else 'below'} what its own "

@@ -84,9 +84,16 @@ class Source:
                 "covers; without an end, only data before the backtest are used."
             )
             raise InputError(Fault(message, f"{role}.data"))
-        if np.ptp(seen) <= 1e-12 * abs(seen[0]):
-            message = f"The {role} data are {seen[0]:g} throughout, so there is nothing to fit."
-            raise InputError(Fault(f"{message} Check the column.", f"{role}.data"))
+        if is_constant(seen):
+            found = f"The {role} data are {seen[0]:g} throughout"
+            # A fixed tariff is a real price, but no farm's output stands still for weeks.
+            if role != "price":
+                message = f"{found}, so there is nothing to fit. Check the column."
+                raise InputError(Fault(message, f"{role}.data"))
+            self.done.warnings.append(
+                f"{found} {grid.span()}, so the model has no change in price to trade on. "
+                "Unless the price is fixed, check the column."
+            )
         self.done.windows[role] = grid.start, grid.end
         return grid, values
 
@@ -107,8 +114,7 @@ class Source:
             with concerning(role):
                 fitted = fit(grid, values, self._heading(grid))
         done.windows[role], done.fitted[role] = (fitted.start, fitted.end), fitted
-        if not isinstance(spec.horizon, OpenHorizon):
-            done.warnings += _unseen_months(role, grid, values, horizon_grid(spec))
+        done.warnings += _unseen_months(role, grid, values, spec)
         done.warnings += [f"In the {role} model: {note}" for note in getattr(fitted, "notes", ())]
         return fitted
 
@@ -137,6 +143,11 @@ class Source:
         yield from fitted.mismatches(given, self.spec.horizon)
 
 
+def is_constant(values: Floats) -> bool:
+    """Gaps apart."""
+    return bool(np.nanmax(values) - np.nanmin(values) <= 1e-12 * np.nanmax(np.abs(values)))
+
+
 def calibration_data(spec: Spec, series: Series) -> tuple[TimeGrid, Floats]:
     """The part of a series that may be fitted to, on the spec's step."""
     horizon, window = horizon_grid(spec), spec.calibration or Calibration()
@@ -155,13 +166,17 @@ def calibration_data(spec: Spec, series: Series) -> tuple[TimeGrid, Floats]:
     return grid, series.on(grid)
 
 
-def _unseen_months(role: str, grid: TimeGrid, values: Floats, horizon: TimeGrid) -> list[str]:
+def _unseen_months(role: str, grid: TimeGrid, values: Floats, spec: Spec) -> list[str]:
     seen = np.bincount(grid.calendar.month[~np.isnan(values)], minlength=12) >= 3 * DAY / grid.step
+    horizon, steady = horizon_grid(spec), isinstance(spec.horizon, OpenHorizon)
     days = TimeGrid.between(horizon.start, horizon.end + DAY / 2, DAY, horizon.zone)
-    needed = np.unique(days.calendar.month)
+    needed = np.arange(12) if steady else np.unique(days.calendar.month)
     if not (months := [calendar.month_abbr[month + 1] for month in needed if not seen[month]]):
         return []
-    return [
-        f"The {role} model saw little or no data for {', '.join(months)}, which the horizon "
-        "includes. It cannot know those months' baseline."
-    ]
+    lacking = f"The {role} model saw little or no data for {', '.join(months)}"
+    if steady:
+        return [
+            f"{lacking}. Its data are short of a year, but its yearly figures take every month to "
+            "be like them. Fit it to a whole year before you rely on those."
+        ]
+    return [f"{lacking}, which the horizon includes. It cannot know those months' baseline."]

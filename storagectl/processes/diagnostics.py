@@ -26,6 +26,7 @@ _LABELS = {
     "foresight_2h": "Foresight with 2 hours, per MW and year",
     "foresight_8h": "Foresight with 8 hours, per MW and year",
 }
+CHART_NAMES = "daily_profile", "duration_curve", "autocorrelation"  # each after its role
 _SAMPLED_VALUES = 250_000
 _EXCEEDED = np.r_[0.001, np.arange(1, 200) / 200, 0.999]
 
@@ -108,9 +109,9 @@ def compare(role: str, unit: str, grid: TimeGrid, data: Floats, paths: Floats) -
 def _charts(role: str, unit: str, tables: dict[str, pd.DataFrame]) -> list[Chart]:
     size = f"{role.capitalize()} ({unit})"
     views = (
-        ("daily_profile", "The mean at each hour.", "Local hour", size),
-        ("duration_curve", "How often each value is exceeded.", "Share of the time", size),
-        ("autocorrelation", "How much of a deviation lasts.", "Lag (hours)", "Correlation"),
+        ("The mean at each hour.", "Local hour", size),
+        ("How often each value is exceeded.", "Share of the time", size),
+        ("How much of a deviation lasts.", "Lag (hours)", "Correlation"),
     )
     return [
         Chart(
@@ -120,7 +121,7 @@ def _charts(role: str, unit: str, tables: dict[str, pd.DataFrame]) -> list[Chart
             x_label,
             [Plot.of("lines", y_label, tables[name].index, tables[name])],
         )
-        for name, caption, x_label, y_label in views
+        for name, (caption, x_label, y_label) in zip(CHART_NAMES, views, strict=True)
     ]
 
 

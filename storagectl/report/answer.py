@@ -1,79 +1,149 @@
-"""The answer in a few sentences, from the summary keys that all models share."""
+"""The answer in a few sentences, from the summary keys that all models share.
 
-from collections.abc import Callable, Mapping
+Its figures are rounded, since they are estimates. The tables and summary.json have them whole.
+"""
+
+from collections.abc import Mapping
 from typing import Any
 
+from storagectl.outcomes.headline import fitted_dates, fitted_sentences, length_words
 from storagectl.outcomes.self_check import UNCHECKED, design_sentences, spread_sentences
 from storagectl.registry import DEFAULT_POLICY
-from storagectl.result import amount, percent
+from storagectl.result import amount, roughly
+from storagectl.studies.sizing.evidence import REPLAYS
+from storagectl.studies.sizing.summary import design_words
+
+_YEARLY = "storage_value_per_year"
+
+
+def headline_policy(summary: Mapping[str, Any]) -> str | None:
+    """Earlier releases stored no name, but their top figures were a copy of that policy's."""
+    if stored := summary.get("headline_policy"):
+        return str(stored)
+    solved = summary.get("policies", {})
+    names = [name for name, each in solved.items() if each.get(_YEARLY) == summary.get(_YEARLY)]
+    names = names or list(summary.get("backtest", {}).get("policies", {}))
+    return DEFAULT_POLICY if DEFAULT_POLICY in names else next(iter(names), None)
 
 
 def lead_backtest(summary: Mapping[str, Any]) -> Mapping[str, Any]:
-    policies = summary.get("backtest", {}).get("policies", {})
-    return policies.get(DEFAULT_POLICY) or next(iter(policies.values()), {})
+    return summary.get("backtest", {}).get("policies", {}).get(headline_policy(summary), {})
 
 
 def sentences(summary: Mapping[str, Any]) -> list[str]:
-    def money(number: float) -> str:
-        return f"{amount(number)} {summary.get('currency') or ''}".strip()
-
-    said = []
-    if (yearly := summary.get("storage_value_per_year")) is not None:
-        said.append(f"The model expects the store to add {money(yearly)} a year.")
-    said += _study_sentences(summary, money) + _check_sentences(summary, money)
-    if earned := lead_backtest(summary):
-        seen = summary["backtest"].get("overlaps_calibration")
-        said.append(
-            f"Replayed on {'data that overlap its fit' if seen else 'observed data'}, it added "
-            f"{money(earned['storage_value'])}, a rate of "
-            f"{money(earned['storage_value_per_year'])} a year."
-        )
-        if (share := earned.get("share_of_foresight")) is not None:
-            said.append(f"That is {percent(share)} of what perfect foresight would have added.")
-    return said
-
-
-def _check_sentences(summary: Mapping[str, Any], money: Callable[[float], str]) -> list[str]:
-    if (check := summary.get("self_check")) is None:
-        return [UNCHECKED] * ("self_check" in summary)
+    said = _size_sentences(summary) + _sweep_sentences(summary)
+    if summary.get(_YEARLY) is not None:
+        rate = _rate(summary, summary[_YEARLY], summary)
+        said.append(f"The model expects the store to add {rate}.")
+    said += _backtest_sentences(summary) + _failure_sentences(summary)
+    if said and (policy := headline_policy(summary)):
+        said.append(f"These figures are of the policy {policy}.")
+    said += fitted_sentences(summary.get("fitted_window", {}))
     spread = summary.get("spread", {})
-    said = design_sentences(spread)
-    if not check["passed"]:
-        said.append(
-            f"The model fails its own check: on the data that it was fitted to, it claims "
-            f"{money(check['model_per_year'])} a year and earns {money(check['replay_per_year'])}, "
-            f"where perfect foresight earns {money(check['foresight_per_year'])}."
-        )
-    return said + spread_sentences(spread)
-
-
-def _study_sentences(summary: Mapping[str, Any], money: Callable[[float], str]) -> list[str]:
-    said = []
-    if sizing := summary.get("sizing"):
-        size = f"{amount(sizing['energy_mwh'])} MWh and {amount(sizing['power_mw'])} MW"
-        best = f"The best size is {size}, which nets {money(sizing['net_value_per_year'])} a year."
-        said.append(best if sizing["energy_mwh"] else "No size pays: build nothing.")
-    if point := summary.get("sweep", {}).get("best"):
-        where = ", ".join(f"{key} = {value}" for key, value in point["settings"].items())
-        verb = "nets" if point["net_of_costs"] else "adds"
-        said.append(
-            f"The best point is {where}, where the store {verb} {money(point['per_year'])} a year."
-        )
-        if point["net_of_costs"] and point["per_year"] <= 0:
-            said.append("So no point pays.")
-    if failed := summary.get("sweep", {}).get("failed"):
-        said.append(f"{failed:,} of the points failed.")
-    return said
+    return said + design_sentences(spread) + spread_sentences(spread, roughly)
 
 
 def headline(summary: Mapping[str, Any]) -> str:
     """One figure, for a list of runs."""
-    currency = summary.get("currency") or ""
-    if sizing := summary.get("sizing"):
-        return f"best {amount(sizing['energy_mwh'])} MWh, {amount(sizing['power_mw'])} MW"
     if sweep := summary.get("sweep"):
         return f"{sweep['points']:,} points, {sweep['failed']:,} failed"
-    for words, figures in (("a year", summary), ("a year in the backtest", lead_backtest(summary))):
-        if isinstance(yearly := figures.get("storage_value_per_year"), int | float):
-            return " ".join(filter(None, [amount(yearly), currency, words]))
+    notes = [headline_policy(summary)]
+    if windows := summary.get("fitted_window"):
+        notes.append(f"fitted to {fitted_dates(windows)}")
+    if sizing := summary.get("sizing"):
+        best = f"best {design_words(sizing)}" if sizing["energy_mwh"] else "build nothing"
+        return _qualified(best, notes, summary)
+    backtest = {**summary.get("backtest", {}), **lead_backtest(summary)}
+    for words, figures in (("a year", summary), ("a year in the backtest", backtest)):
+        if isinstance(yearly := figures.get(_YEARLY), int | float):
+            figure = " ".join(filter(None, [amount(yearly), summary.get("currency"), words]))
+            return _qualified(figure, notes, figures)
     return ""
+
+
+def _qualified(figure: str, notes: list[str | None], figures: Mapping[str, Any]) -> str:
+    said = "; ".join(filter(None, [*notes, _scaled(figures).removeprefix(", ")]))
+    return f"{figure} ({said})" if said else figure
+
+
+def _money(summary: Mapping[str, Any], number: float) -> str:
+    return f"{roughly(number)} {summary.get('currency') or ''}".strip()
+
+
+def _scaled(figures: Mapping[str, Any]) -> str:
+    days = figures.get("scaled_from_days")
+    return f", scaled up from {length_words(days)}" if days else ""
+
+
+def _rate(summary: Mapping[str, Any], yearly: float, figures: Mapping[str, Any]) -> str:
+    """`figures` say what that is for each kW, and what it was scaled from."""
+    per_kw = figures.get("storage_value_per_kw_year")
+    each = "" if per_kw is None else f" ({_money(summary, per_kw)} per kW and year)"
+    return f"about {_money(summary, yearly)} a year{each}{_scaled(figures)}"
+
+
+def _backtest_sentences(summary: Mapping[str, Any]) -> list[str]:
+    if not (earned := lead_backtest(summary)):
+        return []
+    backtest = summary["backtest"]
+    data = "data that overlap its fit" if backtest.get("overlaps_calibration") else "observed data"
+    said = [
+        f"Replayed on {data}, it added about {_money(summary, earned['storage_value'])}, a rate "
+        f"of {_rate(summary, earned[_YEARLY], backtest)}."
+    ]
+    if (share := earned.get("share_of_foresight")) is not None:
+        said.append(f"That is {share:.0%} of what perfect foresight would have added.")
+    return said
+
+
+def _failure_sentences(summary: Mapping[str, Any]) -> list[str]:
+    if (check := summary.get("self_check")) is None:
+        return [UNCHECKED] * ("self_check" in summary)
+    model, replay, foresight = (
+        _money(summary, check[f"{key}_per_year"]) for key in ("model", "replay", "foresight")
+    )
+    return [
+        f"The model fails its own check: on the data that it was fitted to, it claims {model} a "
+        f"year and earns {replay}, where perfect foresight earns {foresight}."
+    ] * (not check["passed"])
+
+
+def _size_sentences(summary: Mapping[str, Any]) -> list[str]:
+    if not (sizing := summary.get("sizing")):
+        return []
+    by, subject = f"By the {sizing['basis']}", "it"
+    if sizing["energy_mwh"]:
+        rate = _rate(summary, sizing[_YEARLY], {**summary, **sizing})
+        net = _money(summary, sizing["net_value_per_year"])
+        said = [
+            f"{by}, the best size is {design_words(sizing)}, which adds {rate}.",
+            f"After its costs that is about {net} a year.",
+        ]
+    else:
+        said, subject = [f"{by}, no size pays: build nothing."], "the design nearest to paying"
+    for key, where in REPLAYS.items():
+        if found := sizing.get(key):
+            said.append(
+                f"{where.capitalize()} {subject} earned {_rate(summary, found[_YEARLY], found)}, "
+                f"which nets about {_money(summary, found['net_value_per_year'])}."
+            )
+    return said
+
+
+def _sweep_sentences(summary: Mapping[str, Any]) -> list[str]:
+    said, sweep = [], summary.get("sweep", {})
+    if point := sweep.get("best"):
+        where = ", ".join(f"{key} = {value}" for key, value in point["settings"].items())
+        best = f"By the {point['basis']}, the best" if "basis" in point else "The best"
+        net = f"nets about {_money(summary, point['per_year'])} a year"
+        if point["net_of_costs"] and _YEARLY not in point:  # as earlier releases stored it
+            said.append(f"{best} point is {where}, where the store {net}.")
+        else:
+            rate = _rate(summary, point.get(_YEARLY, point["per_year"]), {**summary, **point})
+            said.append(f"{best} point is {where}, where the store adds {rate}.")
+            said += [f"After its costs it {net}."] * point["net_of_costs"]
+        if point["net_of_costs"] and point["per_year"] <= 0:
+            said.append("So no point pays.")
+    if failed := sweep.get("failed"):
+        said.append(f"{failed:,} of the points failed.")
+    return said

@@ -6,7 +6,8 @@ from typing import Any
 from storagectl.archive.read import StoredRun
 from storagectl.chart import Chart, Plot
 from storagectl.errors import InputError, shown
-from storagectl.report.answer import lead_backtest
+from storagectl.outcomes.headline import fitted_dates
+from storagectl.report.answer import headline_policy, lead_backtest
 from storagectl.report.panels import MALFORMED, without_folders
 from storagectl.result import Panel, Result, amount, percent
 
@@ -42,6 +43,12 @@ def _compared(runs: Sequence[StoredRun]) -> Result:
         [label, *map(percent if "Share" in label else amount, row)]
         for label, row in figures.items()
     ]
+
+    labels = {
+        "Policy": [headline_policy(summary) or "" for summary in summaries],
+        "Fitted to": [fitted_dates(summary.get("fitted_window", {})) for summary in summaries],
+    }
+    rows += [[label, *row] for label, row in labels.items() if any(row)]
 
     settings = [run.settings() for run in runs]
     keys = [key for key in dict.fromkeys(key for spec in settings for key in spec) if key != "name"]

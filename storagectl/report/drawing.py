@@ -155,8 +155,14 @@ def _colours(values: np.ndarray) -> dict[str, Any]:
 def _colour_bar(axes: Axes, painted: Any, plot: Plot) -> None:
     bar = axes.figure.colorbar(painted, axes.inset_axes((1.03, 0, 0.04, 1)))
     bar.set_label(_text(plot.colour_label))
-    bar.ax.set_yscale("linear")
     _numbers(bar.ax.yaxis, 8)
+    if isinstance(painted.norm, mpl.colors.TwoSlopeNorm):
+        # Each sign has half of the bar. On one even scale, small gains beside large losses would
+        # get a sliver too thin to show their colours.
+        least, most = painted.get_clim()
+        locator = ticker.MaxNLocator(3, steps=[1, 2, 2.5, 5, 10])
+        ticks = np.unique([*locator.tick_values(least, 0), *locator.tick_values(0, most)])
+        bar.ax.set_yticks(ticks[(ticks >= least) & (ticks <= most)])
 
 
 def _star(axes: Axes, x: float, y: float) -> None:

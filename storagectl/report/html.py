@@ -13,6 +13,8 @@ from storagectl.archive.files import write_text
 from storagectl.archive.read import StoredRun
 from storagectl.chart import Chart
 from storagectl.errors import InputError, shown
+from storagectl.outcomes.panels import VALUE_TITLE
+from storagectl.processes.diagnostics import CHART_NAMES
 from storagectl.report.answer import sentences
 from storagectl.report.drawing import draw
 from storagectl.report.panels import MALFORMED, figure_columns, tidied, without_folders
@@ -20,6 +22,7 @@ from storagectl.result import Panel
 from storagectl.text import printable
 
 _LEADING_ROWS = 21
+_HALF_A_PAGE = 46  # letters
 
 
 def write_report(run: StoredRun, status: str | None = None) -> Path:
@@ -44,17 +47,13 @@ def write_report(run: StoredRun, status: str | None = None) -> Path:
         warnings.append("The folder holds no charts. Run its spec.yaml again to get them.")
     settings = salvaged("the spec", run.settings, {})
     answer = salvaged("the answer", lambda: sentences(summary), [])
-    # A long table would push the rest away from an answer that has already been given.
-    leading = [
-        p for p in panels if not (p["detail"] or (answer and len(p["rows"]) > _LEADING_ROWS))
-    ]
-    fields = {
+    drawn = list(filter(None, charts))
+    fields = _placed(panels, bool(answer)) | {
         "title": manifest.get("name") or run.path.name,
         "description": summary.get("description", ""),
         "answer": answer,
-        "main": leading,
-        "details": [panel for panel in panels if panel not in leading],
-        "charts": list(filter(None, charts)),
+        "charts": [chart for chart in drawn if not chart["diagnostic"]],
+        "diagnostic_charts": [chart for chart in drawn if chart["diagnostic"]],
         "settings": {key: shown(without_folders(value), 120) for key, value in settings.items()},
         "inputs": salvaged("the inputs", lambda: _inputs(manifest), []),
         "warnings": salvaged("the warnings", lambda: list(summary.get("warnings", ())), [])
@@ -73,6 +72,20 @@ def write_report(run: StoredRun, status: str | None = None) -> Path:
     return path
 
 
+def _placed(panels: list[dict[str, Any]], answered: bool) -> dict[str, Any]:
+    """The tables that lead the page, those of further results, and those of the fit."""
+    # Stages store their tables in order, so all before the table of values are of the fit.
+    values = [k for k, p in enumerate(panels) if p["title"].startswith(VALUE_TITLE) and p["rows"]]
+    first = values[0] if values else 0
+    main: list[dict[str, Any]] = []
+    more: list[dict[str, Any]] = []
+    for panel in panels[first:]:
+        # A long table would push the rest away from an answer that has already been given.
+        long = answered and len(panel["rows"]) > _LEADING_ROWS
+        (more if panel["detail"] or long else main).append(panel)
+    return {"main": main, "more": more, "diagnostics": panels[:first]}
+
+
 def _table(panel: Panel) -> dict[str, Any]:
     panel = tidied(panel)
     # A word joiner keeps a narrow screen from breaking a date at its hyphens.
@@ -81,7 +94,14 @@ def _table(panel: Panel) -> dict[str, Any]:
         "rows": rows,
         "notes": list(panel.notes),
         "figures": figure_columns(panel),
+        "wide": _letters(panel) > _HALF_A_PAGE,
     }
+
+
+def _letters(panel: Panel) -> int:
+    """About how wide a table is when its cells are broken at every space."""
+    columns = zip(*filter(None, [panel.columns, *panel.rows]), strict=True)
+    return sum(2 + max(map(len, " ".join(cells).split()), default=0) for cells in columns)
 
 
 def _figure(run: StoredRun, chart: Chart) -> dict[str, Any]:
@@ -91,6 +111,7 @@ def _figure(run: StoredRun, chart: Chart) -> dict[str, Any]:
     return {
         "title": chart.title,
         "caption": chart.caption,
+        "diagnostic": chart.name.endswith(CHART_NAMES),
         "svg": base64.b64encode(svg.encode()).decode(),
     }
 

@@ -73,6 +73,12 @@ class Spec(Section):
         return DEFAULT_POLICY if DEFAULT_POLICY in policies else str(policies[0])
 
     @property
+    def store(self) -> Store:
+        """The `storage` section, which each model's spec declares with a type of its own."""
+        storage: Store = dict(self)["storage"]
+        return storage
+
+    @property
     def paths(self) -> int:
         return (self.simulation or Simulation()).paths
 
@@ -98,8 +104,7 @@ class Spec(Section):
 
     def resized(self, energy_mwh: float, power_mw: float) -> Self:
         """The same spec, with a store of this size."""
-        storage: Store = dict(self)["storage"]
-        return self.model_copy(update={"storage": storage.resized(energy_mwh, power_mw)})
+        return self.model_copy(update={"storage": self.store.resized(energy_mwh, power_mw)})
 
     @property
     def step_discount(self) -> float:

@@ -4,16 +4,42 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from scipy.optimize import brentq
-
+from storagectl.models.base import model_class
+from storagectl.spec.base import Spec
 from storagectl.spec.studies import Sizing
+from storagectl.timegrid import YEAR
 
+LEAVES_OUT = (
+    "Finance repeats one year's value for the whole life. It leaves out changes in future prices, "
+    "fade (unless the model ages the battery), replacement, outages, tax, inflation, debt, and "
+    "whatever happens once, such as salvage or the sale of a starting charge."
+)
 _KILO = 1000.0
 
 
 def annuity(rate: float, years: float) -> float:
     """The present value of 1 a year. Its inverse gives the equivalent annual cost (Choi's 12)."""
     return -math.expm1(-years * math.log1p(rate)) / rate if rate else years
+
+
+def life_warnings(spec: Spec, terms: Sizing, replayed: bool) -> list[str]:
+    """Why a yearly value may not last a battery that ages. `replayed` if a replay's is used."""
+    if model_class(spec.model).has_like_years:
+        return []
+    start, end = spec.horizon.bounds
+    years, life, warnings = (end - start) / YEAR, terms.lifetime_years, []
+    if not math.isclose(years, life, rel_tol=0.05):
+        warnings.append(
+            f"The battery's wear is paced over a horizon of {years:.3g} years, but its cost is "
+            f"spread over the {life:g} of sizing.lifetime_years, so its net value misleads. Make "
+            "them equal."
+        )
+    if replayed:
+        warnings.append(
+            "A replay is of a new battery. A net value at its rate takes that to last the whole "
+            "life, though an older battery earns less."
+        )
+    return warnings
 
 
 @dataclass(frozen=True)
@@ -39,6 +65,16 @@ class Investment:
     def yearly_cost(self) -> float:
         return self.capital / self._annuity + self.upkeep
 
+    def earning(self, value_per_year: float) -> dict[str, Any]:
+        """What a yearly value comes to, after the costs."""
+        power_kw = _KILO * self.power_mw
+        return {
+            "storage_value_per_year": value_per_year,
+            "storage_value_per_kw_year": value_per_year / power_kw if power_kw else None,
+            "net_value_per_year": value_per_year - self.yearly_cost,
+            "npv": (value_per_year - self.upkeep) * self._annuity - self.capital,
+        }
+
     def appraisal(self, value_per_year: float) -> dict[str, Any]:
         cash, capital = value_per_year - self.upkeep, self.capital
         affordable = cash * self._annuity
@@ -51,13 +87,14 @@ class Investment:
             "capital_cost": capital,
             "upkeep_per_year": self.upkeep,
             "cost_per_year": self.yearly_cost,
-            "npv": affordable - capital,
+            **self.earning(value_per_year),
             "irr": irr,
             "irr_note": why_not,
             "payback_years": capital / cash if cash > 0 else None,
             "break_even_cost_per_kwh": None if factor is None else factor * self.terms.cost_per_kwh,
             "break_even_cost_per_kw": None if factor is None else factor * self.terms.cost_per_kw,
             "subsidy": max(capital - affordable, 0.0),
+            "leaves_out": LEAVES_OUT,
         }
 
     @property
@@ -65,6 +102,9 @@ class Investment:
         return annuity(self.terms.cost_of_capital, self.terms.lifetime_years)
 
     def _irr(self, cash: float) -> tuple[float | None, str | None]:
+        # SciPy's optimisers are slow to import, and a sweep or a report needs none of them.
+        from scipy.optimize import brentq
+
         if cash <= 0:
             return None, "it earns no more than its upkeep"
         if not self.capital:

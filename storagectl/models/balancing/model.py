@@ -82,6 +82,10 @@ class Balancing(Model):
         exponent = self.problem.discount_per_hour * HOURS_PER_YEAR * years
         return years * (-math.expm1(-exponent) / exponent if exponent else 1.0)
 
+    @property
+    def yearly_basis(self) -> None:
+        return None
+
     def describe(self) -> str:
         farm = f"a farm of {amount(self.problem.rated_mw)} MW"
         terms = f"for {format_step(self.spec.horizon.step)} at a time"

@@ -58,6 +58,11 @@ class Commitments(Model):
             self._policies[name, with_store] = [Policy(name, grid) for grid in grids]
         return self._policies[name, with_store]
 
+    @property
+    def yearly_basis(self) -> tuple[str, TimeGrid] | None:
+        """With a fit by month, the long runs of the horizon's months stand for the year."""
+        return super().yearly_basis if len(self.problems) > 1 else None
+
     def describe(self) -> str:
         farm = f"a farm of {amount(float(self.wind.mean.mean()))} MW on average"
         return f"{store_line(self.spec.storage)}, beside {farm} that commits a step ahead."

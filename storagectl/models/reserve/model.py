@@ -33,7 +33,7 @@ from storagectl.processes.forecast_errors.process import Laplace, Sample, WindRe
 from storagectl.progress import Progress
 from storagectl.result import Panel, Result
 from storagectl.storage.store import plain_plant
-from storagectl.timegrid import YEAR
+from storagectl.timegrid import YEAR, TimeGrid
 
 # Synthetic errors: the periods that a policy is tuned on, and those of a trade-off curve.
 _TUNING_PERIODS, _CURVE_TUNING_PERIODS, _CURVE_PERIODS = 200_000, 20_000, 200_000
@@ -73,6 +73,12 @@ class Reserves(Model):
             message = f"No step of the backtest has a schedule and every series ({self._series()})."
             raise InputError(Fault(f"{message} Move the window.", "backtest"))
         return scenario
+
+    @property
+    def yearly_basis(self) -> tuple[str, TimeGrid] | None:
+        if isinstance(self.source, WindRecord):
+            return "calibration window", self.source.calibration
+        return super().yearly_basis
 
     def describe(self) -> str:
         ahead = f"scheduled {format_step(self.spec.reserve.lead)} ahead"

@@ -18,10 +18,12 @@ from storagectl.processes.autoregressive.spec import (
     SteadyPrice,
     stability_complaints,
 )
-from storagectl.processes.calibration import Source
+from storagectl.processes.calibration import Source, is_constant
+from storagectl.processes.common.limits import evident_limits
 from storagectl.processes.common.reversion import fit_reversion, is_rounding, refuse
 from storagectl.processes.common.seasonality import Seasonality
 from storagectl.processes.fitted import written
+from storagectl.processes.seasonal.fit import fixed_price
 from storagectl.processes.seasonal.spec import FittedMeanReverting
 from storagectl.timegrid import TimeGrid
 
@@ -47,6 +49,8 @@ def _price(spec: SteadyPrice, source: Source) -> Autoregression:
         if found.jumps or found.seasonality != Seasonality(level=found.seasonality.level):
             message = "The model has seasons or jumps, but this price has neither. Fit it here."
             raise InputError(Fault(message, f"{source.role}.fitted"))
+        if found.limits:
+            source.done.warnings.append(f"In the {source.role} model: {found.limits.unkept()}")
     mean, noise_std = np.array([found.seasonality.level]), np.array([found.noise_std])
     return Autoregression(mean, np.array([[found.persistence]]), noise_std, None, zone)
 
@@ -69,11 +73,14 @@ def _wind(spec: Autoregressive, source: Source) -> Autoregression:
 def fit_steady_price(
     grid: TimeGrid, prices: Floats, heading: dict[str, Any]
 ) -> FittedMeanReverting:
+    if is_constant(prices):
+        return fixed_price(prices, heading)
     level = float(np.nanmean(prices))
     reversion = fit_reversion(prices - level)
     reversion.require_stable()
     statistics = {"persistence_standard_error": written(reversion.standard_error)}
-    found = {"seasonality": {"level": written(level)}, "statistics": statistics}
+    found: dict[str, Any] = {"seasonality": {"level": written(level)}, "statistics": statistics}
+    found["limits"] = evident_limits(prices)
     return FittedMeanReverting.model_validate(heading | reversion.parameters() | found)
 
 

@@ -23,6 +23,7 @@ from scipy.optimize import least_squares
 from storagectl.arrays import Floats
 from storagectl.clock import DAY, HOUR, format_step
 from storagectl.processes.calibration import Source
+from storagectl.processes.common.limits import evident_limits
 from storagectl.processes.common.reversion import refuse
 from storagectl.processes.common.turbine import PowerCurve
 from storagectl.processes.diffusion.generator import generators, propagate
@@ -122,6 +123,8 @@ def fit_diffusion(
             )
     elif (negative := np.sum(values < 0) / np.sum(~np.isnan(values))) > 0.01:
         notes.append(f"{negative:.1%} of the prices are negative, but the model's never are.")
+    if not curve and (limits := evident_limits(values)):
+        notes.append(limits.unkept())
     if found.relative_amplitude >= MAX_AMPLITUDE - 1e-6:
         notes.append(f"The daily cycle is cut to {MAX_AMPLITUDE:.0%} of the mean.")
     if found.reversion_per_hour <= MIN_REVERSION * (1 + 1e-6):

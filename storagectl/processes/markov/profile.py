@@ -26,7 +26,7 @@ class Profile:
     @property
     def unit(self) -> float:
         """The mean scale, or a small one for a series that the calendar explains in full."""
-        return float(self.scale.mean() or 1e-3 * np.abs(self.level).max())
+        return float(self.scale.mean() or 1e-3 * np.abs(self.level).max() or 1.0)
 
     def offsets(self, calendar: Calendar) -> Floats:
         return self.weekend[calendar.hour] * calendar.weekend + self.within_hour[calendar.slot]

@@ -10,6 +10,7 @@ from storagectl.arrays import Floats, Ints
 from storagectl.clock import HOUR
 from storagectl.processes.calibration import Source
 from storagectl.processes.common.gaussian import standard_scores
+from storagectl.processes.common.limits import evident_limits
 from storagectl.processes.common.regression import Regression
 from storagectl.processes.common.reversion import fit_reversion, refuse, require_reverting
 from storagectl.processes.fitted import written
@@ -38,11 +39,13 @@ def calibrate(spec: Independent | WindPower, source: Source) -> MonthlyProcess:
         if spec.mean is None or spec.std is None:
             fitted = source.fitted(fit_independent)
             mean, std, zone = np.array(fitted.mean), np.array(fitted.std), fitted.zone
+            limits = fitted.limits
         else:
-            mean, std = spec.mean * everywhere, spec.std * everywhere
+            mean, std, limits = spec.mean * everywhere, spec.std * everywhere, None
         return MonthlyProcess(
-            persistence=0.0, noise_std=1.0, lattice=None, mean=mean, std=std, zone=zone
-        )
+            persistence=0.0, noise_std=1.0, lattice=None, mean=mean, std=std, zone=zone,
+            limits=limits,
+        )  # fmt: skip
     if spec.mean_mw is None or spec.std_mw is None or spec.persistence is None:
         wind = source.fitted(partial(fit_wind_power, spec))
         capacity_mw = spec.capacity_mw or wind.capacity_mw
@@ -62,7 +65,7 @@ def fit_independent(grid: TimeGrid, prices: Floats, heading: dict[str, Any]) -> 
     require_reverting(Regression.on(grid, prices), prices)
     mean, std = _tables(grid, prices)
     error = np.nanmean(np.abs(prices - mean[grid.calendar.month, grid.calendar.hour]))
-    found = {"mean": written(mean), "std": written(std)}
+    found = {"mean": written(mean), "std": written(std), "limits": evident_limits(prices)}
     statistics = {"mean_absolute_error": written(error)}
     return FittedIndependent.model_validate(heading | found | {"statistics": statistics})
 

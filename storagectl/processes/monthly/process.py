@@ -14,6 +14,7 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.processes.common.gaussian import GaussianProcess
+from storagectl.processes.common.limits import Limits
 from storagectl.timegrid import TimeGrid
 
 
@@ -24,6 +25,10 @@ class MonthlyProcess(GaussianProcess):
     mean: Floats
     std: Floats
     zone: tzinfo
+    limits: Limits | None = None
+
+    def restored(self, transformed: Floats) -> Floats:
+        return self.limits.kept(transformed) if self.limits else transformed
 
     def baseline_and_scale(self, grid: TimeGrid) -> tuple[Floats, Floats]:
         calendar = grid.in_zone(self.zone).calendar

@@ -9,6 +9,7 @@ from typing import Literal
 from pydantic import Field
 
 from storagectl.lattice.spec import AnyLattice, Lattice, Trinomial, lattice_complaints
+from storagectl.processes.common.limits import Limits
 from storagectl.processes.fitted import (
     AUTOREGRESSION,
     FittedAutoregression,
@@ -111,6 +112,12 @@ class FittedIndependent(FittedMonthly):
     formula = "price = mean + std * N(0, 1).\n# Tables are by month and hour of the day"
 
     process: Literal["independent"] = Field(description="The kind of process.")
+    limits: Limits | None = Field(default=None, description="The market's floor and cap.")
+
+    def rows(self) -> Iterator[tuple[str, str]]:
+        yield from super().rows()
+        if self.limits:
+            yield "Keeps to", self.limits.words()
 
 
 class FittedWindPower(FittedMonthly, FittedAutoregression):

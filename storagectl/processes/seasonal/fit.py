@@ -11,7 +11,8 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.clock import to_utc
-from storagectl.processes.calibration import Source
+from storagectl.processes.calibration import Source, is_constant
+from storagectl.processes.common.limits import evident_limits
 from storagectl.processes.common.regression import Regression
 from storagectl.processes.common.reversion import (
     fit_reversion,
@@ -30,6 +31,7 @@ from storagectl.processes.seasonal.spec import (
     MeanReverting,
     WindSpeed,
 )
+from storagectl.processes.seasonal.trend import trend_warnings
 from storagectl.timegrid import TimeGrid
 
 
@@ -41,6 +43,13 @@ def calibrate(spec: MeanReverting | WindSpeed, source: Source) -> SeasonalProces
         fit: Any = fit_mean_reverting if is_price else fit_wind_speed
         found = source.fitted(partial(fit, spec))
         origin, zone = to_utc(found.start, found.zone), found.zone
+        source.done.warnings += trend_warnings(source.role, found, source.spec)
+    limits = getattr(found, "limits", None)
+    if limits and found.jumps:
+        source.done.warnings.append(
+            f"The {source.role} data keep to {limits.words()}, but the model's jumps may pass "
+            "that. Set jump_detection: none, or use process: markov."
+        )
     return SeasonalProcess(
         persistence=found.persistence,
         noise_std=found.noise_std,
@@ -50,6 +59,7 @@ def calibrate(spec: MeanReverting | WindSpeed, source: Source) -> SeasonalProces
         origin=origin,
         zone=zone,
         holidays=found.holidays if is_price else None,
+        limits=limits,
         spikes=found.jumps if is_price else None,
         power_curve=PowerCurve.from_spec(spec.turbine) if isinstance(spec, WindSpeed) else None,
     ).check_lattice(source.role)
@@ -58,6 +68,8 @@ def calibrate(spec: MeanReverting | WindSpeed, source: Source) -> SeasonalProces
 def fit_mean_reverting(
     spec: MeanReverting, grid: TimeGrid, prices: Floats, heading: dict[str, Any]
 ) -> FittedMeanReverting:
+    if is_constant(prices):
+        return fixed_price(prices, heading)
     regression = Regression.on(grid, prices, non_business_days(grid, spec.holidays), trend=True)
     # Before jumps are set aside too, or the end of a run of growth would pass for them.
     require_reverting(regression, prices)
@@ -71,7 +83,14 @@ def fit_mean_reverting(
     steps = int(np.sum(~np.isnan(prices)))
     found["jumps"] = binned(jumps, steps, spec.jump_bin_width, found["noise_std"], literal)
     found["statistics"]["mean_absolute_error"] = written(np.nanmean(np.abs(ordinary - predicted)))
-    return FittedMeanReverting.model_validate(heading | found | {"holidays": spec.holidays})
+    found |= {"holidays": spec.holidays, "limits": evident_limits(prices)}
+    return FittedMeanReverting.model_validate(heading | found)
+
+
+def fixed_price(prices: Floats, heading: dict[str, Any]) -> FittedMeanReverting:
+    """The model of a price that never moves."""
+    found = {"seasonality": {"level": written(np.nanmean(prices))}}
+    return FittedMeanReverting.model_validate(heading | found | {"persistence": 0, "noise_std": 0})
 
 
 def fit_wind_speed(

@@ -14,6 +14,7 @@ import numpy as np
 from storagectl.arrays import Floats
 from storagectl.lattice.probability import normalised
 from storagectl.processes.common.gaussian import GaussianProcess
+from storagectl.processes.common.limits import Limits
 from storagectl.processes.common.seasonality import Seasonality, non_business_days, step_numbers
 from storagectl.processes.common.turbine import PowerCurve
 from storagectl.processes.seasonal.spec import Jumps
@@ -29,6 +30,7 @@ class SeasonalProcess(GaussianProcess):
     zone: tzinfo
     holidays: str | None = None
     spikes: Jumps | None = None
+    limits: Limits | None = None
     power_curve: PowerCurve | None = None
 
     def seasonality(self, grid: TimeGrid) -> Floats:
@@ -43,6 +45,9 @@ class SeasonalProcess(GaussianProcess):
 
     def baseline_and_scale(self, grid: TimeGrid) -> tuple[Floats, Floats]:
         return self.seasonality(grid), np.ones(grid.periods)
+
+    def restored(self, transformed: Floats) -> Floats:
+        return self.limits.kept(transformed) if self.limits else transformed
 
     def jumps(self) -> tuple[Floats, Floats]:
         if (jumps := self.spikes) is None:

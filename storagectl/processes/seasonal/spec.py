@@ -16,6 +16,7 @@ from storagectl.lattice.spec import (
     SpeedLattice,
     lattice_complaints,
 )
+from storagectl.processes.common.limits import Limits
 from storagectl.processes.common.seasonality import Country, Seasonality
 from storagectl.processes.common.turbine import Height, Turbine
 from storagectl.processes.fitted import AUTOREGRESSION, FittedAutoregression
@@ -182,9 +183,12 @@ class FittedMeanReverting(FittedSeasonal):
     process: Literal["mean_reverting"] = Field(description="The kind of process.")
     holidays: Country | None = Field(default=None, description="Whose holidays it keeps.")
     jumps: Jumps | None = Field(default=None, description="Spikes, up or down.")
+    limits: Limits | None = Field(default=None, description="The market's floor and cap.")
 
     def rows(self) -> Iterator[tuple[str, str]]:
         yield from super().rows()
+        if self.limits:
+            yield "Keeps to", self.limits.words()
         if jumps := self.jumps:
             yield "Chance of a jump", percent(jumps.probability)
             yield "Jump sizes", f"{amount(min(jumps.sizes))} to {amount(max(jumps.sizes))}"

@@ -9,14 +9,20 @@ from storagectl.errors import Fault, InputError
 from storagectl.models.self_check import self_check
 from storagectl.processes.case import build_case
 from storagectl.progress import Progress
-from storagectl.result import Result, amount
+from storagectl.result import Result
 from storagectl.spec.base import Spec
-from storagectl.stages import Pipeline, stages_for
+from storagectl.stages import Command, Pipeline, stages_for
 from storagectl.studies.cases import figures_pipeline
-from storagectl.studies.finance import Investment
+from storagectl.studies.finance import Investment, life_warnings
+from storagectl.studies.sizing.evidence import (
+    REPLAYS,
+    backtest_evidence,
+    disagreements,
+    replay_evidence,
+)
 from storagectl.studies.sizing.region import Design, Region, bounds_met
 from storagectl.studies.sizing.search import MOST_SOLVES, Search
-from storagectl.studies.sizing.summary import sizing_chart, sizing_panels
+from storagectl.studies.sizing.summary import design_words, sizing_chart, sizing_panels
 
 NOTHING = Design(0.0, 0.0)
 
@@ -32,8 +38,8 @@ class Sizer:
         self.on_data = self.terms.basis == "backtest"
         self.stage: Literal["backtest", "solve"] = "backtest" if self.on_data else "solve"
         self.case = build_case(spec)
-        self.notes = Result(warnings=self._pipeline(self.region.corners()[0]).opening().warnings)
-        self.warnings: dict[Design, list[str]] = {}
+        self.opening_warnings = self._pipeline(self.region.corners()[0]).opening().warnings
+        self.valued: dict[Design, Result] = {}  # what qualifies each design's value
 
     def run(self, progress: Progress) -> Result:
         search = self._search("Sizing", self._value, progress)
@@ -46,28 +52,49 @@ class Sizer:
         appraised = search.nearest_to_paying(upkeep) if best == NOTHING else best
         promise = self._earnings(with_foresight, foresight_choice)["net_value_per_year"]
         promised = {"promised_net_value_per_year": promise}
-        sizing = self._earnings(search, best) | {
+        value = search.values[appraised]
+        sizing: dict[str, Any] = self._earnings(search, best) | self._powers(best)
+        sizing |= {
             "basis": self.terms.basis,
             "on_bounds": bounds_met(self.terms, best) if best != NOTHING else [],
             "solves": len(search.values),
             "foresight": self._earnings(search, foresight_choice) | promised,
-            "finance": self._investment(appraised).appraisal(search.values[appraised]),
+            "finance": self._investment(appraised).appraisal(value) | self._powers(appraised),
         }
-        tables = {
-            "sizing": pd.DataFrame([self._earnings(search, tried) for tried in search.values])
-        }
-        spec = self.spec
+        spec, valued = self.spec, self.valued[appraised]
+        sizing["finance"]["one_off_value"] = valued.figures.pop("one_off_value")
+        checks = Result() if self.on_data else self._checks(appraised, sizing, progress)
+        table = pd.DataFrame([self._earnings(search, tried) for tried in search.values])
         figures = {"name": spec.name, "model": spec.model, "currency": spec.currency}
         figures["description"] = f"The best size, by the {self.terms.basis}'s value."
-        warnings = list(dict.fromkeys(self.notes.warnings + self.warnings[appraised]))
-        panels = sizing_panels(spec.money, sizing)
-        charts = [sizing_chart(spec.money, sizing, tables["sizing"])]
-        result = Result(figures | {"sizing": sizing}, tables, {}, panels, warnings, charts)
-        if not self.on_data:
-            which = "the design nearest to paying" if best == NOTHING else "the best design"
-            size = f"{amount(appraised.energy_mwh)} MWh and {amount(appraised.power_mw)} MW"
-            case = self._pipeline(appraised).case
-            result.add(self_check(case, search.values[appraised], progress, f"{which}, {size}"))
+        result = Result(figures, {"sizing": table}, warnings=list(self.opening_warnings))
+        result.add(valued)
+        result.add(Result({"sizing": sizing}))
+        result.panels = sizing_panels(spec.money, result.figures)
+        result.charts = [sizing_chart(spec.money, sizing, table)]
+        result.add(checks)
+        replayed = self.on_data or any(key in sizing for key in REPLAYS)
+        result.warnings += disagreements(sizing) + life_warnings(spec, self.terms, replayed)
+        return result
+
+    def _checks(self, design: Design, sizing: dict[str, Any], progress: Progress) -> Result:
+        """The design's self-check and backtest. What it earned in them is added to `sizing`."""
+        value, investment = sizing["finance"]["storage_value_per_year"], self._investment(design)
+        which = "the best design" if sizing["energy_mwh"] else "the design nearest to paying"
+        named = f"{which}, {design_words(sizing['finance'])}"
+        result = self_check(self._pipeline(design).case, value, progress, named)
+        if (check := result.figures.get("self_check")) and not check["passed"]:
+            sizing["replay"] = replay_evidence(investment, check)
+        if self.spec.backtest:
+            try:
+                replayed = self._pipeline(design, "backtest").run("backtest", progress)
+            except InputError as error:
+                # The search never needed the backtest's data, so its answer stands without them.
+                result.warnings.append(f"The design could not be backtested. {error}")
+            else:
+                figures, policy = replayed.figures["backtest"], self.spec.lead_policy
+                sizing["backtest"] = backtest_evidence(investment, value, figures, policy)
+                result.add(Result(warnings=replayed.warnings))
         return result
 
     def _search(self, label: str, value: Callable[[Design], float], progress: Progress) -> Search:
@@ -90,24 +117,32 @@ class Sizer:
 
     def _earnings(self, search: Search, design: Design) -> dict[str, Any]:
         value = 0.0 if design == NOTHING else search.values[design]
+        earning = self._investment(design).earning(value)
         return design._asdict() | {
             "duration_h": design.energy_mwh / design.power_mw if design.power_mw else None,
-            "storage_value_per_year": value,
-            "net_value_per_year": value - self._investment(design).yearly_cost,
+            **{key: figure for key, figure in earning.items() if key != "npv"},
         }
 
     def _investment(self, design: Design) -> Investment:
         return Investment(self.terms, *design)
 
-    def _pipeline(self, design: Design) -> Pipeline:
+    def _powers(self, design: Design) -> dict[str, float]:
+        powers = self.spec.resized(*design).store.powers
+        return dict(zip(("charge_mw", "discharge_mw"), powers, strict=True))
+
+    def _pipeline(self, design: Design, stage: Command | None = None) -> Pipeline:
         spec = self.spec.headline_only().resized(*design)
-        return figures_pipeline(self.case, spec, stages_for(self.stage, spec), averages=False)
+        stages = stages_for(stage or self.stage, spec)
+        return figures_pipeline(self.case, spec, stages, averages=False)
 
     def _value(self, design: Design) -> float:
         result = self._pipeline(design).run(self.stage, Progress())
-        self.warnings[design] = result.warnings
-        figures = result.figures
-        lead = figures["backtest"]["policies"][self.spec.lead_policy] if self.on_data else figures
+        figures = result.figures["backtest"] if self.on_data else result.figures
+        lead = figures["policies"][self.spec.lead_policy] if self.on_data else figures
+        kept = {key: result.figures[key] for key in ("headline_policy", "fitted_window")}
+        kept["scaled_from_days"] = figures["scaled_from_days"]
+        kept["one_off_value"] = lead.get("one_off_value", 0.0)
+        self.valued[design] = Result(kept, warnings=result.warnings)
         return lead["storage_value_per_year"]
 
     def _foresight_value(self, design: Design) -> float:

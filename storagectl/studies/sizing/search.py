@@ -92,7 +92,9 @@ class Search:
         """Generous bounds can leave even the fan's smallest designs far too large."""
         while self.net(design) >= self.net(self.best()) or self.net(self.best()) <= 0:
             smaller = self.region.nearest(*np.multiply(design, 0.15))
-            if self._yield(smaller) <= 1.05 * self._yield(design):
+            # A yield may be negative, and on a bound the smaller design is the same one.
+            before = self._yield(design)
+            if not self._yield(smaller) > before + 0.05 * abs(before):
                 break
             design = smaller
 

@@ -6,28 +6,28 @@ from typing import Any
 import pandas as pd
 
 from storagectl.chart import Chart, Plot
-from storagectl.outcomes.panels import runs_panel
+from storagectl.outcomes.headline import fitted_sentences
+from storagectl.outcomes.panels import runs_panel, size_words
 from storagectl.result import Panel, amount, percent
+from storagectl.studies.finance import LEAVES_OUT
+from storagectl.studies.sizing.evidence import REPLAYS
+
+_YEARLY = {"storage_value_per_year": "Value a year", "storage_value_per_kw_year": "Per kW"}
+_YEARLY |= {"net_value_per_year": "Net a year"}
 
 
-def sizing_panels(money: str, sizing: Mapping[str, Any]) -> list[Panel]:
-    foresight_choice, finance, notes = sizing["foresight"], sizing["finance"], []
-    if not sizing["energy_mwh"]:
-        notes.append("Build nothing: no design within the bounds earns its cost.")
-    elif sizing["net_value_per_year"] < 0:
-        notes.append("It does not earn its cost. Only the lower bounds rule out building nothing.")
-    if bounds := sizing["on_bounds"]:
-        notes.append(f"The best lies on a bound ({', '.join(bounds)}). Beyond it may be better.")
-    promised = amount(foresight_choice["promised_net_value_per_year"])
-    notes.append(
-        f"Foresight promises {promised} net a year for its size. "
-        f"The table values both sizes by the {sizing['basis']}."
-    )
-    columns = {"energy_mwh": "MWh", "power_mw": "MW"}
-    columns |= {"storage_value_per_year": "Value a year", "net_value_per_year": "Net a year"}
-    rows = {"Best": sizing, "Foresight's choice": foresight_choice}
-    size = runs_panel(f"The size ({money})", columns, rows, notes)
-    return [size, _finance(money, finance, sizing)]
+def design_words(design: Mapping[str, Any]) -> str:
+    """From the figures of a design. Those of earlier releases have only one power."""
+    powers = (design.get(key, design["power_mw"]) for key in ("charge_mw", "discharge_mw"))
+    return size_words(design["energy_mwh"], *powers)
+
+
+def sizing_panels(money: str, summary: Mapping[str, Any]) -> list[Panel]:
+    sizing = summary["sizing"]
+    columns = {"energy_mwh": "MWh", "power_mw": "MW"} | _YEARLY
+    rows = {"Best": sizing, "Foresight's choice": sizing["foresight"]}
+    size = runs_panel(f"The size ({money})", columns, rows, _size_notes(summary))
+    return [size, *_replays(money, sizing), _finance(money, sizing)]
 
 
 def sizing_chart(money: str, sizing: Mapping[str, Any], tried: pd.DataFrame) -> Chart:
@@ -36,11 +36,48 @@ def sizing_chart(money: str, sizing: Mapping[str, Any], tried: pd.DataFrame) -> 
     plot = Plot.of(
         "points", "Power (MW)", tried["energy_mwh"], series, colour_label=label, mark=best
     )
-    caption = "Each dot is a design that was valued, net of its costs. The star is the best."
+    caption = f"Each dot is a design, by the {sizing['basis']}'s value net of its costs. "
+    caption += "The star is the best."
     return Chart("sizing", "The designs tried", caption, "Energy (MWh)", [plot])
 
 
-def _finance(money: str, finance: Mapping[str, Any], sizing: Mapping[str, Any]) -> Panel:
+def _size_notes(summary: Mapping[str, Any]) -> list[str]:
+    sizing, notes = summary["sizing"], []
+    by = f"by the {sizing['basis']}"
+    if not sizing["energy_mwh"]:
+        notes.append(f"Build nothing: {by}, no design within the bounds covers its cost.")
+    elif sizing["net_value_per_year"] < 0:
+        notes.append("It does not cover its cost. Only the lower bounds rule out building nothing.")
+    if sizing["charge_mw"] != sizing["discharge_mw"]:
+        notes.append(
+            f"The best is {design_words(sizing)}, in the spec's ratio. MW is the larger of the two."
+        )
+    if bounds := sizing["on_bounds"]:
+        notes.append(f"The best lies on a bound ({', '.join(bounds)}). Beyond it may be better.")
+    promised = amount(sizing["foresight"]["promised_net_value_per_year"])
+    notes.append(
+        f"Foresight promises {promised} net a year for its size. The table values both sizes "
+        f"{by}, under the policy {summary['headline_policy']}."
+    )
+    if sizing["basis"] == "backtest":
+        notes.append("The size was chosen on the backtest's data, so they are no test of it.")
+    return notes + fitted_sentences(summary["fitted_window"])
+
+
+def _replays(money: str, sizing: Mapping[str, Any]) -> list[Panel]:
+    rows = {where.capitalize(): sizing[key] for key, where in REPLAYS.items() if key in sizing}
+    if not rows:
+        return []
+    rows = {"By the model": sizing["finance"]} | rows
+    notes = [f"All rows are for {design_words(sizing['finance'])}."]
+    if backtest := sizing.get("backtest"):
+        notes.append(f"The backtest is of {backtest['dates']}.")
+    columns = _YEARLY | {"npv": "Net present value"}
+    return [runs_panel(f"The model beside the data ({money})", columns, rows, notes)]
+
+
+def _finance(money: str, sizing: Mapping[str, Any]) -> Panel:
+    finance = sizing["finance"]
     rows = [
         ["Capital cost", amount(finance["capital_cost"])],
         ["Cost a year, with upkeep", amount(finance["cost_per_year"])],
@@ -53,6 +90,9 @@ def _finance(money: str, finance: Mapping[str, Any], sizing: Mapping[str, Any]) 
     ]
     notes = [f"There is no rate of return: {finance['irr_note']}."] * bool(finance["irr_note"])
     if not sizing["energy_mwh"]:
-        size = f"{amount(finance['energy_mwh'])} MWh and {amount(finance['power_mw'])} MW"
+        size = design_words(finance)
         notes.append(f"This is for the design tried that came nearest to paying, {size}.")
-    return Panel(f"Finance ({money})", [], rows, notes)
+    notes.append(LEAVES_OUT)
+    if round(once := finance["one_off_value"], 6):
+        notes.append(f"Here that is worth {amount(once)}, once.")
+    return Panel(f"Finance, by the {sizing['basis']} ({money})", [], rows, notes)

@@ -9,41 +9,56 @@ import pandas as pd
 
 from storagectl.chart import Chart, Plot
 from storagectl.models.self_check import self_check
+from storagectl.outcomes.headline import per_kw_year
+from storagectl.outcomes.panels import value_panel
 from storagectl.progress import Progress
-from storagectl.registry import DEFAULT_POLICY
-from storagectl.result import Result
+from storagectl.result import Result, amount
+from storagectl.studies.sweep.figures import NET, YEARLY, basis_of, fitted_window_of, yearly_values
 from storagectl.studies.sweep.grid import SweepGrid
-
-_SIZES = ["storage.energy_mwh", "storage.power_mw"]
-
-
-def backtest_figure(table: pd.DataFrame, key: str) -> pd.Series:
-    """Each point's figure for the default policy, or else for another: an axis may change them."""
-    columns = table.filter(regex=rf"^backtest\.policies\.[^.]+\.{key}$").astype(float)
-    found = pd.Series(float("nan"), table.index)
-    for column in sorted(columns, key=lambda name: f".{DEFAULT_POLICY}." not in name):
-        found = found.fillna(columns[column])
-    return found
 
 
 def best_point(grid: SweepGrid, table: pd.DataFrame, progress: Progress) -> Result:
-    """If it is the best by the model's value, that is checked once the sweep is whole."""
-    spec, axes = grid.loaded.spec, list(grid.axes)
-    done, key = table[table["status"] == "ok"], "storage_value_per_year"
+    """If the model valued it, that is checked once the sweep is whole."""
+    spec, done = grid.loaded.spec, table[table["status"] == "ok"]
     if done.empty:
         return Result()
-    values = done[key] if key in done else backtest_figure(done, key)
-    label = f"Store adds a year ({spec.money})"
-    if spec.sizing and set(_SIZES) <= set(axes) and done[_SIZES].notna().all(axis=None):
-        # Deferred, since it brings in SciPy's optimisers, which a sweep's start-up can do without.
-        from storagectl.studies.finance import Investment
+    basis, net = basis_of(spec, done), NET in done
+    values = (done[NET] if net else yearly_values(done, basis)).astype(float)
+    if values.isna().all():
+        return Result()
+    point = int(values.idxmax())
+    best, own = done.loc[point], grid.spec(point)
+    settings = {axis: _name(best[axis]) for axis in grid.axes}
+    where = ", ".join(f"{axis} = {value}" for axis, value in settings.items())
+    label = f"{'Net of costs,' if net else 'Store adds'} a year ({spec.money})"
+    caption = f"By the {basis}, under {own.lead_policy}. The star is the best point: {where}."
+    figures = {"settings": settings, "per_year": values[point], "net_of_costs": net, "basis": basis}
+    figures[YEARLY] = added = float(yearly_values(done, basis)[point])
+    figures["storage_value_per_kw_year"] = per_kw_year(own, added)
+    note = f"By the {basis}, the best point is {where}, where the store "
+    note += f"{'nets' if net else 'adds'} {amount(values[point])} a year."
+    days = best.get("backtest.scaled_from_days" if basis == "backtest" else "scaled_from_days")
+    result = Result(
+        {"sweep": {"best": figures}, "headline_policy": str(own.lead_policy)},
+        panels=[
+            value_panel(spec, [], [note + " So no point pays." * bool(net and values[point] <= 0)])
+        ],
+        charts=[_chart(done, list(grid.axes), values, label, caption)],
+    )
+    result.figures["scaled_from_days"] = None if pd.isna(days) else float(days)
+    result.figures["fitted_window"] = fitted_window_of(best)
+    if YEARLY in done and not (table["status"] == "pending").any():
+        case = pickle.loads(grid.case(point)).for_figures(own)
+        checked = self_check(case, float(best[YEARLY]), progress, "the best point")
+        result.add(replace(checked, warnings=[f"At the best point: {w}" for w in checked.warnings]))
+    return result
 
-        costs = [Investment(spec.sizing, *size).yearly_cost for size in done[_SIZES].to_numpy()]
-        values, label = values - costs, f"Net of costs, a year ({spec.money})"
+
+def _chart(
+    done: pd.DataFrame, axes: list[str], values: pd.Series, label: str, caption: str
+) -> Chart:
     varied = [axis for axis in axes if done[axis].nunique(dropna=False) > 1][:2] or axes[:1]
     best = done.loc[values.idxmax()]
-    caption = f"By the {'model' if key in done else 'backtest'}. The star is the best point: "
-    caption += ", ".join(f"{axis} = {_name(best[axis])}" for axis in axes) + "."
     caption += " Each cell is the best over the other axes." * (len(axes) > 2)
     names = [done[axis].map(_name) for axis in varied]
     if len(varied) == 2:
@@ -58,16 +73,7 @@ def best_point(grid: SweepGrid, table: pd.DataFrame, progress: Progress) -> Resu
         plot = Plot.of(
             "lines" if numeric else "bars", label, curve.index, {"value": curve}, mark=top
         )
-    figures = {"settings": {axis: _name(best[axis]) for axis in axes}, "per_year": values.max()}
-    figures["net_of_costs"] = label.startswith("Net")
-    chart = Chart("sweep", "The sweep", caption, varied[0], [plot])
-    result = Result({"sweep": {"best": figures}}, charts=[chart])
-    if key in done and not (table["status"] == "pending").any():
-        point = int(values.idxmax())
-        case = pickle.loads(grid.case(point)).for_figures(grid.spec(point))
-        checked = self_check(case, float(best[key]), progress, "the best point")
-        result.add(replace(checked, warnings=[f"At the best point: {w}" for w in checked.warnings]))
-    return result
+    return Chart("sweep", "The sweep", caption, varied[0], [plot])
 
 
 def _in_order(axis: pd.Series) -> list[str]:
