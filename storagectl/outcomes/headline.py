@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from datetime import timedelta
 from typing import Any
 
 from storagectl.clock import DAY, HOUR, to_utc
+from storagectl.outcomes.one_offs import one_off_notes
 from storagectl.outcomes.panels import value_panel
 from storagectl.processes.case import Case
 from storagectl.result import Result, amount
@@ -24,8 +24,8 @@ def solve_headline(
     per_kw = per_kw_year(spec, figures["storage_value_per_year"])
     added = {"headline_policy": str(spec.lead_policy), "storage_value_per_kw_year": per_kw}
     notes = _policy_notes(spec, figures) + _rate_notes(spec, "By the model", per_kw)
-    notes += fitted_sentences(windows)
-    if basis is None and _is_short(case.grid):
+    notes += one_off_notes("The model's", figures) + fitted_sentences(windows)
+    if basis is None and days_if_short(case.grid):
         notes.append("A year is at the model's long-run rate, whatever the horizon's length.")
     result = Result(added | {"fitted_window": windows}, panels=[value_panel(spec, [], notes)])
     result.add(_scaling(*basis) if basis else Result({"scaled_from_days": None}))
@@ -35,13 +35,15 @@ def solve_headline(
 def backtest_headline(case: Case, figures: Mapping[str, Any], window: TimeGrid) -> Result:
     """From the figures under `backtest`."""
     spec, scaling = case.spec, _scaling("backtest", window)
-    per_kw = per_kw_year(spec, figures["policies"][spec.lead_policy]["storage_value_per_year"])
+    lead = figures["policies"][spec.lead_policy]
+    per_kw = per_kw_year(spec, lead["storage_value_per_year"])
     added = {
         "headline_policy": str(spec.lead_policy),
         "fitted_window": fitted_window(case),
         "backtest": scaling.figures | {"dates": window.span(), "storage_value_per_kw_year": per_kw},
     }
     notes = _policy_notes(spec, figures) + _rate_notes(spec, "In the backtest", per_kw)
+    notes += one_off_notes("The backtest's", lead)
     return Result(added, panels=[value_panel(spec, [], notes)], warnings=scaling.warnings)
 
 
@@ -73,6 +75,12 @@ def fitted_sentences(windows: Mapping[str, Mapping[str, str]]) -> list[str]:
     return [f"The model was fitted to data from {fitted_dates(windows)}."] if windows else []
 
 
+def days_if_short(grid: TimeGrid) -> float | None:
+    """Its length, if that is short of a year."""
+    length = grid.periods * grid.step
+    return length / DAY if length < _A_YEAR else None
+
+
 def length_words(days: float) -> str:
     count, unit = (days, "day") if days >= 1 else (days * (DAY / HOUR), "hour")
     return f"{count:.3g} {unit}{'s' * (f'{count:.3g}' != '1')}"
@@ -88,18 +96,9 @@ def _policy_notes(spec: Spec, figures: Mapping[str, Any]) -> list[str]:
     return [f"The headline policy is {spec.lead_policy}."] * (len(figures["policies"]) > 1)
 
 
-def _length(grid: TimeGrid) -> timedelta:
-    return grid.periods * grid.step
-
-
-def _is_short(grid: TimeGrid) -> bool:
-    return _length(grid) < _A_YEAR
-
-
 def _scaling(name: str, grid: TimeGrid) -> Result:
-    if not _is_short(grid):
+    if (days := days_if_short(grid)) is None:
         return Result({"scaled_from_days": None})
-    days = _length(grid) / DAY
     warning = (
         f"The {name} covers {length_words(days)}, which is short of a year. Its yearly figures "
         "are scaled up as if the whole year were like that, and other seasons may earn far more "

@@ -68,7 +68,9 @@ def value_figures(value: float, without: float, per_year: float) -> dict[str, An
 
 def headline(spec: Spec, policies: Mapping[str, Any]) -> dict[str, Any]:
     """A solve's figures: each policy's, and the lead policy's again at the top."""
-    return {key: policies[spec.lead_policy][key] for key in VALUE_KEYS} | {"policies": policies}
+    lead = policies[spec.lead_policy]
+    keys = [key for key in (*VALUE_KEYS, "one_off_value") if key in lead]
+    return {key: lead[key] for key in keys} | {"policies": policies}
 
 
 def runs_panel(

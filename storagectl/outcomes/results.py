@@ -9,6 +9,7 @@ import pandas as pd
 from storagectl.arrays import Floats
 from storagectl.backtesting.replay import Replay
 from storagectl.outcomes.charts import backtest_charts, outcome_chart
+from storagectl.outcomes.one_offs import without_one_offs
 from storagectl.outcomes.panels import (
     MODEL_BAND_LEAVES_OUT,
     backtest_runs,
@@ -45,16 +46,20 @@ def backtest_result(
     dispatches: Mapping[str, pd.DataFrame],
     totals: Mapping[str, Mapping[str, Any]] | None = None,
     powers: Sequence[str] = (),
+    from_empty: Mapping[str, pd.DataFrame] | None = None,
 ) -> Result:
     """From each policy's dispatch, `foresight` last. `totals` add to its figures or replace them.
 
     A dispatch has the columns that docs/run-folder.md lists. `powers` names more of them to chart.
+    If the store starts with a charge, yearly figures come from the dispatches `from_empty`.
     """
     spec, grid, result = replay.case.spec, replay.grid, replay.describe()
     runs, daily = {}, {}
     for name, table in dispatches.items():
         runs[name] = _sums(table, replay.years) | dict((totals or {}).get(name, {}))
         daily[name] = _daily(table, replay, runs[name]["storage_value"])
+    if from_empty:
+        runs = without_one_offs(runs, {k: _sums(v, replay.years) for k, v in from_empty.items()})
     best = runs.pop("foresight")
     comparable = best["storage_value"] > 1e-9 * abs(best["no_storage_value"])
     for name, run in runs.items():
@@ -87,13 +92,17 @@ def backtest_against_no_store(
     totals: Callable[[Run], Mapping[str, Any]],
     columns: Mapping[str, str],
     powers: Sequence[str],
+    from_empty: Mapping[str, Run] | None,
 ) -> Result:
     """For a plant that gains from foresight even with no store, so that all share one baseline.
 
     `dispatch` takes a run and that baseline. `columns` are the headings of the `totals` to show.
+    `from_empty` are the same runs without the store's starting charge, if it has one.
     """
     spec, dispatches = replay.case.spec, {k: dispatch(run, no_store) for k, run in runs.items()}
-    result = backtest_result(replay, dispatches, {k: totals(v) for k, v in runs.items()}, powers)
+    again = {name: dispatch(run, no_store) for name, run in (from_empty or {}).items()}
+    sums = {name: totals(run) for name, run in runs.items()}
+    result = backtest_result(replay, dispatches, sums, powers, again)
     figures = result.figures["backtest"]
     figures["no_storage"] = totals(no_store)
     rows = {f"No store: {spec.lead_policy}": figures["no_storage"]} | backtest_runs(figures)

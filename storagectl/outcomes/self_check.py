@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from storagectl.backtesting.replay import MOST_MISSING
+from storagectl.outcomes.headline import days_if_short, length_words
 from storagectl.outcomes.panels import value_panel
 from storagectl.result import Panel, Result, amount, percent
 from storagectl.spec.base import Spec
@@ -52,6 +53,7 @@ def check_result(spec: Spec, check: SelfCheck, design: str | None) -> Result:
         "foresight_per_year": replay.foresight,
         "weeks": replay.of_weeks,
         "replayed_weeks": replay.weeks,
+        "scaled_from_days": days_if_short(check.grid),
         "passed": not warnings,
     }
     if check.missing > MOST_MISSING:
@@ -86,6 +88,8 @@ def _check_panel(spec: Spec, check: SelfCheck) -> Panel:
     }
     rows = [[label, amount(value)] for label, value in values.items()]
     notes = [f"Over {check.grid.span()}. The fit saw these data, so this is no test on new ones."]
+    if days := days_if_short(check.grid):
+        notes.append(f"The figures are scaled up to a year from {length_words(days)}.")
     if check.solved:
         notes.append(f"The model was solved again for {check.solved.span()}, for {check.subject}.")
     if replay.weeks < replay.of_weeks:

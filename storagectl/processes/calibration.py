@@ -114,8 +114,8 @@ class Source:
             with concerning(role):
                 fitted = fit(grid, values, self._heading(grid))
         done.windows[role], done.fitted[role] = (fitted.start, fitted.end), fitted
-        done.warnings += _unseen_months(role, grid, values, spec)
         done.warnings += [f"In the {role} model: {note}" for note in getattr(fitted, "notes", ())]
+        done.warnings += _unseen_months(role, grid, values, spec)
         return fitted
 
     def _heading(self, grid: TimeGrid) -> dict[str, Any]:

@@ -30,16 +30,20 @@ def lead_backtest(summary: Mapping[str, Any]) -> Mapping[str, Any]:
     return summary.get("backtest", {}).get("policies", {}).get(headline_policy(summary), {})
 
 
-def sentences(summary: Mapping[str, Any]) -> list[str]:
+def findings(summary: Mapping[str, Any]) -> list[str]:
+    """The figures, and whatever speaks against them."""
     said = _size_sentences(summary) + _sweep_sentences(summary)
     if summary.get(_YEARLY) is not None:
         rate = _rate(summary, summary[_YEARLY], summary)
         said.append(f"The model expects the store to add {rate}.")
-    said += _backtest_sentences(summary) + _failure_sentences(summary)
-    if said and (policy := headline_policy(summary)):
-        said.append(f"These figures are of the policy {policy}.")
+    return said + _backtest_sentences(summary) + _failure_sentences(summary)
+
+
+def background(summary: Mapping[str, Any]) -> list[str]:
+    """What the figures are of, and how far they vary."""
+    policy, spread = headline_policy(summary), summary.get("spread", {})
+    said = [f"These figures are of the {policy} policy."] * bool(policy)
     said += fitted_sentences(summary.get("fitted_window", {}))
-    spread = summary.get("spread", {})
     return said + design_sentences(spread) + spread_sentences(spread, roughly)
 
 
@@ -144,6 +148,8 @@ def _sweep_sentences(summary: Mapping[str, Any]) -> list[str]:
             said += [f"After its costs it {net}."] * point["net_of_costs"]
         if point["net_of_costs"] and point["per_year"] <= 0:
             said.append("So no point pays.")
+        if (earned := point.get("backtest_per_year")) is not None and point["basis"] == "model":
+            said.append(f"In the backtest it added about {_money(summary, earned)} a year.")
     if failed := sweep.get("failed"):
         said.append(f"{failed:,} of the points failed.")
     return said

@@ -15,7 +15,7 @@ from storagectl.chart import Chart
 from storagectl.errors import InputError, shown
 from storagectl.outcomes.panels import VALUE_TITLE
 from storagectl.processes.diagnostics import CHART_NAMES
-from storagectl.report.answer import sentences
+from storagectl.report.answer import background, findings
 from storagectl.report.drawing import draw
 from storagectl.report.panels import MALFORMED, figure_columns, tidied, without_folders
 from storagectl.result import Panel
@@ -46,12 +46,15 @@ def write_report(run: StoredRun, status: str | None = None) -> Path:
     if not (run.path / "charts.json").exists() and "policy" in run.tables:
         warnings.append("The folder holds no charts. Run its spec.yaml again to get them.")
     settings = salvaged("the spec", run.settings, {})
-    answer = salvaged("the answer", lambda: sentences(summary), [])
+    answer, about = salvaged(
+        "the answer", lambda: (findings(summary), background(summary)), ([], [])
+    )
     drawn = list(filter(None, charts))
     fields = _placed(panels, bool(answer)) | {
         "title": manifest.get("name") or run.path.name,
         "description": summary.get("description", ""),
         "answer": answer,
+        "background": about,
         "charts": [chart for chart in drawn if not chart["diagnostic"]],
         "diagnostic_charts": [chart for chart in drawn if chart["diagnostic"]],
         "settings": {key: shown(without_folders(value), 120) for key, value in settings.items()},

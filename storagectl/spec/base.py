@@ -92,9 +92,14 @@ class Spec(Section):
         return self.model_copy(update={"simulation": self.simulation or Simulation()})
 
     def headline_only(self) -> Self:
-        """The same spec, less the work that its headline figures do not need."""
+        """The same spec, less the work that its yearly headline figures do not need."""
         policies = [name for name in getattr(self, "policies", ()) if name == self.lead_policy]
-        return self.model_copy(update={"policies": tuple(policies)} if policies else {})
+        return self.recurring().model_copy(update={"policies": tuple(policies)} if policies else {})
+
+    def recurring(self) -> Self:
+        """The same spec, less what happens only once. Yearly figures are of this."""
+        empty = self.store.model_copy(update={"initial_mwh": self.store.minimum_mwh})
+        return self.model_copy(update={"storage": empty})
 
     def over(self, start: datetime, end: datetime) -> Self:
         """The same plant, solved and replayed for these periods alone."""

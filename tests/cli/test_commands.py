@@ -25,7 +25,9 @@ def test_json_is_the_stored_summary_and_nothing_else(cli, command):
     [stored] = Path("kept/here").glob("*/summary.json")
     assert (done.exit_code, done.stdout) == (0, stored.read_text())
     assert json.loads(done.stdout)["run_dir"] == str(stored.parent.absolute())
-    assert done.stderr == "Warning: The horizon's last 30min is no whole step, and is cut.\n"
+    warnings = json.loads(done.stdout)["warnings"]
+    assert warnings[0] == "The horizon's last 30min is no whole step, and is cut."
+    assert done.stderr == "".join(f"Warning: {text}\n" for text in warnings)
 
 
 def test_quiet_prints_nothing_unless_json_is_asked_for(cli):
@@ -38,7 +40,8 @@ def test_the_summary_names_the_plant_and_the_folder(cli):
     assert done.stdout.startswith("A store of 60 MWh and 25 MW")
     assert "What the store adds (EUR)" in done.stdout
     assert done.stdout.endswith(f"Results are in {next(Path('runs').iterdir())}\n")
-    assert done.stderr == ""
+    [warning] = done.stderr.splitlines()
+    assert warning.startswith("Warning: The horizon covers 2 days")
 
 
 def test_check_shows_what_was_read_and_writes_nothing(cli):

@@ -6,7 +6,7 @@ import pytest
 
 import storagectl
 from storagectl.models import self_check
-from storagectl.report.answer import sentences
+from storagectl.report.answer import background, findings
 from tests.support import CONFIGS, SAMPLE, run_stages
 
 TIMES = pd.date_range("2022-01-01", "2024-01-01", freq="4h", tz="UTC", inclusive="left")
@@ -51,7 +51,7 @@ def test_a_true_model_passes_and_the_years_show_what_it_cannot():
     assert [year["per_year"] for year in spread["years"]] == pytest.approx([365 * 19, 365 * 39])
     assert list(spread["resampled_weeks"].values()) == pytest.approx([365 * 19] * 2)
     assert "6,935 (2022) to 14,235 (2023)" in storagectl.report(run).read_text()
-    assert "6,935 to 6,935 (P10 to P90)" in sentences(run.summary)[-1]
+    assert "6,900 to 6,900 (P10 to P90)" in background(run.summary)[-1]
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,8 @@ def test_a_short_horizon_is_checked_against_every_fitted_year():
     summary = storagectl.solve(spec(), {"horizon.periods": 3, "calibration": None}).summary
     check = summary["self_check"]
     assert [check["model_per_year"], check["replay_per_year"]] == pytest.approx([365 * 29] * 2)
-    assert summary["warnings"] == []
+    [warning] = summary["warnings"]
+    assert warning.startswith("The horizon covers 12 hours")
 
 
 @pytest.mark.slow
@@ -127,8 +128,9 @@ def test_a_sweep_checks_its_best_point_and_size_its_design():
     for run in sweep, storagectl.size(spec(2), {"sizing": sizing}):
         assert run.summary["self_check"]["replay_per_year"] == pytest.approx(3 * 365 * 19)
         assert "105.3% above" in run.summary["warnings"][0]
-        best, checked, *_ = sentences(run.summary)
-        assert best.startswith("The best")
+        said = findings(run.summary) + background(run.summary)
+        assert said[0].startswith("By the model, the best")
+        [checked] = [text for text in said if text.startswith("The check")]
         assert checked.endswith(("best point, before its costs.", "1 MW, before its costs."))
 
 
@@ -152,7 +154,7 @@ def test_a_stored_model_without_its_data_says_that_it_is_unchecked():
     summary = storagectl.solve(stored).summary
     assert summary["self_check"] is None
     assert "Give price.data as well" in summary["warnings"][0]
-    assert "was not checked" in sentences(summary)[1]
+    assert "was not checked" in findings(summary)[1]
     assert storagectl.solve(stored, {"price.data": noisy}).summary["self_check"]["passed"]
     assert not storagectl.solve(stored, {"self_check": False}).summary["warnings"]
 

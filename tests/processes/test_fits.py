@@ -154,16 +154,21 @@ def test_given_moments_are_those_of_the_chains():
     ("values", "words"),
     [
         (10 + noise(0.5, 1, 100), "4.17 days"),
-        (np.full(1000, 7.0), "7 throughout"),
         (20 + np.random.default_rng(0).normal(0, 0.05, 9000).cumsum(), "not revert"),
         (np.exp(STEPS[:2000] / 600), "explosive"),
         (5 + np.exp(STEPS[:2000] / 600) + noise(0, 0.7, 2000), "not revert"),
     ],
-    ids=["short", "constant", "walk", "growth", "noisy growth"],
+    ids=["short", "walk", "growth", "noisy growth"],
 )
 def test_data_that_cannot_be_fitted_are_refused(kind, values, words, tmp_path):
     with pytest.raises(InputError, match=words):
         pipeline(spec_for(kind, tmp_path, values))
+
+
+@pytest.mark.parametrize("kind", ["wind_speed", "wind_power"])
+def test_a_farm_whose_output_never_changes_is_refused(kind, tmp_path):
+    with pytest.raises(InputError, match="7 throughout"):
+        pipeline(spec_for(kind, tmp_path, np.full(1000, 7.0)))
 
 
 @pytest.mark.parametrize(

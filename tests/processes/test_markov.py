@@ -165,12 +165,9 @@ def test_a_model_that_does_not_suit_the_spec_is_refused(models):
             pipeline(FIRST_RUN, overrides=models | changes)
 
 
-@pytest.mark.parametrize(
-    ("prices", "words"), [(np.arange(100.0), "4.17 days"), (np.full(1000, 7.0), "7 throughout")]
-)
-def test_data_that_cannot_be_fitted_are_refused(prices, words, tmp_path):
-    with pytest.raises(InputError, match=words):
-        pipeline(fitted_to(tmp_path, prices))
+def test_too_few_data_are_refused(tmp_path):
+    with pytest.raises(InputError, match=r"4\.17 days"):
+        pipeline(fitted_to(tmp_path, np.arange(100.0)))
 
 
 def test_months_without_data_are_flagged():

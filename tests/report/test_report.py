@@ -9,7 +9,9 @@ from playwright.sync_api import sync_playwright
 from typer.testing import CliRunner
 
 import storagectl
+from storagectl.chart import Chart, Plot
 from storagectl.cli.main import app
+from storagectl.report.drawing import draw
 from tests.support import CONFIGS, ROOT, slow, write_series
 
 CHAIN = CONFIGS / "explicit-chain.yaml"
@@ -59,6 +61,11 @@ def test_in_a_browser_every_chart_is_drawn_with_no_request_and_no_error(run, wid
         assert page.inner_text("h1") == HOSTILE
         assert page.evaluate("document.scripts.length") == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+        if width > 1000:
+            hidden = (
+                "[...document.querySelectorAll('.scroll')].map(t => t.scrollWidth - t.clientWidth)"
+            )
+            assert max(page.evaluate(hidden)) == 0
     assert events == [address]
     assert len(widths) == len(run.charts) == len(list(run.path.glob("charts/*.svg"))) == 14
     assert min(widths) > 400
@@ -73,6 +80,21 @@ def test_the_page_leads_with_the_summarys_figures_and_gives_the_hashes(run):
     assert str(ROOT) not in page
     earnings = next(chart for chart in run.charts if chart.name == "earnings").plots[0]
     assert earnings.series["foresight"][-1] == pytest.approx(backtest["foresight"]["storage_value"])
+
+
+def test_results_come_before_assumptions_and_diagnostics(run):
+    page = (run.path / "report.html").read_text()
+    titles = ["What the store adds", "Earnings beside", "By month", "Assumptions", "Price: daily"]
+    places = [page.index(f">{title}") for title in [*titles, "Price lattice"]]
+    assert places == sorted(places)
+
+
+def test_small_gains_beside_large_losses_get_half_of_the_colour_bar():
+    series = {"y": [1, 2, 3], "colour": [-1_000_000, -5, 300]}
+    plot = Plot.of("points", "y", [1, 2, 3], series, colour_label="Net")
+    svg = ElementTree.fromstring(draw(Chart("c", "", "", "x", [plot])))
+    heights = {text.text: float(text.get("y")) for text in svg.findall(".//{*}text[@y]")}
+    assert heights["0"] - heights["300"] == pytest.approx(heights["-1M"] - heights["0"], rel=0.01)
 
 
 def test_users_text_stays_text_in_charts(run):

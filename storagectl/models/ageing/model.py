@@ -22,11 +22,12 @@ from storagectl.models.ageing.simulation import SLICE_CELLS, simulate_lives, sim
 from storagectl.models.ageing.spec import AgeingSpec
 from storagectl.models.ageing.value_function import LifeProblem, LifeValueFunction, block_length
 from storagectl.models.base import Model
+from storagectl.outcomes.one_offs import without_one_offs
 from storagectl.outcomes.paths import paths_table
 from storagectl.outcomes.results import backtest_result, simulation_result
 from storagectl.outcomes.tables import stacked
 from storagectl.processes.case import Case
-from storagectl.progress import Progress, unwatched
+from storagectl.progress import Progress
 from storagectl.result import Result, amount
 from storagectl.storage.store import coarse_grid_warnings
 from storagectl.timegrid import slots_per_day
@@ -41,6 +42,7 @@ class Ageing(Model):
         battery = build_battery(self.spec)
         self.grid = AgeGrid(battery, self.spec.solver.levels or level_count(battery))
         self._solved: dict[tuple[str, bool], list[LifeValueFunction]] = {}
+        self._foreseen: dict[float, pd.DataFrame] = {}  # by the starting charge
 
     @cached_property
     def life(self) -> LifeProblem:
@@ -54,6 +56,14 @@ class Ageing(Model):
     @cached_property
     def compression(self) -> Compression:
         return Compression(self.life, slots_per_day(self.case.grid.step))
+
+    @cached_property
+    def recurring(self) -> "Ageing":
+        """The model of the battery less what happens only once; this one, if nothing does."""
+        spec, sheet = self.spec, self.spec.battery
+        if not (spec.storage.initial_mwh or sheet.salvage_per_kwh or sheet.disposal_cost_per_kwh):
+            return self
+        return Ageing(self.case.for_figures(spec.recurring(), averages=False))
 
     def describe(self) -> str:
         battery, name = self.grid.battery, (self.spec.battery.chemistry or "").replace("_", " ")
@@ -80,7 +90,7 @@ class Ageing(Model):
         if "backtest" in stages:
             day = slots_per_day(self.replay.grid.step)
             blocks += 3 * day * process.node_count(followed=True)
-        levels = self.grid.level_count
+        levels, blocks = self.grid.level_count, blocks * (1 + (self.recurring is not self))
         size = 8.0 * blocks * levels * self.grid.width
         paths = 150.0 * max(SLICE_CELLS, self.spec.paths) * ("simulate" in stages)
         return [
@@ -116,8 +126,18 @@ class Ageing(Model):
                 figures["loss"] = 1 - value / best if best > 0 else None
                 figures["overvaluation"] = ideal / best - 1 if best > 0 else None
             policies[str(name)] = figures | self._figures(figures["value"])
+        if self.recurring is not self:
+            policies = without_one_offs(
+                policies, self.recurring.solve(progress).figures["policies"]
+            )
         lead = policies[spec.lead_policy]
-        keys = *self._figures(0.0), "value", "wear_cost_per_mwh", "first_year_wear_cost_per_mwh"
+        keys = (
+            *self._figures(0.0),
+            "value",
+            "one_off_value",
+            "wear_cost_per_mwh",
+            "first_year_wear_cost_per_mwh",
+        )
         figures = {key: lead[key] for key in keys if key in lead} | {"policies": policies}
         figures |= {"no_storage_value": 0.0, "capital_cost": capital_cost(spec)}
         figures["solver"] = {"levels": self.grid.level_count, "ages": self.grid.capacities.size}
@@ -146,14 +166,9 @@ class Ageing(Model):
         return paths_table(self.case.grid, prices)
 
     def backtest(self, progress: Progress) -> Result:
-        replayer, periods = self._replayer(progress), self.replay.grid.periods
-        tables: dict[str, pd.DataFrame] = {}
-        for name in self.spec.policies:
-            whole_life = self.value_functions(name, progress)[0]
-            with progress.task(f"Backtesting {name}", periods) as advance:
-                tables[name] = replayer.policy(name, whole_life, advance)
-        with progress.task("Perfect foresight", periods) as advance:
-            tables["foresight"] = replayer.foresight(advance)
+        start, periods = self.spec.storage.initial_mwh, self.replay.grid.periods
+        tables = self._dispatches(start, progress)
+        from_empty = self._dispatches(0.0, progress) if start else None
         totals = {
             name: {
                 "trading_cash": float((table["cash"] + table["wear_cost"]).sum()),
@@ -163,7 +178,7 @@ class Ageing(Model):
             }
             for name, table in tables.items()
         }
-        result = backtest_result(self.replay, tables, totals)
+        result = backtest_result(self.replay, tables, totals, from_empty=from_empty)
         result.panels.append(summary.backtest_panel(self.spec, result.figures["backtest"]))
         result.warnings += self._grid_warnings()
         if periods >= self.life.periods:
@@ -175,8 +190,9 @@ class Ageing(Model):
 
     def foresight_per_year(self, on_data: bool) -> float:
         if on_data:
-            cash = self._replayer(Progress()).foresight(unwatched)["cash"]
-            return float(cash.sum()) / self.replay.years
+            return float(self._foresight(0.0, Progress())["cash"].sum()) / self.replay.years
+        if self.recurring is not self:
+            return self.recurring.foresight_per_year(on_data)
         true, random = self.case.chain("price"), np.random.default_rng(self.spec.seed)
         sampler, periods = PriceSampler(true, true, "all", random.random(1)), self.life.periods
         prices = sampler.next(range(periods), *random.random((2, periods, 1)))[2][:, 0]
@@ -208,9 +224,27 @@ class Ageing(Model):
         profit = None if cost is None else value - cost
         return {"storage_value": value, "storage_value_per_year": yearly, "profit": profit}
 
-    def _replayer(self, progress: Progress) -> Backtest:
-        optimal = self.value_functions("optimal", progress)[0]
-        return Backtest(self.replay, self.life, optimal, self.spec.price.observed)
+    def _dispatches(self, start: float, progress: Progress) -> dict[str, pd.DataFrame]:
+        """Each policy's backtest from this state of charge, and last that of foresight."""
+        replayer, tables = self._replayer(start, progress), {}
+        for name in self.spec.policies:
+            whole_life = self.value_functions(name, progress)[0]
+            with progress.task(f"Backtesting {name}", self.replay.grid.periods) as advance:
+                tables[str(name)] = replayer.policy(name, whole_life, advance)
+        return tables | {"foresight": self._foresight(start, progress)}
+
+    def _foresight(self, start: float, progress: Progress) -> pd.DataFrame:
+        """Kept, since a self-check asks for it before the backtest does."""
+        if start not in self._foreseen:
+            replayer = self._replayer(start, progress)
+            with progress.task("Perfect foresight", self.replay.grid.periods) as advance:
+                self._foreseen[start] = replayer.foresight(advance)
+        return self._foreseen[start]
+
+    def _replayer(self, start: float, progress: Progress) -> Backtest:
+        optimal, life = self.value_functions("optimal", progress)[0], self.life
+        real = replace(life, start_level=start)
+        return Backtest(self.replay, real, optimal, self.spec.price.observed)
 
     def _grid_warnings(self) -> list[str]:
         battery, sheet = self.grid.battery, self.spec.battery

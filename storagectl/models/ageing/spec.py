@@ -159,12 +159,16 @@ class AgeingSpec(Spec):
         Field(default=("optimal",), min_length=1, description="What the operator allows for.")
     )
 
-    def over(self, start: datetime, end: datetime) -> Self:
-        """What is paid at the end of a life is no part of what these periods earn."""
+    def recurring(self) -> Self:
+        """What is paid at the end of a life is no part of what a year earns."""
         ending = dict.fromkeys(("salvage_per_kwh", "disposal_cost_per_kwh"), 0.0)
         battery = self.battery.model_copy(update=ending)
+        return super().recurring().model_copy(update={"battery": battery})
+
+    def over(self, start: datetime, end: datetime) -> Self:
+        """Every day of these periods counts."""
         solver = self.solver.model_copy(update={"fast": False})
-        return super().over(start, end).model_copy(update={"battery": battery, "solver": solver})
+        return super().over(start, end).model_copy(update={"solver": solver})
 
     @staticmethod
     def check_efficiency(storage: BatteryStore, battery: Battery) -> Complaints:

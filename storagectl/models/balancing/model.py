@@ -14,7 +14,7 @@ from storagectl.memory import Need, require
 from storagectl.models.balancing import backtest, charts, simulation, summary
 from storagectl.models.balancing.averages import daily_averages
 from storagectl.models.balancing.fixed_point import MEMORY
-from storagectl.models.balancing.operate import operate
+from storagectl.models.balancing.operate import Run, operate
 from storagectl.models.balancing.policy import Policy, forecast_policy, optimal_policy, policy_table
 from storagectl.models.balancing.problem import HOURS_PER_YEAR, Problem
 from storagectl.models.balancing.refinement import Refined, Solver, first_answer
@@ -119,7 +119,7 @@ class Balancing(Model):
     def solve(self, progress: Progress) -> Result:
         spec, refined = self.spec, self.refined(progress)
         result = summary.value_result(spec, self.case.grid, refined, self.years)
-        result.warnings += self._reflections()
+        result.warnings += self._reflections() + self._interest_on_the_charge(refined)
         if not self.case.wants_averages:
             return result
         least = spec.storage.minimum_mwh
@@ -181,18 +181,22 @@ class Balancing(Model):
         problem, replay, storage = self.problem, self.replay, self.spec.storage
         forecast = forecast_policy(self.refined(progress).pair.no_store.scheme)
         path = backtest.observed_path(replay, problem, self.processes)
-        level = storage.held_at_start
         no_store = operate(problem.without_store(), self.policies[1], path, 0.0)
-        runs = {
-            "optimal": operate(problem, self.policies[0], path, level),
-            "forecast": operate(problem, forecast, path, level),
-            "foresight": backtest.foresight(problem, path, level),
-        }
+
+        def runs(level: float) -> dict[str, Run]:
+            return {
+                "optimal": operate(problem, self.policies[0], path, level),
+                "forecast": operate(problem, forecast, path, level),
+                "foresight": backtest.foresight(problem, path, level),
+            }
+
         dispatch = partial(backtest.dispatch, replay, problem, path, storage.minimum_mwh)
         totals = partial(backtest.totals, problem, path)
         result = backtest_against_no_store(
-            replay, runs, no_store, dispatch, totals, summary.BACKTEST_COLUMNS, ["commitment_mw"]
-        )
+            replay, runs(storage.held_at_start), no_store, dispatch, totals,
+            summary.BACKTEST_COLUMNS, ["commitment_mw"],
+            from_empty=runs(0.0) if storage.held_at_start else None,
+        )  # fmt: skip
         if self.case.inputs.series["generation"].grid.step >= self.spec.horizon.step:
             result.warnings.append(
                 "The generation data have no more than one value a period, so the backtest cannot "
@@ -201,14 +205,14 @@ class Balancing(Model):
         return result
 
     def foresight_per_year(self, on_data: bool) -> float:
-        problem, storage = self.problem, self.spec.storage
+        problem = self.problem
         if on_data:
             path = backtest.observed_path(self.replay, problem, self.processes)
         else:
             steps, random = math.ceil(problem.period_hours), np.random.default_rng(self.spec.seed)
             path = simulation.sample_path(problem, self.days, steps, random)
         value, no_store = (
-            backtest.foresight(plant, path, storage.held_at_start).cash.sum()
+            backtest.foresight(plant, path, 0.0).cash.sum()
             for plant in (problem, problem.without_store())
         )
         return float(value - no_store) / (self.replay.years if on_data else self.days / 365)
@@ -219,6 +223,19 @@ class Balancing(Model):
         size = states * (grid.commitment * (4.0 * periods + 64) + 8 * periods + 32 * MEMORY)
         remedy = "Give fewer commitment levels, a longer step or a higher solver.tolerance."
         return Need(size, "the policy", remedy, "balancing.commitment_levels")
+
+    def _interest_on_the_charge(self, refined: Refined) -> list[str]:
+        """The paper's yearly value is the interest on a plant whose store is half full."""
+        problem = self.problem
+        charge = problem.store.capacity / 2 * problem.store.discharge_efficiency
+        interest = problem.discount_per_hour * HOURS_PER_YEAR * charge * problem.price.mean
+        if interest <= 0.01 * abs(refined.figures[-1]):
+            return []
+        return [
+            f"The model's store starts half full, and at this discount rate about "
+            f"{amount(interest)} of what it adds a year is interest on that charge, not income "
+            "from running it. Remove the discount to get the long-run mean."
+        ]
 
     def _reflections(self) -> list[str]:
         """Where reflection at zero makes a process other than its parameters suggest."""

@@ -116,7 +116,8 @@ class Commitments(Model):
             for paths in self._batches():
                 for name, tables in parts.items():
                     cash, no_store = (
-                        self._run(name, grid, paths, store).cash for store in (True, False)
+                        self._run(name, grid, paths, store, store * self.start).cash
+                        for store in (True, False)
                     )
                     table = pd.DataFrame(
                         {"value": discounts @ cash, "no_storage_value": discounts @ no_store}
@@ -138,16 +139,21 @@ class Commitments(Model):
     def backtest(self, progress: Progress) -> Result:
         spec, grid, path = self.spec, self.replay.grid, self._observed
         names: list[str] = list(dict.fromkeys([*spec.policies, "forecast"]))
-        with progress.task("Backtesting", len(names)) as advance:
-            no_store, runs = self._run(spec.lead_policy, grid, path, False), {}
-            for name in names:
-                runs[name] = self._run(name, grid, path, True)
-                advance(1)
-        runs["foresight"] = self._foresight(grid, path, True)
-        columns = summary.BACKTEST_COLUMNS
+        no_store = self._run(spec.lead_policy, grid, path, False)
+
+        def runs(level: float) -> dict[str, Flows]:
+            flows = {}
+            with progress.task("Backtesting", len(names)) as advance:
+                for name in names:
+                    flows[name] = self._run(name, grid, path, True, level)
+                    advance(1)
+            return flows | {"foresight": self._foresight(grid, path, True, level)}
+
         return backtest_against_no_store(
-            self.replay, runs, no_store, self._dispatch, self._totals, columns, ["commitment_mw"]
-        )
+            self.replay, runs(self.start), no_store, self._dispatch, self._totals,
+            summary.BACKTEST_COLUMNS, ["commitment_mw"],
+            from_empty=runs(0.0) if self.start else None,
+        )  # fmt: skip
 
     def foresight_per_year(self, on_data: bool) -> float:
         grid, years = (self.replay.grid, self.replay.years) if on_data else (self.case.grid, None)
@@ -190,6 +196,9 @@ class Commitments(Model):
             "no_storage_revenue_per_step": no_store,
             "relative_value": (revenue - no_store) / no_store if no_store > 0 else None,
         }
+        if self.start:
+            from_empty = solution.horizon_value(self.policies(name), regimes, 0.0, discounts)
+            figures["one_off_value"] = values[0] - from_empty
         return steady[0] | figures
 
     def _tables(self, regimes: list[int]) -> dict[str, pd.DataFrame]:
@@ -208,16 +217,18 @@ class Commitments(Model):
             tables[key] = pd.concat(parts, ignore_index=True)
         return tables
 
-    def _run(self, name: str, grid: TimeGrid, paths: Paths, with_store: bool) -> Flows:
+    def _run(
+        self, name: str, grid: TimeGrid, paths: Paths, with_store: bool, level: float = 0.0
+    ) -> Flows:
         policies, real = self.policies(name, with_store), grid is not self.case.grid
-        return operate(policies, self.wind.regimes(grid), paths, self.start * with_store, real)
+        return operate(policies, self.wind.regimes(grid), paths, level, real)
 
-    def _foresight(self, grid: TimeGrid, path: Paths, with_store: bool) -> Flows:
+    def _foresight(
+        self, grid: TimeGrid, path: Paths, with_store: bool, level: float = 0.0
+    ) -> Flows:
         problem = self.problems[0] if with_store else self.problems[0].without_store()
         most_noise = np.array([each.noise.edges[-1] for each in self.problems])
-        return foresight(
-            problem, most_noise[self.wind.regimes(grid)], path, self.start * with_store
-        )
+        return foresight(problem, most_noise[self.wind.regimes(grid)], path, level)
 
     def _batches(self) -> Iterator[Paths]:
         """The simulation's paths, as many at a time as fit."""

@@ -30,6 +30,7 @@ from storagectl.models.merchant.solver.chains import extreme_price, no_generatio
 from storagectl.models.merchant.solver.problem import Problem
 from storagectl.models.merchant.solver.value_function import value_function_bytes
 from storagectl.models.merchant.spec import MerchantSpec
+from storagectl.outcomes.one_offs import without_one_offs
 from storagectl.outcomes.paths import paths_table
 from storagectl.outcomes.results import backtest_result, simulation_result
 from storagectl.plugins import Plugin

@@ -114,7 +114,7 @@ class MerchantSpec(Spec):
         return bool(self.support.payments or any(fees))
 
     def headline_only(self) -> Self:
-        return super().headline_only().recurring().model_copy(update={"analysis": Analysis()})
+        return super().headline_only().model_copy(update={"analysis": Analysis()})
 
     def recurring(self) -> Self:
         """The same spec, less what happens only once. Yearly figures are of this."""

@@ -63,6 +63,11 @@ class Reserves(Model):
         return Fitter(system, scenario, self.start)
 
     @cached_property
+    def recurring(self) -> "Reserves":
+        """The model of the store started empty, whose policies are not tuned to spend a charge."""
+        return Reserves(self.case.for_figures(self.spec.recurring())) if self.start else self
+
+    @cached_property
     def no_store(self) -> Fitter:
         return replace(self.fitter, system=self.fitter.system.without_store())
 
@@ -136,11 +141,13 @@ class Reserves(Model):
         with progress.task("Solving", len(spec.policies)) as advance:
             for name in spec.policies:
                 means = self._figures(self._flows(name, scenario), scenario)
+                once = self._one_off(name, scenario)
                 loss, fast = scenario.means(self.no_store.system, self.policy(name, False), 0.0)
-                cost = self.rate * means["cost_mw"]
+                cost = self.rate * means["cost_mw"] + once / int(scenario.counted.sum())
                 without = self.rate * (loss + self.weight * fast)
                 yearly = (without - cost) * (YEAR / grid.step)
-                policies[str(name)] = means | value_figures(-cost * steps, -without * steps, yearly)
+                values = value_figures(once - cost * steps, -without * steps, yearly)
+                policies[str(name)] = means | values | ({"one_off_value": once} if once else {})
                 advance(1)
         if "dynamic_reserve" in policies:
             policies["dynamic_reserve"]["planned_cost_mw"] = system.dynamic_reserve(self.weight)[1]
@@ -159,17 +166,23 @@ class Reserves(Model):
         return result
 
     def simulate(self, progress: Progress) -> Result:
-        """One long path, cut into spells. Each is scaled up to the horizon."""
+        """One long path, cut into spells. Each is scaled up to the horizon.
+
+        The path starts empty, since a starting charge would be scaled up with the first spell.
+        """
         spec, grid = self.spec, self.case.grid
         scenario, tables = self._scenario(max(grid.periods, 100 * spec.paths), _SIMULATE), {}
         edges = np.linspace(0, scenario.counted.sum(), spec.paths + 1).astype(np.int64)
         scale = -self.rate * grid.discounts(spec.step_discount).sum()
         for name in spec.policies:
-            flows, no_store = (self._flows(name, scenario, store) for store in (True, False))
+            flows, no_store = (
+                self.recurring._flows(name, scenario, store) for store in (True, False)
+            )
+            once = self._one_off(name, self._scenario(grid.periods, _SOLVE)) if self.start else 0.0
             columns = {
-                "value": scale * self._cost(flows),
+                "value": once + scale * self._cost(flows),
                 "no_storage_value": scale * self._cost(no_store),
-                "storage_value": scale * (self._cost(flows) - self._cost(no_store)),
+                "storage_value": once + scale * (self._cost(flows) - self._cost(no_store)),
                 "loss_mw": flows.loss,
                 "fast_generation_mw": flows.fast,
             }
@@ -189,8 +202,11 @@ class Reserves(Model):
         result = self._opening()
         totals = {name: self._figures(flows, scenario) for name, flows in runs.items()}
         without = self._figures(no_store, scenario)
-        for figures in totals.values():
+        for name, figures in totals.items():
             saved = self.rate * (without["cost_mw"] - figures["cost_mw"])
+            if name in spec.policies and (once := self._one_off(name, scenario)):
+                figures["one_off_value"] = once
+                saved -= once / int(scenario.counted.sum())
             figures["storage_value_per_year"] = saved * (YEAR / self.case.grid.step)
         dispatches = {name: self._dispatch(flows, no_store) for name, flows in runs.items()}
         listed = {"policies": {name: totals[name] for name in spec.policies}}
@@ -223,6 +239,13 @@ class Reserves(Model):
     def _flows(self, name: str, scenario: Scenario, with_store: bool = True) -> Flows:
         system = (self.fitter if with_store else self.no_store).system
         return Flows(*scenario.run(system, self.policy(name, with_store), self.start))
+
+    def _one_off(self, name: str, scenario: Scenario) -> float:
+        """What the starting charge saves over the whole scenario."""
+        if not self.start:
+            return 0.0
+        empty, charged = (model._flows(name, scenario) for model in (self.recurring, self))
+        return self.rate * float(self._cost(empty).sum() - self._cost(charged).sum())
 
     def _cost(self, flows: Flows) -> Floats:
         return flows.loss + self.weight * flows.fast

@@ -27,7 +27,7 @@ def backtest_evidence(
 
 def replay_evidence(investment: Investment, check: Mapping[str, Any]) -> dict[str, Any]:
     """From the figures of a self-check that failed."""
-    window = {name: check[name] for name in ("start", "end")}
+    window = {name: check[name] for name in ("start", "end", "scaled_from_days")}
     return window | investment.earning(check["replay_per_year"]) | {"agrees": False}
 
 

@@ -62,7 +62,6 @@ class Sizer:
             "finance": self._investment(appraised).appraisal(value) | self._powers(appraised),
         }
         spec, valued = self.spec, self.valued[appraised]
-        sizing["finance"]["one_off_value"] = valued.figures.pop("one_off_value")
         checks = Result() if self.on_data else self._checks(appraised, sizing, progress)
         table = pd.DataFrame([self._earnings(search, tried) for tried in search.values])
         figures = {"name": spec.name, "model": spec.model, "currency": spec.currency}
@@ -141,7 +140,6 @@ class Sizer:
         lead = figures["policies"][self.spec.lead_policy] if self.on_data else figures
         kept = {key: result.figures[key] for key in ("headline_policy", "fitted_window")}
         kept["scaled_from_days"] = figures["scaled_from_days"]
-        kept["one_off_value"] = lead.get("one_off_value", 0.0)
         self.valued[design] = Result(kept, warnings=result.warnings)
         return lead["storage_value_per_year"]
 

@@ -57,7 +57,7 @@ def _size_notes(summary: Mapping[str, Any]) -> list[str]:
     promised = amount(sizing["foresight"]["promised_net_value_per_year"])
     notes.append(
         f"Foresight promises {promised} net a year for its size. The table values both sizes "
-        f"{by}, under the policy {summary['headline_policy']}."
+        f"{by}, under the {summary['headline_policy']} policy."
     )
     if sizing["basis"] == "backtest":
         notes.append("The size was chosen on the backtest's data, so they are no test of it.")
@@ -93,6 +93,4 @@ def _finance(money: str, sizing: Mapping[str, Any]) -> Panel:
         size = design_words(finance)
         notes.append(f"This is for the design tried that came nearest to paying, {size}.")
     notes.append(LEAVES_OUT)
-    if round(once := finance["one_off_value"], 6):
-        notes.append(f"Here that is worth {amount(once)}, once.")
     return Panel(f"Finance, by the {sizing['basis']} ({money})", [], rows, notes)

@@ -13,7 +13,14 @@ from storagectl.outcomes.headline import per_kw_year
 from storagectl.outcomes.panels import value_panel
 from storagectl.progress import Progress
 from storagectl.result import Result, amount
-from storagectl.studies.sweep.figures import NET, YEARLY, basis_of, fitted_window_of, yearly_values
+from storagectl.studies.sweep.figures import (
+    NET,
+    YEARLY,
+    backtest_figure,
+    basis_of,
+    fitted_window_of,
+    yearly_values,
+)
 from storagectl.studies.sweep.grid import SweepGrid
 
 
@@ -31,10 +38,14 @@ def best_point(grid: SweepGrid, table: pd.DataFrame, progress: Progress) -> Resu
     settings = {axis: _name(best[axis]) for axis in grid.axes}
     where = ", ".join(f"{axis} = {value}" for axis, value in settings.items())
     label = f"{'Net of costs,' if net else 'Store adds'} a year ({spec.money})"
-    caption = f"By the {basis}, under {own.lead_policy}. The star is the best point: {where}."
+    caption = (
+        f"By the {basis}, under the {own.lead_policy} policy. The star is the best point: {where}."
+    )
     figures = {"settings": settings, "per_year": values[point], "net_of_costs": net, "basis": basis}
     figures[YEARLY] = added = float(yearly_values(done, basis)[point])
     figures["storage_value_per_kw_year"] = per_kw_year(own, added)
+    earned = backtest_figure(done, YEARLY)[point]
+    figures["backtest_per_year"] = None if pd.isna(earned) else float(earned)
     note = f"By the {basis}, the best point is {where}, where the store "
     note += f"{'nets' if net else 'adds'} {amount(values[point])} a year."
     days = best.get("backtest.scaled_from_days" if basis == "backtest" else "scaled_from_days")

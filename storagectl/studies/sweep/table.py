@@ -135,7 +135,7 @@ def _labels(grid: SweepGrid, solved: pd.DataFrame) -> tuple[dict[str, pd.Series]
     if policies.nunique() > 1:
         columns["Policy"] = policies
     else:
-        notes.append(f"The figures are of the policy {policies.iloc[0]}.")
+        notes.append(f"The figures are of the {policies.iloc[0]} policy.")
     windows = [
         fitted_window_of(row) for row in solved.filter(like="fitted_window.").to_dict("records")
     ]

@@ -100,7 +100,8 @@ def test_the_first_run():
     result = backtest(FIRST_RUN)
     figures, monthly = result.figures["backtest"], result.tables["monthly"]
     earned = figures["policies"]["optimal"]
-    assert (figures["steps"], figures["missing_steps"], result.warnings) == (4343, 48, [])
+    assert (figures["steps"], figures["missing_steps"]) == (4343, 48)
+    assert [text[:28] for text in result.warnings] == ["The backtest covers 181 days"]
     assert 0.7 < earned["share_of_foresight"] < 1
     months = monthly[monthly["policy"] == "optimal"]
     assert months["month"].tolist() == [f"2022-0{month}" for month in range(1, 7)]
@@ -150,4 +151,4 @@ def test_a_policy_that_a_gap_keeps_from_its_ending_has_no_share():
     }
     result = backtest(FIRST_RUN, changes)
     assert result.figures["backtest"]["policies"]["optimal"]["share_of_foresight"] is None
-    assert "not where the spec asks" in result.warnings[-1]
+    assert "not where the spec asks" in result.warnings[-2]

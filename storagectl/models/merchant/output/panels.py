@@ -61,7 +61,7 @@ def plant_line(spec: MerchantSpec) -> str:
 
 
 def solve_panels(spec: MerchantSpec, grid: TimeGrid, figures: Mapping[str, Any]) -> list[Panel]:
-    notes, policies = _one_off_notes("The model's", figures), figures["policies"]
+    notes, policies = [], figures["policies"]
     if spec.generation:
         notes.append(
             f"The model values the plant at {amount(figures['value'])} with the store, and "
@@ -118,8 +118,7 @@ def simulation_panels(figures: Mapping[str, Any]) -> list[Panel]:
 
 
 def backtest_panels(spec: MerchantSpec, figures: Mapping[str, Any]) -> list[Panel]:
-    lead = figures["policies"][spec.lead_policy]
-    notes = _one_off_notes("The backtest's", lead)
+    lead, notes = figures["policies"][spec.lead_policy], []
     if spec.storage.max_cycles_per_year:
         notes.append(
             f"The backtest used {amount(lead['cycles'])} cycles, at a mean shadow price of "
@@ -134,15 +133,6 @@ def _income(spec: MerchantSpec, runs: Mapping[str, Mapping[str, Any]]) -> list[P
     split = {label: run for label, run in runs.items() if "market_income" in run}
     title = f"The plant's income ({spec.money})"
     return [runs_panel(title, _INCOME, split)] if split and spec.splits_income else []
-
-
-def _one_off_notes(whose: str, figures: Mapping[str, Any]) -> list[str]:
-    if not (once := figures.get("one_off_value")):
-        return []
-    return [
-        f"{whose} total includes {amount(once)} from how the store starts and ends. That happens "
-        "once, so the yearly figure leaves it out."
-    ]
 
 
 def _operation(runs: Mapping[str, Mapping[str, Any]]) -> Panel:
