@@ -186,6 +186,7 @@ def advise(
     generation: float | None = None,
     *,
     policy: str | None = None,
+    cycles_today: float | None = None,
 ) -> Result:
     """The action that a run's policy takes now, and the prices at which it would trade.
 
@@ -203,9 +204,11 @@ def advise(
         What the farm can generate in the step, in MW.
     policy
         One of the run's built-in policies; by default, that of its headline figures.
+    cycles_today
+        Under a daily cap, the cycles used so far in the local day; by default, the backtest's.
     """
     with _threads(None):
-        return advice.advise(open_run(folder), time, level, price, generation, policy)
+        return advice.advise(open_run(folder), time, level, price, generation, policy, cycles_today)
 
 
 def check(spec: SpecSource, overrides: Overrides = ()) -> Result:

@@ -22,8 +22,13 @@ def advise(
     policy: Annotated[
         str | None, typer.Option(metavar="NAME", help="One of the run's. By default, its lead.")
     ] = None,
+    cycles_today: Annotated[
+        float | None, typer.Option(metavar="CYCLES", help="Used so far today, under a daily cap.")
+    ] = None,
 ) -> None:
     """Say what to do now, the value of stored energy, and at which prices to trade."""
     from storagectl import api
 
-    current.show_result(api.advise(folder, time, level, price, generation, policy=policy))
+    current.show_result(
+        api.advise(folder, time, level, price, generation, policy=policy, cycles_today=cycles_today)
+    )

@@ -49,7 +49,10 @@ def self_check(
 def _check(case: Case, per_year: float, progress: Progress) -> SelfCheck:
     grid, kind = _fitted_grid(case), model_class(case.spec.model)
     a_year = all(each.periods * each.step >= _NEARLY_A_YEAR for each in (case.grid, grid))
-    has_path = any(process.known_in_advance for process in case.calibrated.processes.values())
+    # A schedule for certain dates makes years differ as a path does.
+    has_path = bool(case.inputs.schedules) or any(
+        process.known_in_advance for process in case.calibrated.processes.values()
+    )
     years_of_data, solved = _years_from_the_end(case, grid), None
     if has_path or not (kind.has_like_years and a_year):
         # The horizon's periods are unlike the data's, so the model is solved for the data's own.

@@ -31,6 +31,11 @@ def grid_states(plant: Plant, levels: Floats) -> tuple[Floats, Floats]:
     return levels.repeat(count), np.tile(allowances, levels.size)
 
 
+def allowance_cells(count: int, places: int) -> Floats | None:
+    """The allowance at each place, in cells. With None, kernels compile without the daily cap."""
+    return np.arange(places, dtype=np.float64) % count if count > 1 else None
+
+
 def at_allowance(levels: Floats, values: Floats, allowance: float) -> Floats:
     """Flat values [..., place] as values [..., level], with this much allowance left."""
     by_level = values.reshape(*values.shape[:-1], levels.size, -1)

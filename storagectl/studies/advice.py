@@ -23,6 +23,7 @@ from storagectl.spec.base import Spec
 from storagectl.spec.data import Data
 from storagectl.spec.load import load_spec
 from storagectl.spec.plugins import STORED_MARK
+from storagectl.spec.schedule import schedules_in
 from storagectl.spec.section import Section
 from storagectl.spec.time import Calibration
 from storagectl.spec.tree import read_tree
@@ -37,9 +38,16 @@ def advise(
     price: float,
     generation: float | None,
     policy: str | None,
+    cycles_today: float | None = None,
 ) -> Result:
-    for name, number in ("level", level), ("price", price), ("generation", generation or 0.0):
-        if not (math.isfinite(number) and abs(number) < LARGEST):
+    numbers = {
+        "level": level,
+        "price": price,
+        "generation": generation,
+        "cycles-today": cycles_today,
+    }
+    for name, number in numbers.items():
+        if number is not None and not (math.isfinite(number) and abs(number) < LARGEST):
             raise InputError(f"--{name} is {number:g}, but must be a number below {LARGEST:g}.")
     if run.manifest.get("command") in ("sweep", "size") or not run.manifest.get("model"):
         raise InputError(f"{run.path} is not of one design. Name a run of `run` or `backtest`.")
@@ -55,6 +63,7 @@ def advise(
     except ValueError as error:
         raise InputError(f"--time is {shown(time)}, {error}") from None
     situation = Situation(moment, level, price, generation, policy or spec.lead_policy)
+    situation = _with_daily_cap(replace(situation, cycles_today=cycles_today), run, spec)
     with loaded.placing_faults():
         case, warnings = _case_as_of(run, spec, _step_start(spec, moment))
         model = model_class(spec.model)(case)
@@ -140,8 +149,9 @@ def _stored_inputs(run: StoredRun, spec: Spec) -> Inputs | None:
         for key, data in given.data_blocks().items()
         if key in ("data", "forecast.data")
     ]
-    if len(blocks) != _count_data_blocks(spec):
-        return None  # The table holds only the processes' series and forecasts.
+    dated = any(not schedule.by_hour for _, schedule, _ in schedules_in(dict(spec)))
+    if dated or len(blocks) != _count_data_blocks(spec):
+        return None  # Only the processes' series and forecasts can be had from the table.
     grown = run.new_inputs(path for data in blocks for path in data.paths())
     if "observed" not in run.tables or grown or run.changed_inputs():
         return None
@@ -164,6 +174,20 @@ def _count_data_blocks(value: Any) -> int:
 
 def _limits_cycles(spec: Spec) -> bool:
     return bool(getattr(dict(spec).get("storage"), "max_cycles_per_year", None))
+
+
+def _with_daily_cap(situation: Situation, run: StoredRun, spec: Spec) -> Situation:
+    """Unless they are given, the cycles used today are the backtest's, if it covers this step."""
+    cap = getattr(dict(spec).get("storage"), "max_cycles_per_day", None)
+    if not (cap and situation.cycles_today is None and "dispatch" in run.tables):
+        return situation
+    table = run.table("dispatch")
+    now = (table["policy"] == situation.policy) & (
+        table["time"] == _step_start(spec, situation.time)
+    )
+    if not now.any():
+        return situation
+    return replace(situation, cycles_today=cap - float(table["cycles_left_today"][now].iloc[0]))
 
 
 def _with_limit(situation: Situation, run: StoredRun, spec: Spec) -> Situation:

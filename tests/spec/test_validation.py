@@ -28,8 +28,7 @@ seed: 2
 """
     assert faults(text) == [
         "plant.yaml:1: horizon.end cannot be given with periods. Remove one, or set it to null.",
-        "plant.yaml:4: storage.initial_mwh is 11, but must be from 0 (minimum_mwh) to 10 "
-        "(energy_mwh).",
+        "plant.yaml:4: storage.initial_mwh is 11, but must be at most 10, the size.",
         "plant.yaml:5: storage.charge_efficiency is 85, but must be above 0 and at most 1. "
         "For 85%, write 0.85.",
         "plant.yaml:7: storage.powr_mw is not a known key. Did you mean power_mw?",

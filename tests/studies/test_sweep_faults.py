@@ -108,6 +108,20 @@ def test_a_shard_of_another_version_is_refused(tmp_path):
     assert storagectl.open_run(run).manifest == run.manifest
 
 
+def test_points_that_other_code_solved_are_solved_again(tmp_path):
+    run = storagectl.sweep(CHAIN, SEEDS, runs_dir=tmp_path)
+    right = run.table("sweep")
+    for path in (run.path / "points").iterdir():
+        lines = [json.loads(line) for line in path.read_text().splitlines()]
+        for line in lines:
+            del line["code"]
+            line["figures"]["value"] = -1.0
+        path.write_text("".join(json.dumps(line) + "\n" for line in lines))
+    again = storagectl.sweep(resume=run.path)
+    assert again.table("sweep").equals(right)
+    assert any("Another release" in text for text in again.summary["warnings"])
+
+
 def test_a_change_of_another_package_is_warned_of(tmp_path):
     summary = storagectl.sweep(resume=begun_under("holidays", tmp_path)).summary
     assert any("began with holidays 0.0.1" in text for text in summary["warnings"])

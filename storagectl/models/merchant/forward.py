@@ -19,11 +19,12 @@ from storagectl.arrays import Floats
 from storagectl.jit import inline_kernel, inner_kernel, kernel
 from storagectl.models.merchant.dispatch import State
 from storagectl.models.merchant.policies.base import Policy, Rule, confined, rule_in, rule_move
+from storagectl.models.merchant.solver.capped import maximise_under_cap
 from storagectl.models.merchant.solver.maximise import concave_stretches, decisive_prices, summit
 from storagectl.models.merchant.solver.problem import Problem
 from storagectl.models.merchant.solver.value_function import ValueBlock
 from storagectl.progress import Advance
-from storagectl.storage.allowance import grid_states, triangle
+from storagectl.storage.allowance import allowance_cells, grid_states, triangle
 from storagectl.storage.best_move import TIE
 from storagectl.storage.payoff import (
     Plant,
@@ -80,12 +81,14 @@ def evaluate(
     plant, arrays, levels = problem.plant, problem.arrays, problem.levels
     state, on_grid = State.starting(plant, np.array([start])), State(*grid_states(plant, levels))
     chances = np.outer(problem.price.initial, problem.generation.initial)[..., None]
+    places = on_grid.level.size
+    allowances = allowance_cells(places // levels.size, places)
     planned = np.full((problem.grid.periods, 2), np.nan)
     if (prices := policy.planned_prices) is not None:
         planned = np.c_[prices, support_per_mwh(problem.terms, prices)]
     for block in policy.blocks(problem.grid.periods):
         see_block(block)
-        even = np.array_equal(block.levels, levels) and math.isinf(plant.daily_release)
+        even = np.array_equal(block.levels, levels) and block.continuation.shape[-1] == places
         for t, continuation in zip(block.periods, block.continuation, strict=True):
             shifts = arrays.shifts[t, : None if problem.price.link else 1, None]
             prices = problem.price.shifted(arrays.prices[t, :, None, None], shifts)
@@ -94,10 +97,12 @@ def evaluate(
                 arrays.jump_weights, arrays.generation[t], tuple(planned[t]),
                 (policy.bounds.lowest[t], policy.bounds.highest[t]),
             )  # fmt: skip
-            after = np.zeros((*chances.shape[:2], on_grid.level.size + _BELOW))
+            after = np.zeros((*chances.shape[:2], places + _BELOW))
             flows = np.zeros((*setting.prices.shape, len(FLOWS)))
+            # Under a daily cap, only the grid's own states can all be dealt with at once.
+            at_once = even and (allowances is None or state.level is on_grid.level)
             _act(
-                plant, policy.rule, setting, block.levels, even, continuation,
+                plant, policy.rule, setting, block.levels, at_once, allowances, continuation,
                 levels.size, state, chances, after, flows,
             )  # fmt: skip
             support = setting.support if setting.support.size else 0.0
@@ -135,7 +140,8 @@ def _act(
     general_rule: Rule,
     setting: _Setting,
     levels: Floats,
-    even: bool,
+    at_once: bool,
+    allowances: Floats | None,
     continuation: Floats,
     level_count: int,
     state: State,
@@ -147,7 +153,8 @@ def _act(
     plant, rule = plant_in(widest, setting.terms[0]), rule_in(general_rule, setting.terms[0])
     prices, weights, starts = setting.prices, setting.jump_weights, state.level
     blind, floor = not math.isnan(setting.planned[0]), rule.planner.price_floor
-    moves, ends = np.empty(starts.size), np.empty(levels.size + 1, np.int64)
+    moves, spare = np.empty(starts.size), np.empty(starts.size)
+    even, ends = at_once and math.isinf(plant.daily_release), np.empty(levels.size + 1, np.int64)
     for node in range(len(prices)):
         for wind in range(setting.generation.size):
             at_node, offered, jump = continuation[node, wind], setting.generation[wind], 0
@@ -178,6 +185,12 @@ def _act(
                 concave = stretches == 1 and branch_count(offered, acted) == 1
                 if concave and not (paid and (rule.buys_when_paid or may_sell)):
                     _threshold_moves(rule.planner, offered, acted, paid, at_node, starts, moves)
+                elif allowances is not None and at_once:
+                    maximise_under_cap(
+                        rule.planner, offered, acted, allowances, at_node, spare, moves
+                    )
+                    for k in range(starts.size):
+                        moves[k] *= levels[1]
                 else:
                     for k in range(starts.size):
                         if chances[node, wind, k] > 0.0:

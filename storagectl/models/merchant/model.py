@@ -19,7 +19,7 @@ from storagectl.models.merchant.ending import Approach, most_at_stake
 from storagectl.models.merchant.feasibility import can_clash, check_feasible
 from storagectl.models.merchant.foresight import best_moves, path_totals
 from storagectl.models.merchant.levels import grid_warnings, level_count
-from storagectl.models.merchant.one_offs import estimated_recurring, without_one_offs
+from storagectl.models.merchant.one_offs import estimated_recurring
 from storagectl.models.merchant.output import panels
 from storagectl.models.merchant.planner import Planner
 from storagectl.models.merchant.policies.base import Policy
@@ -248,9 +248,9 @@ class Merchant(Model):
             ):
                 total["share_of_foresight"] = None
                 warnings.append(
-                    f"{name} ended at {total['final_level_mwh']:.6g} MWh, not where the spec "
-                    "asks, so it has no share of foresight. If data are missing at the end, end "
-                    "the backtest earlier."
+                    f"{name} ended at {total['final_level_mwh']:.6g} MWh, "
+                    "not where the spec asks, so it has no share of foresight. If data are missing "
+                    "at the end, end the backtest earlier."
                 )
         dispatches = {name: replayer.dispatch(run) for name, run in runs.items()}
         result = backtest_result(replayer.replay, dispatches, totals)

@@ -1,11 +1,6 @@
-"""Keeping what happens once, such as selling the starting charge, out of yearly figures.
-
-A yearly figure is that of the *recurring* plant: the same one, started empty and with nothing owed
-or paid at the end. What the spec's own start and ending add to the total is its `one_off_value`.
-"""
+"""What a plant would earn less what happens only once, estimated from its own solve."""
 
 import math
-from collections.abc import Mapping
 
 from storagectl.clock import DAY
 from storagectl.models.merchant.dispatch import Observations
@@ -18,18 +13,6 @@ Figures = dict[str, dict[str, float]]
 
 # A horizon is long if it has this many days, and time to fill the store this many times.
 _DAYS, _FILLS = 90, 200
-
-
-def without_one_offs(runs: Figures, recurring: Mapping[str, Mapping[str, float]]) -> Figures:
-    """Each run's figures, with the yearly value of the same run of the recurring plant."""
-    return {
-        name: run
-        | {
-            "storage_value_per_year": recurring[name]["storage_value_per_year"],
-            "one_off_value": run["storage_value"] - recurring[name]["storage_value"],
-        }
-        for name, run in runs.items()
-    }
 
 
 def estimated_recurring(storage: Storage, problem: Problem, runs: Figures) -> Figures | None:

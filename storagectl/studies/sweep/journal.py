@@ -2,16 +2,22 @@
 
 Every process appends to a file of its own, a line for each point. So shards need no lock to write,
 and whatever stops one costs at most its last, torn line.
+
+Each line names the code that solved it. Lines of other code do not count, since its figures may
+differ even under the same version number, and those points are solved again.
 """
 
+import hashlib
 import json
 import os
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import storagectl
 from storagectl import __version__
 from storagectl.archive.read import StoredRun
 from storagectl.archive.write import versions
@@ -92,7 +98,7 @@ def recording(folder: Path) -> Iterator[Callable[[Mapping[str, Any]], None]]:
     with (folder / _POINTS / f"{uuid.uuid4().hex}.jsonl").open("x", encoding="utf-8") as file:
 
         def record(point: Mapping[str, Any]) -> None:
-            file.write(json.dumps(point) + "\n")
+            file.write(json.dumps({**point, "code": _code_digest()}) + "\n")
             file.flush()
 
         yield record
@@ -100,7 +106,26 @@ def recording(folder: Path) -> Iterator[Callable[[Mapping[str, Any]], None]]:
 
 
 def records(folder: Path) -> Iterator[dict[str, Any]]:
-    """Every whole line. A point that failed and was tried again has several."""
+    """This code's lines. A point that failed and was tried again has several."""
+    return (line for line in _lines(folder) if line.get("code") == _code_digest())
+
+
+def code_warnings(folder: Path) -> list[str]:
+    if others := {line["point"] for line in _lines(folder) if line.get("code") != _code_digest()}:
+        problem = f"Another release of storagectl solved {len(others):,} of the points"
+        return [f"{problem}. Its figures may differ, so the table takes none of them."]
+    return []
+
+
+@cache
+def _code_digest() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(storagectl.__file__).parent.rglob("*.py"), key=Path.as_posix):
+        digest.update(path.read_bytes().replace(b"\r", b""))
+    return digest.hexdigest()[:12]
+
+
+def _lines(folder: Path) -> Iterator[dict[str, Any]]:
     for path in sorted((folder / _POINTS).glob("*.jsonl")):
         with path.open("rb") as file:
             for line in file:

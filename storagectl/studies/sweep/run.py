@@ -77,7 +77,8 @@ def run_sweep(
                 # Held until the manifest is closed, so the last shard out has the last word.
                 outer.enter_context(locked(writer.folder / ".lock"))
                 writer.add(result := sweep_result(grid, writer.folder, csv, progress))
-                writer.add(Result(warnings=journal.version_warnings(writer.manifest["versions"])))
+                warnings = journal.version_warnings(writer.manifest["versions"])
+                writer.add(Result(warnings=warnings + journal.code_warnings(writer.folder)))
                 writer.outcome = "unfinished" if result.figures["sweep"]["pending"] else "complete"
                 return finish(writer)
             except BaseException as error:

@@ -18,6 +18,7 @@ from storagectl.arrays import Floats, Ints
 from storagectl.jit import inline_kernel, inner_kernel, kernel, parallel_kernel, prange, threads
 from storagectl.models.merchant.solver.capped import average_under_cap, renew
 from storagectl.models.merchant.solver.maximise import average_over_jumps
+from storagectl.storage.allowance import allowance_cells
 from storagectl.storage.best_move import best_move
 from storagectl.storage.payoff import Plant, rates_at
 from storagectl.storage.terms import Terms, plant_in
@@ -75,10 +76,7 @@ def induct(
     edges = np.arange(blocks + 1) * rows // blocks
     buffers = np.empty((2, *ordered.shape))
     buffers[periods.stop % 2] = ordered
-    # With None, numba compiles a kernel that leaves the daily cap out.
-    allowances = None
-    if allowance_count > 1:
-        allowances = np.arange(values.shape[2], dtype=np.float64) % allowance_count
+    allowances = allowance_cells(allowance_count, values.shape[2])
     with threads(None if values.size + 100 * values[..., 0].size > _WORTH_THREADS else 1):
         _induct(
             plant, arrays.terms, arrays.prices, arrays.shifts, arrays.limits, arrays.jump_sizes,

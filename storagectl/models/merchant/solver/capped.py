@@ -11,6 +11,7 @@ import math
 from storagectl.arrays import Floats
 from storagectl.jit import inline_kernel, inner_kernel
 from storagectl.models.merchant.solver.maximise import fill, snap
+from storagectl.storage.best_move import TIE
 from storagectl.storage.payoff import (
     Plant,
     Rates,
@@ -40,7 +41,7 @@ def average_under_cap(
     fill(value, 0.0)
     for jump in range(sizes.size):
         rates = rates_at(plant, price + sizes[jump], support[jump] if support.size else 0.0)
-        _maximise(plant, generation, rates, allowances, continuation, spare)
+        maximise_under_cap(plant, generation, rates, allowances, continuation, spare, spare[:0])
         for k in range(value.size):
             value[k] += weights[jump] * spare[k]
 
@@ -56,23 +57,28 @@ def renew(plant: Plant, count: int, value: Floats) -> None:
 
 
 @inner_kernel
-def _maximise(
+def maximise_under_cap(
     plant: Plant,
     generation: float,
     rates: Rates,
     allowances: Floats,
     continuation: Floats,
     best: Floats,
+    moves: Floats,
 ) -> None:
+    """Write the maximum to `best`, and unless `moves` is empty, the move in cells that gives it."""
     count = int(allowances[-1]) + 1
     top = continuation.size // count - 1
     cells_per_mwh = top / plant.capacity
     fill(best, -math.inf)
     lowest, highest = move_range(plant, generation)
-    first = max(math.ceil(snap(lowest * cells_per_mwh)), -top, 1 - count)
-    for cells in range(first, min(math.floor(snap(highest * cells_per_mwh)), top) + 1):
-        gain = payoff(plant, cells / cells_per_mwh, generation, rates)
-        _try(best, continuation, allowances, count, float(cells), gain)
+    falls = min(math.floor(snap(-lowest * cells_per_mwh)), top, count - 1)
+    rises = min(math.floor(snap(highest * cells_per_mwh)), top)
+    # Outwards from idling, so that a tie goes to the smaller move.
+    for step in range(falls + rises + 1):
+        move = float(-step if step <= falls else step - falls)
+        gain = payoff(plant, move / cells_per_mwh, generation, rates)
+        _try(best, moves, continuation, allowances, count, move, gain)
     branches = branch_count(generation, rates)
     for index in range(branches):
         tried = 0.0
@@ -80,13 +86,19 @@ def _maximise(
             move = snap(corner * cells_per_mwh)
             if move != tried and move != math.floor(move):
                 gain = payoff(plant, corner, generation, rates)
-                _try(best, continuation, allowances, count, move, gain)
+                _try(best, moves, continuation, allowances, count, move, gain)
             tried = move
 
 
 @inner_kernel
 def _try(
-    best: Floats, continuation: Floats, allowances: Floats, count: int, move: float, gain: float
+    best: Floats,
+    moves: Floats,
+    continuation: Floats,
+    allowances: Floats,
+    count: int,
+    move: float,
+    gain: float,
 ) -> None:
     """Offer `move` to every state that has the room, or the energy and the allowance, for it."""
     down, up = math.floor(move), math.ceil(move)
@@ -94,8 +106,15 @@ def _try(
     first, stop = max(-down * stride, 0), best.size - max(up, 0) * stride
     if stop <= first:
         return
-    window, left = best[first:], allowances[first:]
+    window, left, chosen = best[first:], allowances[first:], moves[first:]
     below, above = continuation[first + down * stride :], continuation[first + up * stride :]
+    if moves.size == 0:
+        for k in range(stop - first):
+            total = gain + below[k] + share * (above[k] - below[k])
+            window[k] = max(window[k], total if left[k] >= needed else -math.inf)
+        return
     for k in range(stop - first):
         total = gain + below[k] + share * (above[k] - below[k])
-        window[k] = max(window[k], total if left[k] >= needed else -math.inf)
+        wins = (left[k] >= needed) & (total - TIE * abs(total) > window[k])
+        window[k] = total if wins else window[k]
+        chosen[k] = move if wins else chosen[k]
