@@ -19,6 +19,7 @@ NAMES = (
     "horizon",
     "memory",
     "first_run",
+    "rules",
     "reading",
     "designs",
     "sweep",

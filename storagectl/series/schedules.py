@@ -23,9 +23,9 @@ def in_schedule_units(series: Series, schedule: Schedule, measure: Measure) -> S
         series = _as_share(series)
     impossible = np.flatnonzero((series.values < measure.least) | (series.values > measure.most))
     if impossible.size:
-        number, when = series.values[impossible[0]], series.grid.times[impossible[0]]
+        number, when = float(series.values[impossible[0]]), series.grid.times[impossible[0]]
         message = f"{shown(series.column)} is {number:g} at {when:%Y-%m-%d %H:%M} UTC, "
-        hint = " If the column is in percent, set unit: percent." * (1 < number <= 100)
+        hint = " If the column is in percent, set unit: percent." * (measure.most < number <= 100)
         raise InputError(Fault(f"{message}{measure.fault(number)}{hint}", "data"))
     if measure.quantity == "share":
         return series

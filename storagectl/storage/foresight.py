@@ -18,9 +18,16 @@ from storagectl.jit import allocating_kernel, kernel
 from storagectl.progress import Advance, unwatched
 from storagectl.storage.best_move import best_move
 from storagectl.storage.payoff import Plant, Rates, branch, branch_count, kinks, payoff, rates_at
-from storagectl.storage.piecewise import MOST_KNOTS, Curve, after_loss, best_within, higher
+from storagectl.storage.piecewise import (
+    MOST_KNOTS,
+    Curve,
+    after_loss,
+    best_within,
+    higher,
+    with_knots,
+)
 from storagectl.storage.store import Ending, draws_for, levels_after, next_level
-from storagectl.storage.terms import Terms, plant_in, steady_terms
+from storagectl.storage.terms import Terms, penalty_at, plant_in, steady_terms
 
 _BLOCK = 1024
 # One block's curves, and a checkpoint for each block of a long window.
@@ -53,7 +60,8 @@ def foresight_moves(
     advance: Advance = unwatched,
 ) -> Floats:
     """The best move in each period, with no limit on cycles."""
-    kept, ends = np.empty((2, _BLOCK * MOST_KNOTS)), np.zeros(_BLOCK + 1, np.int64)
+    # Bounds may add two knots to a curve.
+    kept, ends = np.empty((2, _BLOCK * (MOST_KNOTS + 2))), np.zeros(_BLOCK + 1, np.int64)
     moves = np.zeros(future.prices.size)
     blocks = [slice(start, start + _BLOCK) for start in range(0, moves.size, _BLOCK)]
     checkpoints: list[Curve] = [(ending.levels, discount * ending.values)]
@@ -87,11 +95,16 @@ def _induct(
     """The continuation value before these periods, from the last's. Each is kept, last first."""
     for back in range(future.prices.size):
         t, used = future.prices.size - 1 - back, ends[back]
+        period = future.terms[t]
+        if period.penalty:
+            continuation = with_knots(continuation, period.lowest, period.highest)
+            for k in range(continuation[0].size):
+                continuation[1][k] -= penalty_at(period, continuation[0][k])
         ends[back + 1] = used + continuation[0].size
         for k in range(continuation[0].size):
             kept[0, used + k], kept[1, used + k] = continuation[0][k], continuation[1][k]
         if not math.isnan(future.prices[t]):
-            now = plant_in(plant, future.terms[t])
+            now = plant_in(plant, period)
             rates = rates_at(now, future.prices[t], future.support[t])
             continuation = _best_value(now, future.generation[t], rates, continuation)
         continuation = after_loss(continuation, plant.retention, discount)

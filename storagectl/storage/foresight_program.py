@@ -102,7 +102,10 @@ def _best_moves(
     width, program = widths[period, side, piece], _Program()
     fills = program.columns(discounts[period] * gains[period, side, piece], 0.0, width)
 
-    levels, held = program.columns(np.zeros(count), 0.0, 1.0), np.zeros(count)
+    lowest, highest = (
+        np.minimum(future.terms[key] / plant.capacity, 1) for key in ("lowest", "highest")
+    )
+    levels, held = program.columns(np.zeros(count), lowest, highest), np.zeros(count)
     held[0] = level / plant.capacity
     balance = program.rows(held, held)
     program.enter(balance, levels, 1.0)

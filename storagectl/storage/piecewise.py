@@ -54,6 +54,13 @@ def higher(first: Curve, second: Curve, lift: float) -> Curve:
 
 
 @allocating_kernel
+def with_knots(curve: Curve, low: float, high: float) -> Curve:
+    """The same curve, with knots at `low` and `high` too if they lie within it."""
+    knots = _union(curve[0], np.array([low, high]), 0.0)
+    return knots, _sample(curve[0], curve[1], knots, 0.0)
+
+
+@allocating_kernel
 def after_loss(curve: Curve, retention: float, discount: float) -> Curve:
     """The curve y -> discount * (curve(retention * y) - curve(0)), on the same domain."""
     knots, values = curve

@@ -1,4 +1,4 @@
-"""The limits, fees and contract of each period, as one table with a row a period."""
+"""The limits, fees, contract and bounds of each period, as one table with a row a period."""
 
 import math
 from typing import Any, TypeAlias
@@ -14,8 +14,11 @@ from storagectl.storage.payoff import Plant
 _OF_THE_PLANT = "max_rise", "max_fall", "export_limit", "import_limit", "import_fee", "export_fee"
 # A strike of NaN and a floor of minus infinity are none. Below `supported_from` nothing is paid.
 _NO_SUPPORT = {"premium": 0.0, "strike": math.nan, "floor": -math.inf, "supported_from": -math.inf}
+# Bounds on the level at which a move ends. A solver charges `penalty` for each MWh outside them.
+_NO_BOUNDS = {"lowest": 0.0, "highest": math.inf, "penalty": 0.0}
 _ROW = np.dtype(
-    [*((name, np.float64) for name in (*_OF_THE_PLANT, *_NO_SUPPORT)), ("new_day", np.bool_)],
+    [(name, np.float64) for name in (*_OF_THE_PLANT, *_NO_SUPPORT, *_NO_BOUNDS)]
+    + [("new_day", np.bool_)],
     align=True,
 )
 
@@ -23,8 +26,9 @@ Terms: TypeAlias = NDArray[np.void]
 
 
 def steady_terms(plant: Plant, periods: int) -> Terms:
-    """The plant's own limits and fees in every period, with no support."""
-    row = (*(getattr(plant, name) for name in _OF_THE_PLANT), *_NO_SUPPORT.values(), False)
+    """The plant's own limits and fees in every period, with no support and no bounds."""
+    limits = (getattr(plant, name) for name in _OF_THE_PLANT)
+    row = (*limits, *_NO_SUPPORT.values(), *_NO_BOUNDS.values(), False)
     return np.array([row], _ROW).repeat(periods)
 
 
@@ -48,6 +52,12 @@ def plant_in(plant: Plant, period: Any) -> Plant:
         plant.daily_release,
         plant.surplus_only,
     )
+
+
+@inline_kernel
+def penalty_at(period: Any, level: float) -> float:
+    """What it costs to end this period's move at `level`."""
+    return float(period.penalty * max(period.lowest - level, level - period.highest, 0.0))
 
 
 def has_support(terms: Terms) -> bool:

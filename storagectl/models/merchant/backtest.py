@@ -19,9 +19,10 @@ from storagectl.models.merchant.dispatch import (
     tally,
 )
 from storagectl.models.merchant.foresight import best_moves
-from storagectl.models.merchant.planner import Planner
+from storagectl.models.merchant.planner import Information, Planner
 from storagectl.models.merchant.policies.base import Policy
 from storagectl.models.merchant.policies.user import UserPolicy
+from storagectl.models.merchant.solver.problem import Problem
 from storagectl.models.merchant.solver.value_function import ValueBlock
 from storagectl.outcomes.tables import dispatch_table
 from storagectl.plugins import Plugin
@@ -43,6 +44,11 @@ class Run(NamedTuple):
     cut_steps: int | None = None  # of a user's policy
     # The state in which each window began, by its start, if the ending had no bearing on its plan.
     plain_windows: Mapping[int, State] = MappingProxyType({})
+
+    def began_in(self, window: range, state: State) -> bool:
+        """Whether this is one of its plain windows, and it began that in this state."""
+        began = self.plain_windows.get(window.start)
+        return began is not None and np.allclose(began, state, rtol=1e-12, atol=1e-12)
 
 
 def _used_before(plant: Plant, moves: Floats) -> Floats:
@@ -79,42 +85,28 @@ class Backtest:
         return Run(moves[:, None], seen, plant, pacing)
 
     def replay_policy(self, name: str, advance: Advance, like: Run | None = None) -> Run:
+        """Windows that the run `like` met in the same state, with the same plan, are copied."""
+        if isinstance(name, Plugin):
+            return self._replay_users(name, advance)
         planner, limit = self.planner, self.spec.storage.max_cycles_per_year
-        seen, start = self._observations(), np.array([self.spec.storage.held_at_start])
-        moves, pacing = np.zeros(seen.price.shape), np.zeros((self.grid.periods, 2))
-        state, operator = State.starting(self.plant, start), self.plant
-        pacer = Pacer(planner, name, limit) if limit else None
-        user = (
-            UserPolicy(name, self.spec, self.grid, 1, self._history())
-            if isinstance(name, Plugin)
-            else None
-        )
-        plain_windows: dict[int, State] = {}
+        seen, state, moves = self._beginning()
+        pacer, pacing = Pacer(planner, name, limit) if limit else None, np.zeros((len(moves), 2))
+        operator, plain_windows = self.plant, {}
         for window in planner.replanning.windows():
-            span, now = slice(window.start, window.stop), seen.part(window)
+            span, now, began = slice(window.start, window.stop), seen.part(window), state.copy()
             advance(len(window))
-            if not (pacer or user):
-                if not planner.heeds_ending(window):
-                    plain_windows[window.start] = state.copy()
-                if like and self._repeats(like, window, plain_windows):
-                    moves[span], operator = like.moves[span], like.operator
-                    now.known_price[:] = like.seen.known_price[span]
-                    now.known_support[:] = like.seen.known_support[span]
-                    carry_out(self.plant, now.terms, moves[span], state)
-                    continue
-                if self.replay.missing[span].all():
-                    carry_out(self.plant, now.terms, moves[span], state)
-                    continue
-            problem = planner.problem(window, pacer.shadow_price if pacer else 0.0)
-            information = planner.information(problem, window)
-            if self.spec.price.observed != "all":
-                traded = ~self.replay.missing[span]
-                np.copyto(now.known_price[:, 0], information.known_price, where=traded)
-                support = information.expected_support(problem, np.arange(len(window)))
-                np.copyto(now.known_support[:, 0], support, where=traded)
-            if user:
-                moves[span] = user.moves(problem, range(len(window)), now, state)
+            is_plain = not (pacer or planner.heeds_ending(window))
+            if like and is_plain and like.began_in(window, state):
+                moves[span], operator = like.moves[span], like.operator
+                now.known_price[:] = like.seen.known_price[span]
+                now.known_support[:] = like.seen.known_support[span]
+                carry_out(self.plant, now.terms, moves[span], state)
                 continue
+            if self.replay.missing[span].all() and not pacer:
+                carry_out(self.plant, now.terms, moves[span], state)
+                continue
+            problem = planner.problem(window, pacer.shadow_price if pacer else 0.0)
+            information = self._inform(problem, window, now)
             policy = planner.policy(name, problem)
             operator = policy.rule.operator
             blocks = [information.at_observed_states(block) for block in policy.blocks(len(window))]
@@ -126,14 +118,35 @@ class Backtest:
                 pacer.finish(window, problem, moves[span])
             else:
                 moves[span] = self._moves(policy, blocks, now, state)
-        cut_steps = int(user.cut_steps[0]) if user else None
-        return Run(moves, seen, operator, pacing if pacer else None, cut_steps, plain_windows)
+            # A policy that never buys holds on to its final level from the start.
+            if is_plain and not policy.bounds.lowest.any():
+                plain_windows[window.start] = began
+        return Run(moves, seen, operator, pacing if pacer else None, None, plain_windows)
 
-    @staticmethod
-    def _repeats(like: Run, window: range, plain_windows: Mapping[int, State]) -> bool:
-        """Whether both runs meet this window with the same plan, and in the same state."""
-        ours, theirs = (each.get(window.start) for each in (plain_windows, like.plain_windows))
-        return bool(ours and theirs and np.allclose(ours, theirs, rtol=1e-12, atol=1e-12))
+    def _replay_users(self, plugin: Plugin, advance: Advance) -> Run:
+        seen, state, moves = self._beginning()
+        user = UserPolicy(plugin, self.spec, self.grid, 1, self._history())
+        for window in self.planner.replanning.windows():
+            advance(len(window))
+            problem, now = self.planner.problem(window), seen.part(window)
+            self._inform(problem, window, now)
+            moves[window.start : window.stop] = user.moves(problem, range(len(window)), now, state)
+        return Run(moves, seen, self.plant, cut_steps=int(user.cut_steps[0]))
+
+    def _beginning(self) -> tuple[Observations, State, Floats]:
+        """What a replay will see, the store as it starts, and room for its moves."""
+        seen, start = self._observations(), np.array([self.spec.storage.held_at_start])
+        return seen, State.starting(self.plant, start), np.zeros(seen.price.shape)
+
+    def _inform(self, problem: Problem, window: range, now: Observations) -> Information:
+        """What is known in the window. If the price is unseen, `now` gets what is expected."""
+        information = self.planner.information(problem, window)
+        if self.spec.price.observed != "all":
+            traded = ~self.replay.missing[window.start : window.stop]
+            support = information.expected_support(problem, np.arange(len(window)))
+            np.copyto(now.known_price[:, 0], information.known_price, where=traded)
+            np.copyto(now.known_support[:, 0], support, where=traded)
+        return information
 
     def _moves(
         self, policy: Policy, blocks: list[ValueBlock], seen: Observations, state: State

@@ -107,7 +107,7 @@ class Planner:
         # The timetable plans to the end of tomorrow, however short other plans are.
         stop = max(self.replanning.far_end(window), window.stop + 2 * slots_per_day(self.grid.step))
         bounds = self._approach.bounds.part(window.start, stop)
-        narrowed = bounds.lowest_without_buying.any() or bounds.highest.min() < self.plant.capacity
+        narrowed = bounds.lowest.any() or bounds.highest.min() < self.plant.capacity
         return bool(stop >= self.grid.periods or narrowed)
 
     def _posed(

@@ -121,11 +121,11 @@ def exhaustive_value(spec, jumps=((0.0, 1.0),), subdivide=1):
     return first @ step_back(0, values, moves)[..., start, 0] @ farm["initial"]
 
 
-def milp_value(spec, prices, winds):
+def milp_value(spec, prices, winds, lowest=0.0, highest=np.inf):
     """The best cash, with binaries against both ways at once in store and line. None if none.
 
     Steps are hours from midnight, and power is measured at the meter. Where the price is NaN
-    nothing flows. Every level but the first is at least the minimum.
+    nothing flows. Each move ends from `lowest` to `highest` above the minimum.
     """
     storage, grid, count = spec["storage"], spec["grid"], len(prices)
     live, prices = ~np.isnan(prices), np.nan_to_num(prices)
@@ -163,7 +163,8 @@ def milp_value(spec, prices, winds):
     cycles.append(storage.get("max_cycles_per_year", np.inf) * count / 8760)
     upper = np.r_[equal, zeros, limits[1], zeros, limits[3], cycles]
     most = np.r_[*(limit * live for limit in limits), winds * live, usable * ones, ones, ones]
-    least = np.zeros(8 * count)
+    least, level = np.zeros(8 * count), slice(5 * count, 6 * count)
+    least[level], most[level] = lowest, np.minimum(highest, usable)
     sold = (prices - each(grid, "export_fee_per_mwh")) * line
     bought = prices + each(grid, "import_fee_per_mwh")
     paid_on_top = [support(spec, t, price) for t, price in enumerate(prices)]

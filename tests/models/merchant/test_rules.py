@@ -1,4 +1,4 @@
-"""The rules and contracts of a real plant, against a MILP, exhaustive search and cases by hand."""
+"""The rules and contracts of a real plant, against a MILP and exhaustive search."""
 
 import copy
 
@@ -7,10 +7,12 @@ import pandas as pd
 import pytest
 
 from storagectl.errors import InputError
+from storagectl.models.merchant.dispatch import Observations
+from storagectl.models.merchant.foresight import best_moves, path_totals
 from storagectl.models.merchant.policies import POLICIES
-from tests.models.merchant.cases import START, awkward_plant, backtest, gridded_spec, rows_of
+from tests.models.merchant.cases import START, awkward_plant, gridded_spec, rows_of
 from tests.models.merchant.oracles import at, exhaustive_value, milp_value, support
-from tests.support import autoregression, run_stages, seeds, solve, write_series
+from tests.support import autoregression, pipeline, run_stages, seeds
 
 PERIODS = 54
 
@@ -131,6 +133,25 @@ def test_a_discounted_solve_equals_the_milp_and_a_yearly_limit_joins_the_daily_c
     expected = milp_value(spec, prices, winds)
     if result := run_if_feasible(spec, expected, "solve"):
         assert result.figures["value"] == pytest.approx(expected, rel=2e-6)
+
+
+@pytest.mark.parametrize("seed", seeds(2, 10))
+def test_the_solvers_keep_to_bounds_on_the_state_of_charge(seed):
+    spec, prices, winds = ruled_plant(seed % 4 + 2)
+    spec["storage"] |= {"final": "free"} | ({"max_cycles_per_day": 1.0} if seed % 2 else {})
+    model, random = pipeline(spec, "solve").model, np.random.default_rng(seed)
+    problem, storage, plant = model.problem, model.spec.storage, model.plant
+    terms = problem.terms
+    terms["lowest"][8::9] = plant.capacity * random.uniform(0.1, 0.5, 6)
+    terms["highest"][8::9] = terms["lowest"][8::9] + 0.3 * plant.capacity
+    terms["penalty"] = 1e6
+    expected = milp_value(spec, prices, winds, terms["lowest"], terms["highest"])
+    assert expected < milp_value(spec, prices, winds) - 1
+    seen = Observations.of(terms, prices[:, None], winds[:, None])
+    moves, _ = best_moves(storage, plant, seen, problem.grid.years)
+    assert path_totals(storage, plant, moves, seen)["value"] == pytest.approx(expected, rel=2e-6)
+    on_the_grid = problem.solve().first_values(storage.held_at_start).item()
+    assert expected * (1 - 0.005) <= on_the_grid <= expected * (1 + 1e-5)
 
 
 def check_dispatch(spec, rows, totals):

@@ -21,7 +21,7 @@ from storagectl.models.merchant.solver.maximise import average_over_jumps
 from storagectl.storage.allowance import allowance_cells
 from storagectl.storage.best_move import best_move
 from storagectl.storage.payoff import Plant, rates_at
-from storagectl.storage.terms import Terms, plant_in
+from storagectl.storage.terms import Terms, penalty_at, plant_in
 
 _BLOCK_ROWS = 7
 # Below this much work a period, in units of one level, threads cost more than they save.
@@ -157,21 +157,26 @@ def _maximise_row(
     spare: Floats,
     ends: Ints,
 ) -> None:
-    plant = plant_in(widest, terms[0])
+    plant, count = plant_in(widest, terms[0]), 1
+    if allowances is not None:
+        count = int(allowances[-1]) + 1
     for column in range(len(continuations)):
         node, wind = (column, row) if swap else (row, column)
         continuation, value = continuations[column], values[column]
+        if terms[0].penalty:
+            cell = plant.capacity / (value.size // count - 1)
+            for k in range(value.size):
+                continuation[k] -= penalty_at(terms[0], k // count * cell)
         if len(kept):
             _copy(continuation, kept[0, node, wind])
         price = _within(prices[node] + shifts[wind], limits)
-        paid_on_top, count = support[node, min(wind, support.shape[1] - 1)], 1
+        paid_on_top = support[node, min(wind, support.shape[1] - 1)]
         if allowances is None:
             average_over_jumps(
                 plant, generation[wind], price, jump_sizes, jump_weights, paid_on_top,
                 continuation, value, spare[: value.size], ends,
             )  # fmt: skip
         if allowances is not None:
-            count = int(allowances[-1]) + 1
             average_under_cap(
                 plant, generation[wind], price, jump_sizes, jump_weights, paid_on_top,
                 allowances, continuation, value, spare[: value.size],

@@ -93,6 +93,7 @@ class ValueFunction:
             values = np.interp(self.levels, ending.levels, ending.values).repeat(self._allowances)
             return np.tile(values, (*states, 1)), periods
         # The ending has a corner that the grid may miss, so the last period uses its own levels.
+        # It stands in for any bounds on that period, too.
         continuation = np.tile(self.discount * ending.values, (1, *states, 1))
         self._last = [ValueBlock(range(periods - 1, periods), ending.levels, continuation)]
         starts, allowances = grid_states(self.plant, self.levels)
