@@ -29,6 +29,10 @@ class InputError(Exception):
         return "\n".join(map(str, self.faults))
 
 
+class InfeasibleError(InputError):
+    """The plant's rules leave it no way to run. One of another size may have one."""
+
+
 @contextmanager
 def concerning(key: str) -> Iterator[None]:
     """Put the keys of faults raised inside under the spec's section `key`."""

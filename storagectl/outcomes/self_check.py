@@ -104,7 +104,7 @@ def unchecked_result(reason: str) -> Result:
 def design_sentences(spread: Mapping[str, Any]) -> list[str]:
     """Which of a study's stores was checked, from the figures under `spread`."""
     design = spread.get("design")
-    return [f"The check and the spread are for {design}, before its costs."] if design else []
+    return [f"The check, and any spread, are for {design}, before its costs."] if design else []
 
 
 def spread_sentences(

@@ -8,6 +8,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from itertools import cycle
+from textwrap import fill
 from typing import Any
 
 import matplotlib as mpl
@@ -58,7 +59,8 @@ def draw(chart: Chart) -> str:
             ceiling = ceiling - top - tall
             box = left / _WIDTH, ceiling / height, wide / _WIDTH, tall / height
             axes = figure.add_axes(box, sharex=axes)
-            axes.set_ylabel(_text(plot.y_label))
+            # Stacked plots are too short for a long label on one line.
+            axes.set_ylabel(_text(fill(plot.y_label, 18 if len(chart.plots) > 1 else 60)))
             _PAINTERS.get(plot.kind, _curves)(axes, plot, chart.x_scale)
         if axes:
             axes.set_xlabel(_text(chart.x_label))

@@ -188,6 +188,11 @@ class Storage(Store):
     def salvage_price(self) -> float:
         return self.final if isinstance(self.final, float) else 0.0
 
+    @property
+    def ends(self) -> tuple[float, float | None, float]:
+        """All that there is to how the store starts and ends."""
+        return self.held_at_start, self.held_at_end, self.salvage_price
+
     def recurring(self) -> Self:
         """The store less what happens once: a start unlike its end, and a salvage price."""
         if self.held_at_end == self.held_at_start:

@@ -77,6 +77,9 @@ class Sweep(Section):
         for key in axes:
             if key.split(".")[0] in ("sweep", "model", "extends"):
                 yield f"axes.{key}", "is not a setting of one solve. Remove the axis."
+            elif key in ("sizing", "sizing.basis"):
+                remedy = "Sweep single costs, such as sizing.cost_per_kwh."
+                yield f"axes.{key}", f"would change how the points are compared. {remedy}"
 
 
 class Bounds(Section):

@@ -98,8 +98,9 @@ def _case_as_of(run: StoredRun, spec: Spec, now: datetime) -> tuple[Case, list[s
         if not refitted:
             raise
         problem = f"The run's {refitted} model was fitted to rows later than --time"
-        cause = f"and cannot be fitted to the earlier ones alone. {error.faults[0].message}"
-        raise InputError(f"{problem}, {cause} Or ask about a later time.") from None
+        cause = error.faults[0].message.partition(". ")[0].rstrip(".")
+        problem += f", and cannot be fitted to the earlier ones alone. {cause}."
+        raise InputError(f"{problem} Ask about a later time.") from None
     warnings = [
         f"The {role} model in {role}.fitted was fitted to data up to "
         f"{to_utc(end, zone):%Y-%m-%d %H:%M} UTC, later than --time, so this advice knows more "

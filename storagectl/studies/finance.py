@@ -11,8 +11,8 @@ from storagectl.timegrid import YEAR
 
 LEAVES_OUT = (
     "Finance repeats one year's value for the whole life. It leaves out changes in future prices, "
-    "fade (unless the model ages the battery), replacement, outages, tax, inflation, debt, and "
-    "whatever happens once, such as a starting charge, salvage or disposal."
+    "fade (unless the model ages the battery), replacement, unplanned outages, tax, inflation, "
+    "debt, and whatever happens once, such as a starting charge, salvage or disposal."
 )
 _KILO = 1000.0
 

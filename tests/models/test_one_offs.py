@@ -37,6 +37,18 @@ def test_at_a_constant_price_a_battery_that_ages_earns_nothing_a_year(changes, o
     assert pipeline(BATTERY, overrides=changes).model.foresight_per_year(False) == pytest.approx(0)
 
 
+@pytest.mark.slow
+def test_salvage_changes_no_yearly_figure_of_an_ageing_backtest():
+    changes = DAYS | {"horizon.end": "2022-02-01", "solver.levels": 11}
+    plain, salvaged = (
+        run_stages(CONFIGS / "ageing-sample.yaml", "backtest", overrides=changes | more).figures
+        for more in ({}, {"battery.salvage_per_kwh": 50})
+    )
+    before, after = (each["backtest"]["policies"]["optimal"] for each in (plain, salvaged))
+    assert after["storage_value"] != before["storage_value"]
+    assert after[YEARLY] == pytest.approx(before[YEARLY])
+
+
 @pytest.mark.parametrize("name", [slow("ageing"), slow("balancing"), "commitment", "reserve"])
 def test_a_starting_charge_changes_totals_and_no_yearly_figure(name):
     spec, changes = CONFIGS / f"{name}-sample.yaml", SAMPLES[name] | DAYS

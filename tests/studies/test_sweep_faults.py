@@ -163,6 +163,18 @@ def test_costs_are_axes_and_each_design_is_solved_once(tmp_path, monkeypatch):
     assert (costs.cost_per_kwh, costs.lifetime_years) == (200, 15)
 
 
+def test_each_cost_has_its_own_best_design(tmp_path):
+    """Only the first MWh can be sold at 110: it earns 219,000 a year, and the second 21,900."""
+    axes = {"storage.energy_mwh": [1, 2], "sizing.cost_per_kwh": [10, 1000]}
+    storage = {"energy_mwh": 1, "power_mw": 1, "round_trip_efficiency": 1}
+    price = {"process": "path", "values": [10, 10, 20, 110]}
+    spec = PLANT | {"storage": storage, "price": price, "sizing": COSTS, "sweep": {"axes": axes}}
+    found = storagectl.sweep(spec, runs_dir=tmp_path).summary["sweep"]["best_at_each_cost"]
+    assert [list(best["settings"].values()) for best in found] == [["10", "2"], ["1,000", "1"]]
+    with pytest.raises(InputError, match="would change how the points are compared"):
+        storagectl.sweep(spec, {"sweep.axes": {"sizing.basis": ["model"]}}, runs_dir=tmp_path)
+
+
 def test_line_ends_are_not_translated(tmp_path, monkeypatch):
     def open_on_windows(path, mode="r", buffering=-1, encoding=None, errors=None, newline=None):
         ends = "\r\n" if newline is None and "b" not in mode else newline

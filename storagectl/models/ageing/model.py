@@ -168,7 +168,7 @@ class Ageing(Model):
     def backtest(self, progress: Progress) -> Result:
         start, periods = self.spec.storage.initial_mwh, self.replay.grid.periods
         tables = self._dispatches(start, progress)
-        from_empty = self._dispatches(0.0, progress) if start else None
+        from_empty = None if self.recurring is self else self.recurring._dispatches(0.0, progress)
         totals = {
             name: {
                 "trading_cash": float((table["cash"] + table["wear_cost"]).sum()),
@@ -189,10 +189,10 @@ class Ageing(Model):
         return result
 
     def foresight_per_year(self, on_data: bool) -> float:
-        if on_data:
-            return float(self._foresight(0.0, Progress())["cash"].sum()) / self.replay.years
         if self.recurring is not self:
             return self.recurring.foresight_per_year(on_data)
+        if on_data:
+            return float(self._foresight(0.0, Progress())["cash"].sum()) / self.replay.years
         true, random = self.case.chain("price"), np.random.default_rng(self.spec.seed)
         sampler, periods = PriceSampler(true, true, "all", random.random(1)), self.life.periods
         prices = sampler.next(range(periods), *random.random((2, periods, 1)))[2][:, 0]

@@ -185,11 +185,14 @@ def _panels(figures: dict[str, Any], per_mwh: str, decimals: int) -> list[Panel]
         ]
         for step in figures["bid_curve"]
     ]
-    note = "A price also says something of those to come, and the curve allows for that."
+    note = "The curve allows for whatever a price says of those to come."
+    if len(figures["bid_curve"]) == 1:
+        note = "The action is the same at any price."
     if any(a["power_mw"] > b["power_mw"] for a, b in pairwise(figures["response_curve"])):
         note += (
             " At some prices the policy would turn back. A bid may not, so there the curve stays"
-            " level; `response_curve` in the JSON has the policy's own response."
+            " level, and another --price can give another curve. `response_curve` in the JSON has"
+            " the policy's own response."
         )
     return [
         Panel(f"For the step from {figures['time'][:16].replace('T', ' ')} UTC", [], rows),

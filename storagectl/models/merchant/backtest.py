@@ -76,7 +76,7 @@ class Backtest:
             return runs | {"foresight": self.foresight(advance)}
 
     def foresight(self, advance: Advance) -> Run:
-        seen, storage, plant = self._observations(), self.spec.storage, self.plant
+        seen, storage, plant = self.observations(), self.spec.storage, self.plant
         moves, shadow_price = best_moves(storage, plant, seen, self.grid.years, 1.0, advance)
         pacing = None
         if limit := storage.max_cycles_per_year:
@@ -135,7 +135,7 @@ class Backtest:
 
     def _beginning(self) -> tuple[Observations, State, Floats]:
         """What a replay will see, the store as it starts, and room for its moves."""
-        seen, start = self._observations(), np.array([self.spec.storage.held_at_start])
+        seen, start = self.observations(), np.array([self.spec.storage.held_at_start])
         return seen, State.starting(self.plant, start), np.zeros(seen.price.shape)
 
     def _inform(self, problem: Problem, window: range, now: Observations) -> Information:
@@ -224,7 +224,7 @@ class Backtest:
         output = followers["generation"].values[:stop] if self.spec.generation else np.zeros(stop)
         return np.array([price, output])[:, np.logical_or.accumulate(~np.isnan(price))]
 
-    def _observations(self) -> Observations:
+    def observations(self) -> Observations:
         """The data, as one who sees each period's price would know them."""
         replay, price = self.replay, self.replay.observed("price")
         offered = replay.observed("generation") if self.spec.generation else np.zeros(price.size)

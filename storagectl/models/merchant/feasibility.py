@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.errors import Fault, InputError
+from storagectl.errors import Fault, InfeasibleError
 from storagectl.models.merchant.ending import final_target, sure_moves
 from storagectl.models.merchant.spec import MerchantSpec
 from storagectl.storage.payoff import Plant
@@ -73,7 +73,7 @@ def _clash(
     level: float,
     plant: Plant,
     rules: list[str],
-) -> InputError:
+) -> InfeasibleError:
     storage = spec.storage
     wanted = storage.minimum_mwh + (storage.held_at_end or 0.0)
     reached = storage.minimum_mwh + min(level, plant.retention * level)
@@ -83,7 +83,7 @@ def _clash(
         f"storage.initial_mwh ({storage.initial_mwh:g}) the store can {motion} than {reached:.6g} "
         f"under {given}. Ease one of these, or give it more time."
     )
-    return InputError(Fault(message, key))
+    return InfeasibleError(Fault(message, key))
 
 
 def _is_given(spec: MerchantSpec, key: str) -> bool:

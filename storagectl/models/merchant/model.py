@@ -19,7 +19,12 @@ from storagectl.models.merchant.ending import Approach, most_at_stake
 from storagectl.models.merchant.feasibility import can_clash, check_feasible
 from storagectl.models.merchant.foresight import best_moves, path_totals
 from storagectl.models.merchant.levels import grid_warnings, level_count
-from storagectl.models.merchant.one_offs import estimated_recurring
+from storagectl.models.merchant.one_offs import (
+    Figures,
+    expected_path,
+    less_a_small_one_off,
+    recurring_spec,
+)
 from storagectl.models.merchant.output import panels
 from storagectl.models.merchant.planner import Planner
 from storagectl.models.merchant.policies.base import Policy
@@ -47,6 +52,8 @@ from storagectl.timegrid import YEAR, slots_per_day
 _FORESIGHT_PERIODS = 18_000
 # With no `simulation` section to say how many.
 _PATHS_TO_VALUE_A_PLUGIN = 100
+# From this horizon on, a second solve of every policy is worth sparing.
+_LONG_YEARS = 0.25
 _FEWER_LEVELS = "Lower solver.levels, or the number of states in the price or generation lattice."
 
 
@@ -77,18 +84,17 @@ class Merchant(Model):
         farm = case.chain("generation") if spec.generation else no_generation(grid.periods)
         terms, bounds, discount = self.approach.terms, self.approach.grid_bounds, spec.step_discount
         # The penalty for a missed ending has to outlast discounting.
-        stake = most_at_stake(plant, terms, extreme_price(price)) / max(
-            discount**grid.periods, 1e-30
-        )
-        ending = self.approach.horizon_ending(stake)
+        stake = most_at_stake(plant, terms, extreme_price(price))
+        ending = self.approach.horizon_ending(stake / max(discount**grid.periods, 1e-30))
         return Problem(plant, terms, price, farm, grid, discount, self.levels, ending, bounds)
 
-    @cached_property
-    def recurring(self) -> "Merchant":
+    def _recurring(self, on_data: bool) -> "Merchant":
         """The model of the plant less what happens only once, which is this one if nothing does."""
-        spec = self.spec.recurring()
-        if dict(spec.storage) == dict(self.spec.storage):
-            return self
+        typical = self.replayer.observations() if on_data else expected_path(self.problem)
+        spec = recurring_spec(self.spec, self.plant, typical)
+        return self if spec.storage.ends == self.spec.storage.ends else self._for(spec)
+
+    def _for(self, spec: MerchantSpec) -> "Merchant":
         model = Merchant(self.case.for_figures(spec, averages=False))
         model._path_count = self._path_count
         return model
@@ -175,10 +181,8 @@ class Merchant(Model):
 
     def solve(self, progress: Progress) -> Result:
         policies = self._expected_values(progress)
-        if self.recurring is not self:
-            estimated = estimated_recurring(self.spec.storage, self.problem, policies)
-            recurring = estimated or self.recurring._expected_values(progress)
-            policies = without_one_offs(policies, recurring)
+        if (recurring := self._recurring(on_data=False)) is not self:
+            policies = without_one_offs(policies, recurring._values_like(policies, progress))
         result, periods = self.solution.result(policies), self.case.grid.periods
         result.warnings += cut_warnings(result.figures["policies"], periods, "the mean path")
         states = math.prod(self.nodes)
@@ -187,7 +191,16 @@ class Merchant(Model):
             result.warnings += grid_warnings(self.spec, self.plant, self.levels)
         return result
 
-    def _expected_values(self, progress: Progress) -> dict[str, dict[str, float]]:
+    def _values_like(self, policies: Figures, progress: Progress) -> Figures:
+        """This plant's values, given those of one that differs only in how it starts and ends."""
+        if len(policies) > 1 and "optimal" in policies and self.case.grid.years >= _LONG_YEARS:
+            alone = self._for(self.spec.headline_only())._expected_values(progress)["optimal"]
+            once = policies["optimal"]["storage_value"] - alone["storage_value"]
+            if values := less_a_small_one_off(self.problem, policies, once):
+                return values
+        return self._expected_values(progress)
+
+    def _expected_values(self, progress: Progress) -> Figures:
         self.solution = Solution(self.case, self.rules, self.problem, self.approach, progress)
         # A user's policy has no value function, so its value is its mean over simulated paths.
         self._simulated = {str(name): self._paths(name, progress) for name in self.plugins}
@@ -220,7 +233,8 @@ class Merchant(Model):
             for (_, policy), first, stop in zip(blend, edges, edges[1:], strict=False):
                 table = simulate_paths(
                     self.problem, policy, self.case.chain("price"), spec.price.observed,
-                    spec.storage.held_at_start, spec.storage.salvage_price, paths, spec.seed, advance,
+                    spec.storage.held_at_start, spec.storage.salvage_price, paths, spec.seed,
+                    advance,
                 )  # fmt: skip
                 tables.append(table[first:stop])
         return pd.concat(tables)
@@ -229,14 +243,11 @@ class Merchant(Model):
         replayer, grid = self.replayer, self.replayer.grid
         runs = replayer.runs(progress)
         totals: dict[str, Any] = {name: replayer.totals(run) for name, run in runs.items()}
-        if self.recurring is not self:
-            planner, spec = replayer.planner, self.recurring.spec
-            again = Backtest(
-                Planner(spec, self.recurring.plant, planner.terms, self.replay, planner.level_count)
-            )
+        if (recurring := self._recurring(on_data=True)) is not self:
+            terms, levels = replayer.planner.terms, replayer.planner.level_count
+            again = Backtest(Planner(recurring.spec, recurring.plant, terms, self.replay, levels))
             rerun = again.runs(progress, like=runs)
-            recurring = {name: again.totals(run) for name, run in rerun.items()}
-            totals = without_one_offs(totals, recurring)
+            totals = without_one_offs(totals, {k: again.totals(run) for k, run in rerun.items()})
         warnings = grid_warnings(self.spec, self.plant, replayer.planner.level_count)
         warnings += gap_warnings(self.spec, replayer.replay.years, totals.values())
         warnings += cut_warnings(totals, grid.periods, "the backtest")
@@ -275,12 +286,11 @@ class Merchant(Model):
         return result
 
     def foresight_per_year(self, on_data: bool) -> float:
-        if self.recurring is not self:
-            return self.recurring.foresight_per_year(on_data)
+        if (recurring := self._recurring(on_data)) is not self:
+            return recurring.foresight_per_year(on_data)
         if on_data:
-            return self.replayer.totals(self.replayer.foresight(unwatched))[
-                "storage_value_per_year"
-            ]
+            totals = self.replayer.totals(self.replayer.foresight(unwatched))
+            return totals["storage_value_per_year"]
         spec, plant, grid = self.spec, self.plant, self.case.grid
         paths = min(max(_FORESIGHT_PERIODS // grid.periods, 2), 200)
         seen = sample_paths(self.problem, self.case.chain("price"), paths, spec.seed)

@@ -1,46 +1,54 @@
-"""What a plant would earn less what happens only once, estimated from its own solve."""
+"""The *recurring* plant, whose figures are the yearly ones: the spec's, less what happens once."""
 
-import math
+from typing import TypeAlias
 
-from storagectl.clock import DAY
+import numpy as np
+
 from storagectl.models.merchant.dispatch import Observations
-from storagectl.models.merchant.foresight import best_moves, path_totals
+from storagectl.models.merchant.ending import sure_moves
 from storagectl.models.merchant.solver.chains import expected_values
 from storagectl.models.merchant.solver.problem import Problem
-from storagectl.spec.storage import Storage
+from storagectl.models.merchant.spec import MerchantSpec
+from storagectl.storage.payoff import Plant
 
-Figures = dict[str, dict[str, float]]
+Figures: TypeAlias = dict[str, dict[str, float]]
 
-# A horizon is long if it has this many days, and time to fill the store this many times.
-_DAYS, _FILLS = 90, 200
+# A one-off under this share of every policy's value is not worth finding for each of them.
+_SMALL = 0.01
 
 
-def estimated_recurring(storage: Storage, problem: Problem, runs: Figures) -> Figures | None:
-    """The recurring plant's values without a second solve, or None if they need one.
+def recurring_spec(spec: MerchantSpec, plant: Plant, typical: Observations) -> MerchantSpec:
+    """A store that can never empty for nothing must end empty: it is paid to fill only once."""
+    spec = spec.recurring()
+    if spec.storage.held_at_end is not None or _can_empty(plant, typical):
+        return spec
+    return spec.model_copy(update={"storage": spec.storage.model_copy(update={"final": "initial"})})
 
-    In a long horizon the start and the ending are a small part, and are valued at expected prices.
-    Not so a salvage price, which some policies ignore.
-    """
-    grid, plant = problem.grid, problem.plant
-    fills = grid.periods * min(plant.max_rise, plant.max_fall) / plant.capacity
-    is_long = grid.periods * grid.step >= _DAYS * DAY and fills >= _FILLS
-    if storage.salvage_price or problem.is_certain or not is_long:
-        return None
+
+def expected_path(problem: Problem) -> Observations:
     price, output = (expected_values(c)[:, None] for c in (problem.price, problem.generation))
-    seen = Observations.of(problem.terms, price, output * grid.step_hours)
-    unlimited = plant._replace(daily_release=math.inf)
+    return Observations.of(problem.terms, price, output * problem.grid.step_hours)
 
-    def value(store: Storage) -> float:
-        store = store.model_copy(update={"max_cycles_per_year": None})
-        moves, _ = best_moves(store, unlimited, seen, grid.years, problem.discount)
-        return path_totals(store, unlimited, moves, seen, problem.discount)["value"]
 
-    once = value(storage) - value(storage.recurring())
-    added = {name: run["storage_value"] - once for name, run in runs.items()}
+def less_a_small_one_off(problem: Problem, runs: Figures, once: float) -> Figures | None:
+    """Each run's value if its one-off is `once` too; or None, if that is too large to assume."""
+    if any(abs(once) > _SMALL * abs(run["storage_value"]) for run in runs.values()):
+        return None
+    totals = {name: run["storage_value"] - once for name, run in runs.items()}
     return {
         name: {
             "storage_value": total,
-            "storage_value_per_year": grid.per_year(total, problem.discount),
+            "storage_value_per_year": problem.grid.per_year(total, problem.discount),
         }
-        for name, total in added.items()
+        for name, total in totals.items()
     }
+
+
+def _can_empty(plant: Plant, typical: Observations) -> bool:
+    """Without selling below zero, and without pushing aside output that earns support."""
+    prices, support, generation, terms = typical.future()
+    _, falls = sure_moves(plant, terms)
+    room = terms["export_limit"] - np.where(support > 0, generation, 0.0)
+    free = np.clip(room / plant.discharge_efficiency, 0.0, falls)[prices >= 0].sum()
+    never_paid = not ((prices < 0).any() or (support > 0).any())
+    return bool(never_paid or free > min(plant.capacity, falls.sum()) / 2)

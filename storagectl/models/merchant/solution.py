@@ -22,7 +22,7 @@ from storagectl.models.merchant.policies.base import Policy
 from storagectl.models.merchant.policies.optimal import optimal
 from storagectl.models.merchant.policies.schedules import scheduled
 from storagectl.models.merchant.policies.thresholds import naive
-from storagectl.models.merchant.solver.chains import farm_income
+from storagectl.models.merchant.solver.chains import extreme_price, farm_income
 from storagectl.models.merchant.solver.problem import Problem
 from storagectl.models.merchant.solver.value_function import ValueFunction
 from storagectl.models.merchant.spec import BREAKDOWN_POLICIES, MerchantSpec
@@ -212,7 +212,8 @@ class Solution:
         added = value - self.no_storage_value
         # A store of no size adds nothing, and nor does one that has only rounding to show.
         no_size = name == "optimal" and storage.energy_mwh == storage.minimum_mwh
-        if no_size or abs(added) <= 1e-12 * abs(value):
+        scale = abs(value) + problem.plant.capacity * extreme_price(problem.price)
+        if no_size or abs(added) <= 1e-12 * scale:
             added = 0.0
         yearly = problem.grid.per_year(added, problem.discount)
         return dict(zip(panels.VALUE_KEYS, (value, added, yearly), strict=True)) | dict(more)

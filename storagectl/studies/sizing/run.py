@@ -1,11 +1,12 @@
 """The best size (Choi, Min and Ryu 2018, section 5), its finance, and what foresight would pick."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, Literal
 
 import pandas as pd
 
-from storagectl.errors import Fault, InputError
+from storagectl.errors import Fault, InfeasibleError, InputError
 from storagectl.models.self_check import self_check
 from storagectl.processes.case import build_case
 from storagectl.progress import Progress
@@ -38,7 +39,9 @@ class Sizer:
         self.on_data = self.terms.basis == "backtest"
         self.stage: Literal["backtest", "solve"] = "backtest" if self.on_data else "solve"
         self.case = build_case(spec)
-        self.opening_warnings = self._pipeline(self.region.corners()[0]).opening().warnings
+        self.opening_warnings = figures_pipeline(self.case, spec, ()).opening().warnings
+        with suppress(InfeasibleError):
+            self._pipeline(self.region.corners()[0])
         self.valued: dict[Design, Result] = {}  # what qualifies each design's value
 
     def run(self, progress: Progress) -> Result:
@@ -73,7 +76,8 @@ class Sizer:
         result.charts = [sizing_chart(spec.money, sizing, table)]
         result.add(checks)
         replayed = self.on_data or any(key in sizing for key in REPLAYS)
-        result.warnings += disagreements(sizing) + life_warnings(spec, self.terms, replayed)
+        result.warnings[:0] = disagreements(sizing)
+        result.warnings += life_warnings(spec, self.terms, replayed)
         return result
 
     def _checks(self, design: Design, sizing: dict[str, Any], progress: Progress) -> Result:
@@ -94,6 +98,8 @@ class Sizer:
                 figures, policy = replayed.figures["backtest"], self.spec.lead_policy
                 sizing["backtest"] = backtest_evidence(investment, value, figures, policy)
                 result.add(Result(warnings=replayed.warnings))
+                if check and all(check[key] == figures[key] for key in ("start", "end")):
+                    sizing.pop("replay", None)  # It is the same replay.
         return result
 
     def _search(self, label: str, value: Callable[[Design], float], progress: Progress) -> Search:

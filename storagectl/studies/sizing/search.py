@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize, minimize_scalar
 
+from storagectl.errors import InfeasibleError
 from storagectl.studies.sizing.region import Design, Region
 
 MOST_SOLVES = 78
@@ -31,6 +32,7 @@ class Search:
     value: Callable[[Design], float]  # a year
     cost: Callable[[Design], float]  # a year, leaving out what any design costs alike
     values: dict[Design, float] = field(default_factory=dict)
+    infeasible: dict[Design, InfeasibleError] = field(default_factory=dict)
     allowance: int = MOST_SOLVES
 
     def best(self) -> Design:
@@ -42,6 +44,8 @@ class Search:
 
     def run(self) -> "Search":
         fan = self._fan()
+        if not self.values:
+            raise self.infeasible[self.region.corners()[0]]
         self._within(6, lambda: self._shrink(max((ray[-1] for ray in fan), key=self._yield)))
         if self.net(self.best()) <= 0:
             # Climbing would only slide to zero, past any narrow range of durations that pays.
@@ -55,11 +59,15 @@ class Search:
         return self
 
     def net(self, design: Design) -> float:
-        if design not in self.values:
+        """Minus infinity for a design that the plant's rules do not allow."""
+        if design not in self.values and design not in self.infeasible:
             if len(self.values) >= self.allowance:
                 raise _SpentError
-            self.values[design] = self.value(design)
-        return self.values[design] - self.cost(design)
+            try:
+                self.values[design] = self.value(design)
+            except InfeasibleError as error:
+                self.infeasible[design] = error
+        return self.values.get(design, -np.inf) - self.cost(design)
 
     def _yield(self, design: Design, overhead: float = 0.0) -> float:
         cost = self.cost(design)
@@ -67,7 +75,7 @@ class Search:
 
     def _within(self, solves: int, work: Callable[[], None]) -> None:
         self.allowance = min(len(self.values) + solves, MOST_SOLVES)
-        with suppress(_SpentError):
+        with suppress(_SpentError), np.errstate(invalid="ignore"):
             work()
 
     def _fan(self) -> list[list[Design]]:

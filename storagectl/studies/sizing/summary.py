@@ -59,6 +59,14 @@ def _size_notes(summary: Mapping[str, Any]) -> list[str]:
         f"Foresight promises {promised} net a year for its size. The table values both sizes "
         f"{by}, under the {summary['headline_policy']} policy."
     )
+    if (
+        sizing["foresight"]["promised_net_value_per_year"]
+        < sizing["foresight"]["net_value_per_year"]
+    ):
+        notes.append(
+            "Foresight can promise less, where the model is too hopeful, or where a plant that "
+            "knew the future would have less need of a store."
+        )
     if sizing["basis"] == "backtest":
         notes.append("The size was chosen on the backtest's data, so they are no test of it.")
     return notes + fitted_sentences(summary["fitted_window"])

@@ -12,7 +12,7 @@ from storagectl.models.self_check import self_check
 from storagectl.outcomes.headline import per_kw_year
 from storagectl.outcomes.panels import value_panel
 from storagectl.progress import Progress
-from storagectl.result import Result, amount
+from storagectl.result import Panel, Result, amount
 from storagectl.studies.sweep.figures import (
     NET,
     YEARLY,
@@ -22,6 +22,8 @@ from storagectl.studies.sweep.figures import (
     yearly_values,
 )
 from storagectl.studies.sweep.grid import SweepGrid
+
+_COSTS_SHOWN = 30
 
 
 def best_point(grid: SweepGrid, table: pd.DataFrame, progress: Progress) -> Result:
@@ -58,11 +60,36 @@ def best_point(grid: SweepGrid, table: pd.DataFrame, progress: Progress) -> Resu
     )
     result.figures["scaled_from_days"] = None if pd.isna(days) else float(days)
     result.figures["fitted_window"] = fitted_window_of(best)
+    result.add(_best_at_each_cost(grid, done, values))
+    if net and basis == "model" and values[point] > 0 >= earned - best["cost_per_year"]:
+        result.warnings.append(
+            f"The best point pays by the model, but not in the backtest, where it earns "
+            f"{amount(earned)} a year against a cost of {amount(best['cost_per_year'])}."
+        )
     if YEARLY in done and not (table["status"] == "pending").any():
         case = pickle.loads(grid.case(point)).for_figures(own)
         checked = self_check(case, float(best[YEARLY]), progress, "the best point")
         result.add(replace(checked, warnings=[f"At the best point: {w}" for w in checked.warnings]))
     return result
+
+
+def _best_at_each_cost(grid: SweepGrid, done: pd.DataFrame, values: pd.Series) -> Result:
+    """Costs are no choice, and the cheapest always wins, so each gets its own best design."""
+    costs = [axis for axis in grid.axes if axis.startswith("sizing.")]
+    if not costs or len(costs) == len(grid.axes):
+        return Result()
+    groups = values.dropna().groupby([done[axis].map(_name) for axis in costs], sort=False)
+    axes = [*costs, *(axis for axis in grid.axes if axis not in costs)]
+    points = groups.idxmax().tolist()
+    settings = [{axis: _name(done.at[point, axis]) for axis in axes} for point in points]
+    pairs = list(zip(settings, values[points].tolist(), strict=True))
+    rows = [[*each.values(), amount(value)] for each, value in pairs[:_COSTS_SHOWN]]
+    notes = [f"summary.json has all {len(pairs):,}."] * (len(pairs) > _COSTS_SHOWN)
+    title = f"The best at each cost ({grid.loaded.spec.money})"
+    return Result(
+        {"sweep": {"best_at_each_cost": [{"settings": s, "per_year": v} for s, v in pairs]}},
+        panels=[Panel(title, [*axes, "Net a year"], rows, notes)],
+    )
 
 
 def _chart(

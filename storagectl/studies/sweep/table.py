@@ -59,7 +59,9 @@ def _table(grid: SweepGrid, folder: Path) -> tuple[pd.DataFrame, list[str]]:
             for key, value in cells.items():
                 columns[key][point] = value
             warnings.update(record.get("warnings", ()))
-    for point in (point for point, state in enumerate(status) if state == "pending"):
+    # An axis of text may name files, which need not be where they were when a point was solved.
+    has_text = any(isinstance(cell, str) for key in grid.axes for cell in columns[key])
+    for point in (point for point, state in enumerate(status) if has_text or state == "pending"):
         for key, value in grid.coordinates(point, grid.spec(point)).items():
             columns[key][point] = value
     leading = {key: _uniform(columns.pop(key)) for key in grid.axes} | {"status": status}

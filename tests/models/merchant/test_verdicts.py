@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import storagectl
-from storagectl.models.merchant import model, planner
+from storagectl.models.merchant import planner
 from tests.models.merchant.cases import START, backtest, random_case
 from tests.support import autoregression, run_stages, seeds, solve
 
@@ -45,15 +45,53 @@ def test_every_policys_year_is_that_of_a_store_that_starts_empty(once):
         assert other[name]["storage_value_per_year"] == figures["storage_value_per_year"]
 
 
-def test_a_long_horizons_estimate_is_near_a_second_solve(monkeypatch):
-    spec = battery(2400, TWO_PRICES, **ONCE[2]) | {"solver": {"levels": 21}}
-    estimated = solve(spec)
-    monkeypatch.setattr(model, "estimated_recurring", lambda *_: None)
-    solved = solve(spec)
-    assert estimated["one_off_value"] != solved["one_off_value"]
-    assert estimated["storage_value_per_year"] == pytest.approx(
-        solved["storage_value_per_year"], rel=2e-3
-    )
+def test_a_long_horizon_finds_a_small_one_off_once_for_all_policies():
+    spec = battery(2400, TWO_PRICES, round_trip_efficiency=1) | {"solver": {"levels": 5}}
+    spec["price"] = TWO_PRICES | {"values": [[10 + 60 * (hour // 2 % 2), 90] for hour in range(24)]}
+    spec["policies"] = ["optimal", "timetable"]
+    empty, full = (solve(spec, {"storage.initial_mwh": mwh})["policies"] for mwh in (0, 2))
+    assert full["optimal"]["one_off_value"] == pytest.approx(full["timetable"]["one_off_value"])
+    for name, tolerance in ("optimal", 1e-12), ("timetable", 0.01):
+        expected = pytest.approx(empty[name]["storage_value_per_year"], rel=tolerance)
+        assert full[name]["storage_value_per_year"] == expected
+
+
+def test_the_chance_of_a_spike_for_a_charge_that_cannot_be_replaced_is_no_income():
+    spikes = {"process": "chain", "values": [50, 9000], "transition": [[0.998, 0.002]] * 2}
+    spec = battery(2400, spikes, initial_mwh=2) | {
+        "grid": {"import_mw": 0},
+        "solver": {"levels": 5},
+    }
+    figures = solve(spec, {"policies": ["optimal", "timetable"]})
+    assert figures["storage_value"] > 10_000
+    assert [run["storage_value_per_year"] for run in figures["policies"].values()] == [0, 0]
+
+
+@pytest.mark.parametrize("cause", ["price", "premium"])
+def test_being_paid_to_fill_a_store_that_can_never_empty_happens_once(cause):
+    spec = known([-50.0 if cause == "price" else 50.0] * 24, round_trip_efficiency=1)
+    if cause == "premium":
+        spec["grid"] = {"export_mw": 5}
+        spec["generation"] = {"process": "path", "values": [9] * 24, "premium_per_mwh": 50}
+    figures = run_stages(spec, "solve", "backtest").figures
+    for run in (
+        figures,
+        figures["backtest"]["foresight"],
+        figures["backtest"]["policies"]["optimal"],
+    ):
+        assert (run["storage_value"], run["storage_value_per_year"]) == pytest.approx(
+            (100, 0), abs=1e-6
+        )
+
+
+def test_size_passes_over_designs_that_cannot_keep_their_charge(tmp_path):
+    spec = battery(24, TWO_PRICES, initial_mwh=1, self_discharge_per_hour=0.01, final="initial")
+    costs = {"cost_per_kwh": 100, "cost_per_kw": 100, "lifetime_years": 15, "cost_of_capital": 0.07}
+    spec["sizing"] = {"energy_mwh": {"min": 100, "max": 100}, "power_mw": {"max": 10}} | costs
+    spec["solver"] = {"levels": 201}
+    assert storagectl.size(spec, runs_dir=tmp_path).summary["sizing"]["power_mw"] == 10
+    with pytest.raises(storagectl.InputError, match="No dispatch is feasible"):
+        storagectl.size(spec, {"sizing.power_mw.max": 0.1}, runs_dir=tmp_path)
 
 
 @pytest.mark.parametrize("seed", seeds(2, 6))
