@@ -31,9 +31,14 @@ def backtest_grid(case: Case) -> TimeGrid:
     return TimeGrid.between(start, end, horizon.step, horizon.zone)
 
 
-def replay_around(case: Case, moment: datetime) -> "Replay":
-    """The backtest or the horizon if it holds `moment`, and otherwise the weeks around it."""
+def replay_around(case: Case, moment: datetime, has_ending: bool) -> "Replay":
+    """The backtest if it holds `moment`, and otherwise the weeks around it.
+
+    The horizon stands in for the backtest if there is none, or if its ending is to be met.
+    """
     grid = backtest_grid(case) if case.spec.backtest else case.grid
+    if has_ending and not grid.start <= moment < grid.end:
+        grid = case.grid if case.grid.start <= moment < case.grid.end else grid
     if not grid.start <= moment < grid.end:
         now, day = (moment - grid.start) // grid.step, slots_per_day(grid.step)
         grid = grid.part(now - 2 * day, now + 30 * day)

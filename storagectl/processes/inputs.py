@@ -108,7 +108,7 @@ def _dated_series(
 ) -> Series | None:
     """None for a schedule that holds on any date: one by the hour, or one number repeated."""
     if schedule.data:
-        series = _read_once(schedule.data, spec.horizon.stated_timezone, already_read)
+        series = _read_once(schedule.data, spec.horizon.stated_timezone, already_read, held=True)
         series = in_schedule_units(series, schedule, measure)
         return _with_currency_note(series, key, spec.currency)
     if schedule.values and len(set(schedule.values)) > 1:
@@ -116,12 +116,14 @@ def _dated_series(
     return None
 
 
-def _read_once(data: Data, timezone: str | None, already_read: dict[str, Series]) -> Series:
+def _read_once(
+    data: Data, timezone: str | None, already_read: dict[str, Series], held: bool = False
+) -> Series:
     # The reader takes a third of a second to import, which `advise` is often spared.
     from storagectl.series.read import read_series
 
-    if (key := f"{data!r} {timezone}") not in already_read:
-        already_read[key] = read_series(data, timezone)
+    if (key := f"{data!r} {timezone} {held}") not in already_read:
+        already_read[key] = read_series(data, timezone, held)
     return already_read[key]
 
 

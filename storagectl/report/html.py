@@ -57,7 +57,7 @@ def write_report(run: StoredRun, status: str | None = None) -> Path:
         "background": about,
         "charts": [chart for chart in drawn if not chart["diagnostic"]],
         "diagnostic_charts": [chart for chart in drawn if chart["diagnostic"]],
-        "settings": {key: shown(without_folders(value), 120) for key, value in settings.items()},
+        "settings": {key: shown(without_folders(value), 240) for key, value in settings.items()},
         "inputs": salvaged("the inputs", lambda: _inputs(manifest), []),
         "warnings": salvaged("the warnings", lambda: list(summary.get("warnings", ())), [])
         + warnings,

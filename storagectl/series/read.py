@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from storagectl.arrays import Floats
+from storagectl.clock import parse_zone
 from storagectl.errors import InputError, shown, suggest
 from storagectl.series import columns
 from storagectl.series.containers import Unpacker
 from storagectl.series.faults import refusal, setting
+from storagectl.series.held import held_hourly
 from storagectl.series.layout import Layout, find_layout
 from storagectl.series.localise import to_utc
 from storagectl.series.regular import Series
@@ -34,11 +36,14 @@ class _Part:
     unit: str
 
 
-def read_series(data: Data, default_timezone: str | None = None) -> Series:
-    """The series that a `data` block names, in the file's unit."""
+def read_series(data: Data, default_timezone: str | None = None, held: bool = False) -> Series:
+    """The series that a `data` block names, in the file's unit.
+
+    If it is `held`, a row for each date or month lasts for all of that local day or month.
+    """
     # A pattern is matched once, so that the files recorded are the files read.
     data = data.model_copy(update={"file": tuple(data.paths())})
-    return series_of(*read_tables(data), data, default_timezone)
+    return series_of(*read_tables(data), data, default_timezone, held)
 
 
 def read_tables(data: Data) -> tuple[list[Table], list[str]]:
@@ -73,7 +78,11 @@ def read_tables(data: Data) -> tuple[list[Table], list[str]]:
 
 
 def series_of(
-    tables: list[Table], notes: list[str], data: Data, default_timezone: str | None
+    tables: list[Table],
+    notes: list[str],
+    data: Data,
+    default_timezone: str | None,
+    held: bool = False,
 ) -> Series:
     parts = [_read_part(table, data, data.timezone or default_timezone) for table in tables]
     first = parts[0]
@@ -92,6 +101,8 @@ def series_of(
         remedy = f"If that marks a gap, list it in {setting('blanks')}."
         notes.append(f"{shown(first.column)} holds {code:g}. {remedy}")
     per_interval = bool(first.unit) and given_unit(first.unit).per_interval
+    if held and not per_interval:
+        readings = held_hourly(readings, parse_zone(data.timezone or default_timezone or "UTC"))
     grid, values = regularise(readings, per_interval, notes)
     table, layout = first.reader.table, first.reader.layout
     times = [table.names[column] for column in layout.used]

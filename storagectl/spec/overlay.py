@@ -20,6 +20,8 @@ _KINDS = ("process", "method")
 _KEPT_FOR_A_PLUGIN = ("data", "observed", "capacity_mw")
 # The kinds that sections have when they name none.
 _IMPLIED_KINDS = {"lattice": {"method": "rouwenhorst"}}
+# A schedule is one value, so another form of it replaces it whole.
+_SCHEDULE_FORMS = {"values", "by_hour", "data"}
 _PATH_KEYS = ("file", "fitted")
 # The keys under these are the user's own, and select no kind.
 _FREE_KEYS = ("where", "options", "policy_options")
@@ -97,6 +99,9 @@ def merge(base: Node, top: Node, name: str = "") -> Node:
             items[int(index)] = merge(items[int(index)], node)
         return replace(base, value=items)
     if not isinstance(base.value, dict):
+        return top
+    given = {key for key, node in top.value.items() if node.value is not None}
+    if given and given.isdisjoint(base.value) and {*given, *base.value} <= _SCHEDULE_FORMS:
         return top
     is_free = name in _FREE_KEYS
     kinds = _IMPLIED_KINDS.get(name, {}) | {

@@ -1,6 +1,7 @@
 """Keys that take a number, or a schedule of numbers that is known in advance."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypeAlias
@@ -63,6 +64,10 @@ class Measure:
         """Goes by the form that was written, so that a fault is reported for that form alone."""
         if isinstance(raw, list | tuple):
             raise Restated("is a list. Write {values: [...]}, one a period, or {by_hour: [...]}.")
+        if isinstance(raw, str) and re.search(r"\w\.[A-Za-z]{2,}$", raw):
+            raise ValueError("but must be a number. For a file, write {data: {file: ...}}.")
+        if isinstance(raw, Mapping) and "file" in raw:
+            raise Restated("must have its file or Series under data, as in {data: {file: ...}}.")
         if not isinstance(raw, Mapping | Schedule):
             if fault := self.fault(number := _NUMBER.validate_python(raw)):
                 raise ValueError(fault)

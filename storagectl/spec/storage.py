@@ -208,6 +208,8 @@ class Storage(Store):
                 "initial_mwh",
                 f"is {initial_mwh:g}, but must be at most {energy_mwh:g}, the size.",
             )
+        elif initial_mwh < minimum_mwh == energy_mwh:
+            yield "initial_mwh", "is below minimum_mwh, which is the whole store. Lower that."
 
     @staticmethod
     def check_final_level(

@@ -3,6 +3,9 @@
 A period's move is made of the payoff's linear pieces, each filled as far as pays. They lie on three
 *sides*: discharging, and charging on either branch of the payoff. Where mixing sides could earn
 more than any one move, as at a negative price, binaries choose one.
+
+The search takes too long with many binaries. The program is then solved without them, which fixes
+the state of charge at each midnight nearly as well, and again with them a few days at a time.
 """
 
 import math
@@ -13,6 +16,7 @@ from scipy.sparse import coo_array
 
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import kernel
+from storagectl.progress import Advance, unwatched
 from storagectl.storage.foresight import Future
 from storagectl.storage.payoff import (
     Plant,
@@ -23,11 +27,13 @@ from storagectl.storage.payoff import (
     payoff,
     rates_at,
 )
-from storagectl.storage.store import Ending, next_level
+from storagectl.storage.store import Ending, levels_after, next_level
 from storagectl.storage.terms import plant_in
 
 # The search stops when no dispatch can add more than this share to what the store earns.
 _GAP = 1e-6
+# With more periods that need binaries, days are settled this many at a time, with one more in view.
+_MOST_MIXED, _DAYS_AT_A_TIME = 300, 3
 _DISCHARGE, _SIDES, _MOST_PIECES = 0, 3, 8
 
 
@@ -38,13 +44,55 @@ def capped_moves(
     ending: Ending,
     discount: float = 1.0,
     total_release: float = math.inf,
+    advance: Advance = unwatched,
 ) -> Floats:
     """The best moves that keep to `plant.daily_release`, and to `total_release` in all."""
     moves = np.zeros(future.prices.size)
     first = _recover(plant, future, level, moves)
+    advance(first)
     if first < moves.size:
-        rest, start = future.part(slice(first, None)), level + moves.sum()
-        moves[first:] = _best_moves(plant, rest, start, ending, discount, total_release)
+        rest, level = future.part(slice(first, None)), level + moves.sum()
+        if _mixed_periods(*_pieces(plant, rest)[:2]).size > _MOST_MIXED:
+            moves[first:] = _by_days(plant, rest, level, ending, discount, total_release, advance)
+        else:
+            moves[first:] = _solve(plant, rest, level, ending, discount, total_release)[0]
+            advance(moves.size - first)
+    return moves
+
+
+def _by_days(
+    plant: Plant,
+    future: Future,
+    level: float,
+    ending: Ending,
+    discount: float,
+    release: float,
+    advance: Advance,
+) -> Floats:
+    """Each stretch ends where the program without binaries has the store at that time."""
+    guide, falls = _solve(plant, future, level, ending, discount, release, binaries=False)
+    guide_levels = levels_after(plant, level, guide) / plant.retention
+    # What the guide leaves unused of the total is anyone's.
+    budgets = np.cumsum(falls) + release - falls.sum()
+    edges = np.union1d([0, guide.size], np.flatnonzero(future.terms["new_day"]))
+    moves, slack = np.zeros(guide.size), 1e-6 * plant.capacity
+    for day in range(0, edges.size - 1, _DAYS_AT_A_TIME):
+        start, kept, stop = edges.take(
+            day + np.array([0, _DAYS_AT_A_TIME, _DAYS_AT_A_TIME + 1]), mode="clip"
+        )
+        stretch, its_ending = future.part(slice(start, stop)), ending
+        if stop < guide.size:
+            stretch, its_ending = (
+                stretch._replace(terms=stretch.terms.copy()),
+                Ending.worthless(plant),
+            )
+            stretch.terms["lowest"][-1] = max(guide_levels[stop - 1] - slack, 0.0)
+            stretch.terms["highest"][-1] = guide_levels[stop - 1] + slack
+        left = max(budgets[stop - 1] + np.minimum(moves, 0.0).sum(), 0.0)
+        found, _ = _solve(plant, stretch, level, its_ending, discount, left)
+        moves[start:kept] = found[: kept - start]
+        level = levels_after(plant, level, moves[start:kept])[-1]
+        advance(kept - start)
     return moves
 
 
@@ -91,13 +139,20 @@ def _append(blocks: list[Floats], *arrays: Floats | Ints | float) -> Ints:
     return first + np.arange(blocks[-1].shape[1])
 
 
-def _best_moves(
-    plant: Plant, future: Future, level: float, ending: Ending, discount: float, release: float
-) -> Floats:
+def _solve(
+    plant: Plant,
+    future: Future,
+    level: float,
+    ending: Ending,
+    discount: float,
+    release: float,
+    binaries: bool = True,
+) -> tuple[Floats, Floats]:
+    """Each period's move, and what it releases. Without binaries it may charge as well."""
     # Energy counts in shares of the store, so that HiGHS's tolerances suit any size.
     widths, gains, lifts = _pieces(plant, future)
     widths, lifts, count = widths / plant.capacity, lifts / plant.capacity, future.prices.size
-    period, side, piece = np.nonzero(widths > 1e-12)
+    period, side, piece = np.nonzero(widths)
     discounts, sign = discount ** np.arange(count + 1.0), np.where(side == _DISCHARGE, -1.0, 1.0)
     width, program = widths[period, side, piece], _Program()
     fills = program.columns(discounts[period] * gains[period, side, piece], 0.0, width)
@@ -126,13 +181,10 @@ def _best_moves(
     program.enter(lines, program.columns(discounts[-1:], -math.inf, math.inf), 1.0)
     program.enter(lines, levels[-1:], -slopes)
 
-    best_gains = np.where(widths > 1e-12, gains, -math.inf).max(axis=2)
-    mixed = np.flatnonzero(
-        (best_gains[:, 0] + best_gains[:, 1] > 0) | np.isfinite(best_gains[:, 2])
-    )
+    mixed = _mixed_periods(widths, gains)
     choices = np.zeros((count, _SIDES), np.int64)
     prizes = discounts[mixed, None] * lifts[mixed]
-    choices[mixed] = program.columns(prizes.ravel(), 0.0, 1.0, whole=True).reshape(-1, _SIDES)
+    choices[mixed] = program.columns(prizes.ravel(), 0.0, 1.0, whole=binaries).reshape(-1, _SIDES)
     program.enter(
         program.rows(1.0, np.ones(mixed.size)).repeat(_SIDES), choices[mixed].ravel(), 1.0
     )
@@ -141,8 +193,15 @@ def _best_moves(
     program.enter(opened, fills[chosen], 1.0)
     program.enter(opened, choices[period[chosen], side[chosen]], -width[chosen])
 
-    filled = np.clip(program.solve()[fills], 0.0, width)
-    return plant.capacity * np.bincount(period, sign * filled, count).astype(np.float64)
+    filled = plant.capacity * np.clip(program.solve()[fills], 0.0, width)
+    moves, released = (np.bincount(period, part * filled, count) for part in (sign, falls))
+    return moves.astype(np.float64), released.astype(np.float64)
+
+
+def _mixed_periods(widths: Floats, gains: Floats) -> Ints:
+    """Those in which two sides together could earn more than one."""
+    discharge, charge, other_charge = np.where(widths > 0, gains, -math.inf).max(axis=2).T
+    return np.flatnonzero((discharge + charge > 0) | np.isfinite(other_charge))
 
 
 @kernel
@@ -175,7 +234,7 @@ def _pieces(plant: Plant, future: Future) -> tuple[Floats, Floats, Floats]:
             corners = kinks(now, offered, own)
             for piece in range(len(corners) - 1):
                 low, high = corners[piece], corners[piece + 1]
-                if high > low and (high > 0.0 or index == 0):
+                if high - low > 1e-12 * plant.capacity and (high > 0.0 or index == 0):
                     gain = payoff(now, high, offered, own) - payoff(now, low, offered, own)
                     side, sign = (1 + index, 1.0) if high > 0.0 else (_DISCHARGE, -1.0)
                     widths[t, side, piece] = high - low

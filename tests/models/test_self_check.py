@@ -127,7 +127,7 @@ def test_a_sweep_checks_its_best_point_and_size_its_design():
     sizing |= {"cost_per_kwh": 1, "cost_per_kw": 1, "lifetime_years": 10, "cost_of_capital": 0}
     for run in sweep, storagectl.size(spec(2), {"sizing": sizing}):
         assert run.summary["self_check"]["replay_per_year"] == pytest.approx(3 * 365 * 19)
-        assert "105.3% above" in run.summary["warnings"][0]
+        assert any("105.3% above" in text for text in run.summary["warnings"])
         said = findings(run.summary) + background(run.summary)
         assert said[0].startswith("By the model, the best")
         [checked] = [text for text in said if text.startswith("The check")]

@@ -13,7 +13,9 @@ from storagectl.models.base import Situation
 from storagectl.models.merchant.bid_curve import Response
 from storagectl.models.merchant.cycle_limit import rationed
 from storagectl.models.merchant.dispatch import Observations, State, choose_moves, flows
+from storagectl.models.merchant.ending import most_at_stake
 from storagectl.models.merchant.planner import Information, Planner
+from storagectl.models.merchant.solver.chains import extreme_price
 from storagectl.models.merchant.solver.value_function import ValueBlock
 from storagectl.processes.base import NodeWeights
 from storagectl.result import Panel, Result, amount
@@ -129,14 +131,21 @@ class Adviser:
         return np.where(np.abs(moves) > 1e-12 * self.plant.capacity, moves, 0.0), seen, continuation
 
     def _marginal_value(self, continuation: Floats) -> float | None:
-        """The slope of the continuation value at the state of charge. Simple rules have none."""
+        """The slope of the continuation value at the state of charge.
+
+        Simple rules have none, and nor has a store that must head for its final state of charge.
+        """
         levels = self._block.levels
         if levels.size < 2:
             return None
         reach = levels[-1] / (levels.size - 1) / 2
         level, values = max(self.level, 0.0), at_allowance(levels, continuation, self.allowance)
         ends = np.clip([level - reach, level + reach], 0.0, levels[-1])
-        return float(np.diff(np.interp(ends, levels, values))[0] / np.diff(ends)[0])
+        slope = float(np.diff(np.interp(ends, levels, values))[0] / np.diff(ends)[0])
+        if self.planner.spec.storage.held_at_end is None:
+            return slope
+        stake = most_at_stake(self.plant, self.problem.terms, extreme_price(self.problem.price))
+        return slope if abs(slope) <= stake else None
 
     def _powers(self, prices: Floats) -> Floats:
         """The store's output in MW, which is negative when it charges."""
@@ -167,8 +176,9 @@ def _panels(figures: dict[str, Any], per_mwh: str, decimals: int) -> list[Panel]
     rows = [
         ["Action", figures["action"] + f" at {amount(power)} MW" * bool(power)],
         ["State of charge after it", f"{amount(figures['level_mwh'])} MWh"],
-        ["Value of a stored MWh", f"{amount(figures['marginal_value_per_mwh'])} {per_mwh}"],
     ]
+    if (value := figures["marginal_value_per_mwh"]) is not None:
+        rows.append(["Value of a stored MWh", f"{amount(value)} {per_mwh}"])
     for label, key, unit in (
         ("Curtail", "curtailed_mw", "MW"),
         ("Shadow price of the cycle limit", "shadow_price_per_mwh", per_mwh),

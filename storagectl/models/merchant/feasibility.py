@@ -55,14 +55,17 @@ def _highest_end(plant: Plant, terms: Terms, level: float, generation: Floats) -
 
 
 def _lowest_end(plant: Plant, terms: Terms, level: float, release: float) -> float:
-    """The same, if it discharges all that it can, and at most `release` in all."""
-    end, allowance = level, plant.daily_release
-    for fall, new_day in zip(sure_moves(plant, terms)[1].tolist(), terms["new_day"], strict=True):
-        allowance = plant.daily_release if new_day else allowance
-        released = min(fall, max(level, 0.0), allowance, release)
-        allowance, release, end = allowance - released, release - released, level - released
-        level = plant.retention * end
-    return end
+    """The same, if it discharges all that it can, and at most `release` in all.
+
+    It does so as late as it can, which leaves the most to self-discharge.
+    """
+    end, allowance, kept = 0.0, plant.daily_release, 1.0
+    falls = sure_moves(plant, terms)[1].tolist()
+    for fall, new_day in zip(falls[::-1], terms["new_day"][::-1], strict=True):
+        released = min(fall, allowance, release)
+        end, release, kept = end - kept * released, release - released, kept * plant.retention
+        allowance = plant.daily_release if new_day else allowance - released
+    return max(end + level * plant.retention ** (len(terms) - 1), 0.0)
 
 
 def _clash(

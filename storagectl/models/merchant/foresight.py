@@ -7,7 +7,7 @@ import numpy as np
 from storagectl.arrays import Floats
 from storagectl.models.merchant.cycle_limit import limited_foresight
 from storagectl.models.merchant.dispatch import Observations, State, add_salvage, carry_out, tally
-from storagectl.models.merchant.ending import exact_ending, most_at_stake
+from storagectl.models.merchant.ending import exact_ending, most_at_stake, sure_moves
 from storagectl.progress import Advance, unwatched
 from storagectl.spec.storage import Storage
 from storagectl.storage.foresight import foresight_moves
@@ -25,15 +25,18 @@ def best_moves(
     """The moves, and the shadow price of a yearly limit. That is NaN under a daily cap as well."""
     future, start = seen.future(), storage.held_at_start
     stake = most_at_stake(plant, seen.terms, float(np.nanmax(np.abs(future.prices))))
-    ending = exact_ending(storage, plant, stake / max(discount**future.prices.size, 1e-30))
+    # The penalty has to outlast discounting, and self-discharge while the store cannot be refilled.
+    refills = np.flatnonzero(sure_moves(plant, seen.terms)[0])
+    idle = future.prices.size - 1 - refills.max(initial=0)
+    stake /= max(discount**future.prices.size, 1e-30) * max(plant.retention**idle, 1e-3)
+    ending = exact_ending(storage, plant, stake)
     cycles = (storage.max_cycles_per_year or math.inf) * years
     if math.isfinite(plant.daily_release):
         # Deferred, since SciPy's optimisers take a while to import.
         from storagectl.storage.foresight_program import capped_moves
 
-        moves = capped_moves(plant, future, start, ending, discount, cycles * plant.capacity)
-        advance(moves.size)
-        return moves, math.nan
+        release = cycles * plant.capacity
+        return capped_moves(plant, future, start, ending, discount, release, advance), math.nan
     if math.isfinite(cycles):
         return limited_foresight(plant, seen, start, ending, cycles)
     return foresight_moves(plant, future, start, ending, discount, advance), 0.0

@@ -15,7 +15,7 @@ from storagectl.models.base import Model, Situation
 from storagectl.models.merchant.advice import Adviser, check_situation
 from storagectl.models.merchant.backtest import Backtest
 from storagectl.models.merchant.cycle_limit import gap_warnings
-from storagectl.models.merchant.ending import Approach, most_at_stake
+from storagectl.models.merchant.ending import Approach, final_target, most_at_stake
 from storagectl.models.merchant.feasibility import can_clash, check_feasible
 from storagectl.models.merchant.foresight import best_moves, path_totals
 from storagectl.models.merchant.levels import grid_warnings, level_count
@@ -54,6 +54,8 @@ _FORESIGHT_PERIODS = 18_000
 _PATHS_TO_VALUE_A_PLUGIN = 100
 # From this horizon on, a second solve of every policy is worth sparing.
 _LONG_YEARS = 0.25
+# Foresight under a daily cap takes as much memory as this many columns of the backtest's tables.
+_PROGRAM_COLUMNS = 1500
 _FEWER_LEVELS = "Lower solver.levels, or the number of states in the price or generation lattice."
 
 
@@ -152,7 +154,12 @@ class Merchant(Model):
             plans += 2 * value_function_bytes(
                 day + replayer.planner.replanning.lookahead, cells, day, walked=False
             )
-            columns = 60 + 40 * len(spec.policies) + 2 * sum(self.nodes)
+            columns = (
+                _PROGRAM_COLUMNS * math.isfinite(self.plant.daily_release)
+                + 60
+                + 40 * len(spec.policies)
+                + 2 * sum(self.nodes)
+            )
             size = (
                 FORESIGHT_BYTES + 8.0 * (replayer.grid.periods + replayer.replay.history) * columns
             )
@@ -251,18 +258,7 @@ class Merchant(Model):
         warnings = grid_warnings(self.spec, self.plant, replayer.planner.level_count)
         warnings += gap_warnings(self.spec, replayer.replay.years, totals.values())
         warnings += cut_warnings(totals, grid.periods, "the backtest")
-        for name, total in totals.items():
-            missed = total["final_level_mwh"] - totals["foresight"]["final_level_mwh"]
-            if (
-                self.spec.storage.held_at_end is not None
-                and abs(missed) > 1e-6 * self.plant.capacity
-            ):
-                total["share_of_foresight"] = None
-                warnings.append(
-                    f"{name} ended at {total['final_level_mwh']:.6g} MWh, "
-                    "not where the spec asks, so it has no share of foresight. If data are missing "
-                    "at the end, end the backtest earlier."
-                )
+        warnings += self._missed_levels(totals)
         dispatches = {name: replayer.dispatch(run) for name, run in runs.items()}
         result = backtest_result(replayer.replay, dispatches, totals)
         shown = panels.backtest_panels(self.spec, result.figures["backtest"])
@@ -271,8 +267,38 @@ class Merchant(Model):
             result.tables["observed"] = replayer.replay.table()
         return result
 
+    def _missed_levels(self, totals: dict[str, Any]) -> list[str]:
+        """Warnings of the runs that end where they should not. Those get no share of foresight."""
+        storage, plant = self.spec.storage, self.plant
+        target = final_target(storage, plant)
+        ends = {name: run["final_level_mwh"] - storage.minimum_mwh for name, run in totals.items()}
+        missed = [
+            name
+            for name, end in ends.items()
+            if (-end if target is None else abs(end - plant.retention * target))
+            > 1e-5 * plant.capacity
+        ]
+        for name in totals.keys() - {"foresight"}:
+            if {name, "foresight"} & set(missed):
+                totals[name]["share_of_foresight"] = None
+        cause = "If data are missing at the end, end the backtest earlier."
+        if not self.replay.missing.any():
+            cause = "It left too little time, supply or allowance of cycles to get there."
+        return [
+            f"{name} ended at {totals[name]['final_level_mwh']:.6g} MWh, not where the spec asks, "
+            f"so there is no share of foresight. {cause}"
+            for name in missed
+        ]
+
     def advise(self, situation: Situation) -> Result:
-        replay = replay_around(self.case, situation.time)
+        storage = self.spec.storage
+        if 0 <= situation.level_mwh < min(storage.minimum_mwh, storage.initial_mwh):
+            # A plant's largest rise allows for no lower a level than it starts at.
+            lower = storage.model_copy(update={"initial_mwh": situation.level_mwh})
+            if storage.final == "initial":
+                lower = lower.model_copy(update={"final": None, "final_mwh": storage.initial_mwh})
+            return self._for(self.spec.model_copy(update={"storage": lower})).advise(situation)
+        replay = replay_around(self.case, situation.time, storage.final != "free")
         grid = replay.grid
         period = (situation.time - grid.start) // grid.step
         planner = self._planner(replay, self.rules.terms(grid, np.arange(grid.periods) == period))
@@ -292,7 +318,10 @@ class Merchant(Model):
             totals = self.replayer.totals(self.replayer.foresight(unwatched))
             return totals["storage_value_per_year"]
         spec, plant, grid = self.spec, self.plant, self.case.grid
-        paths = min(max(_FORESIGHT_PERIODS // grid.periods, 2), 200)
+        most = 200 if math.isinf(plant.daily_release) else 20
+        paths = (
+            1 if self.problem.is_certain else min(max(_FORESIGHT_PERIODS // grid.periods, 2), most)
+        )
         seen = sample_paths(self.problem, self.case.chain("price"), paths, spec.seed)
         added = 0.0
         for path in range(paths):

@@ -12,7 +12,7 @@ import pandas as pd
 from storagectl.arrays import Floats
 from storagectl.models.merchant.cycle_limit import Blend, limited_policy
 from storagectl.models.merchant.dispatch import Observations
-from storagectl.models.merchant.ending import Approach
+from storagectl.models.merchant.ending import Approach, sure_moves
 from storagectl.models.merchant.expected_value import INCOME, Valuation
 from storagectl.models.merchant.foresight import best_moves, path_totals
 from storagectl.models.merchant.output import charts, panels
@@ -113,7 +113,7 @@ class Solution:
         return not self.certain and (misleads or (spec.splits_income and self.case.wants_averages))
 
     def warnings(self) -> list[str]:
-        """Of the policies that may not end where the spec says."""
+        """Of a start or an ending that the value may not do justice to."""
         storage, found = self.spec.storage, []
         valued = {name: blend.parts[0][1] for name, blend in self.limited.items()} | self.valued
         for name, valuation in valued.items():
@@ -126,6 +126,12 @@ class Solution:
                     f"The store cannot count on its final state of charge. Under {name} it misses "
                     f"that by {miss:.3g} MWh on average, which the value does not charge for."
                 )
+        rises, _ = sure_moves(self.problem.plant, self.problem.terms)
+        if self.start + rises.sum() < 0 and self.problem.generation.nodes > 1:
+            found.append(
+                "Only the farm can bring the store back to its minimum. The value goes by the mean "
+                "shortfall until then, so it is rough. `simulate` follows each path's own."
+            )
         if self.approach.spares_a_cell and not self.certain:
             found.append(
                 "The final state of charge is off the grid and the store cannot count on returning "

@@ -7,7 +7,7 @@ import pytest
 import storagectl
 from storagectl import InputError
 from tests.models.merchant.cases import backtest, random_case, rows_of
-from tests.support import CONFIGS, run_stages, solve, write_series
+from tests.support import CONFIGS, pipeline, run_stages, solve, write_series
 
 TWO_PRICES = {"process": "chain", "values": [10, 90], "transition": [[0.7, 0.3], [0.4, 0.6]]}
 
@@ -362,3 +362,54 @@ def test_a_stored_spec_with_rules_reruns_to_the_same_figures(tmp_path):
     first = storagectl.solve(spec, runs_dir=tmp_path)
     again = storagectl.solve(first.path / "spec.yaml", runs_dir=tmp_path)
     assert first.summary["value"] == again.summary["value"] == pytest.approx(20)
+
+
+@pytest.mark.parametrize(("every", "hours"), [("D", 25), ("MS", 31 * 24 + 1)])
+def test_a_row_for_a_date_or_a_month_holds_through_a_change_of_the_clocks(every, hours, tmp_path):
+    dates = pd.date_range("2023-01-01", "2023-12-31", freq=every)
+    out = "2023-10-29" if every == "D" else "2023-10-01"
+    pd.DataFrame({"date": dates, "limit": 24 * (dates != out)}).to_csv(
+        tmp_path / "l.csv", index=False
+    )
+    spec = {
+        "horizon": {"start": "2023-01-01", "end": "2024-01-01", "timezone": "Europe/Berlin"},
+        "storage": {"energy_mwh": 1, "round_trip_efficiency": 1},
+        "grid": {"export_mw": {"data": {"file": tmp_path / "l.csv"}}},
+        "price": TWO_PRICES,
+    }
+    prepared = pipeline(spec, "solve")
+    limits, times = prepared.model.problem.terms["export_limit"], prepared.case.grid.clock
+    assert set(limits) == {0, 24}
+    assert (times[limits == 0][0], np.sum(limits == 0)) == (pd.Timestamp(out), hours)
+    assert not prepared.opening().warnings
+
+
+def test_one_form_of_a_schedule_replaces_another():
+    spec = plant([10, 100], grid={"export_mw": {"by_hour": [9] * 24}})
+    assert solve(spec, {"grid.export_mw": {"values": [0, 0.5]}})["value"] == pytest.approx(45)
+
+
+def test_self_discharge_helps_a_capped_store_down_to_its_final_level():
+    storage = {"energy_mwh": 10, "initial_mwh": 10, "final_mwh": 3.5, "max_cycles_per_day": 0.5}
+    spec = plant([50] * 24, power_mw=5, self_discharge_per_hour=0.01, **storage)
+    assert solve(spec | {"solver": {"levels": 11}})["value"] == pytest.approx(250)
+    with pytest.raises(InputError, match=r"no lower than 2\.9"):
+        solve(spec, {"storage.final_mwh": 2.8})
+
+
+def test_advice_makes_up_a_deep_shortfall_and_heads_for_the_horizons_ending(tmp_path):
+    spec = plant([10, 100, 100, 300], energy_mwh=10, power_mw=10, minimum_mwh=8, final_mwh=10)
+    spec["backtest"] = {"start": "2024-01-01 00:00", "end": "2024-01-01 02:00"}
+    run = storagectl.solve(spec, runs_dir=tmp_path).path
+    assert storagectl.advise(run, "2024-01-01", 0, 10).figures["charge_mw"] == pytest.approx(10)
+    last = storagectl.advise(run, "2024-01-01 03:00", 9, 300).figures
+    assert (last["charge_mw"], last["marginal_value_per_mwh"]) == (pytest.approx(1), None)
+
+
+def test_an_ending_that_gaps_keep_even_foresight_from_is_flagged(tmp_path):
+    file = write_series(tmp_path / "p.csv", "2024-01-01", price=[10, 20, np.nan, np.nan, 30])
+    spec = plant([0] * 5, energy_mwh=5, power_mw=1, final_mwh=5)
+    spec["price"] = TWO_PRICES | {"data": {"file": file}}
+    result = backtest(spec | {"backtest": {"start": "2024-01-01", "end": "2024-01-01 05:00"}})
+    assert result.figures["backtest"]["policies"]["optimal"]["share_of_foresight"] is None
+    assert any(text.startswith("foresight ended at 3 MWh") for text in result.warnings)

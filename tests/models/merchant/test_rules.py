@@ -10,6 +10,7 @@ from storagectl.errors import InputError
 from storagectl.models.merchant.dispatch import Observations
 from storagectl.models.merchant.foresight import best_moves, path_totals
 from storagectl.models.merchant.policies import POLICIES
+from storagectl.storage import foresight_program
 from tests.models.merchant.cases import START, awkward_plant, gridded_spec, rows_of
 from tests.models.merchant.oracles import at, exhaustive_value, milp_value, support
 from tests.support import autoregression, pipeline, run_stages, seeds
@@ -152,6 +153,22 @@ def test_the_solvers_keep_to_bounds_on_the_state_of_charge(seed):
     assert path_totals(storage, plant, moves, seen)["value"] == pytest.approx(expected, rel=2e-6)
     on_the_grid = problem.solve().first_values(storage.held_at_start).item()
     assert expected * (1 - 0.005) <= on_the_grid <= expected * (1 + 1e-5)
+
+
+@pytest.mark.parametrize("seed", seeds(2, 12))
+def test_capped_foresight_by_days_keeps_to_the_rules_and_is_near_the_milp(seed, monkeypatch):
+    monkeypatch.setattr(foresight_program, "_MOST_MIXED", -1)
+    monkeypatch.setattr(foresight_program, "_DAYS_AT_A_TIME", 1)
+    spec, prices, winds = ruled_plant(300 + seed)
+    spec["storage"] |= {"max_cycles_per_day": 0.9, "max_cycles_per_year": [300, 999][seed % 2]}
+    expected = milp_value(spec, prices, winds)
+    if expected is not None:
+        model = pipeline(spec, "backtest").model
+        run = model.replayer.foresight(lambda _: None)
+        totals = model.replayer.totals(run)
+        check_dispatch(spec, model.replayer.dispatch(run), totals)
+        assert totals["cycles"] <= spec["storage"]["max_cycles_per_year"] * PERIODS / 8760 + 1e-6
+        assert -0.01 < expected - totals["value"] < 0.01 * abs(totals["storage_value"])
 
 
 def check_dispatch(spec, rows, totals):

@@ -48,6 +48,8 @@ _ENERGIES = {
 
 def plant_line(spec: MerchantSpec) -> str:
     text = store_line(spec.storage)
+    if cap := spec.storage.max_cycles_per_day:
+        text += f", with at most {amount(cap)} {'cycle' if cap == 1 else 'cycles'} a day"
     if spec.generation:
         size = getattr(spec.generation, "capacity_mw", None)
         text += f", beside a {amount(size)} MW farm" if size else ", beside a farm"
