@@ -14,6 +14,8 @@ from storagectl.storage.terms import Terms, support_per_mwh
 # A missed ending costs this many times more than any trade could make. Under uncertainty it has to
 # outweigh a small chance of missing, so it is steeper if the grid lets a plan keep clear of it.
 _PENALTY, _STEEP_PENALTY = 100.0, 1e7
+# A store that cannot buy saves up for this many days, or this many times its time to fill.
+_SAVING_DAYS, _SAVING_FILLS = 30, 50
 
 
 def sure_moves(plant: Plant, terms: Terms) -> tuple[Floats, Floats]:
@@ -96,6 +98,12 @@ class Approach:
     def _penalty(self, stake: float) -> float:
         return stake * (_STEEP_PENALTY if self.is_sure else _PENALTY)
 
+    def _saving_begins(self) -> int:
+        """When a store that needs its farm to reach the target starts to keep what it gets."""
+        fill = self.plant.capacity / (self.plant.max_rise or 1e-300)
+        days = np.flatnonzero(self.terms["new_day"])[-_SAVING_DAYS:]
+        return int(max(min(days[0], len(self.terms) - _SAVING_FILLS * fill), 0))
+
     def _bounds(self, cell: float) -> tuple[ChargeBounds, bool]:
         """With a `cell`, also whether a plan can stay within them from the start, on the grid."""
         plant, periods, start = self.plant, len(self.terms), self.storage.held_at_start
@@ -122,6 +130,8 @@ class Approach:
             if t < periods - 1:
                 lowest, highest = inwards(lowest, highest)
             lowest, highest = inwards(lowest / kept, highest / kept)
+        if start < (self.storage.held_at_end or 0.0) and not any(rises):
+            bounds.lowest[: self._saving_begins()] = 0.0
         bounds.lowest_without_buying[:] = np.maximum(bounds.lowest, min(self.target, start / kept))
         slack = 1e-9 * plant.capacity
         return bounds, on_grid and lowest - slack <= start <= highest + slack

@@ -64,24 +64,25 @@ class Valuation:
 
     def _add_period(self, period: Period) -> None:
         discount, terms = self.problem.discount**period.index, self.problem.terms[period.index]
-        sold, bought, _, delivered, generated = np.moveaxis(period.flows, -1, 0)
-        market, support, fees, wear = income = discount * np.array(
+        flows = period.flows.reshape(-1, len(FLOWS))
+        sold, bought, _, delivered, generated = flows.T
+        market, support, fees, wear = income = np.array(
             [
-                period.prices * (sold - bought),
-                period.support * generated,
+                period.prices.ravel() * (sold - bought),
+                np.ravel(period.support) * generated,
                 terms["export_fee"] * sold + terms["import_fee"] * bought,
                 self.problem.plant.wear_cost * delivered,
             ]
         )
-        cash = market + support - fees - wear
-        self.value += float(cash.sum())
-        self.income += income.sum(axis=(1, 2, 3))
-        self.flows += period.flows.sum(axis=(0, 1, 2))
-        self.discounted_mwh += discount * float(delivered.sum())
+        totals, amounts = discount * income.sum(axis=1), flows.sum(axis=0)
+        self.value += float(totals[0] + totals[1] - totals[2] - totals[3])
+        self.income += totals
+        self.flows += amounts
+        self.discounted_mwh += discount * float(amounts[3])
         if self.band_width:
             bands, which = np.unique(period.prices.ravel() // self.band_width, return_inverse=True)
-            parts = cash, period.flows[..., 0], period.flows[..., 1]
-            sums = np.array([np.bincount(which, part.ravel()) for part in parts])
+            parts = discount * (market + support - fees - wear), sold, bought
+            sums = np.array([np.bincount(which, part) for part in parts])
             for band, totals in zip(bands.tolist(), sums.T, strict=True):
                 self.bands[int(band)] += totals
 

@@ -19,7 +19,7 @@ from storagectl.arrays import Floats
 from storagectl.jit import inline_kernel, inner_kernel, kernel
 from storagectl.models.merchant.dispatch import State
 from storagectl.models.merchant.policies.base import Policy, Rule, confined, rule_in, rule_move
-from storagectl.models.merchant.solver.capped import maximise_under_cap
+from storagectl.models.merchant.solver.every_move import try_every_move
 from storagectl.models.merchant.solver.maximise import concave_stretches, decisive_prices, summit
 from storagectl.models.merchant.solver.problem import Problem
 from storagectl.models.merchant.solver.value_function import ValueBlock
@@ -41,7 +41,7 @@ from storagectl.storage.terms import Terms, plant_in, support_per_mwh
 
 FLOWS = ("sold_mwh", "bought_mwh", "curtailed_mwh", "delivered_mwh", "generated_mwh")
 # After the grid's places come the chance of being below the minimum, and that times the level.
-_BELOW = 2
+_BELOW, _NEGLIGIBLE = 2, 1e-14
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,9 @@ def evaluate(
     chances = np.outer(problem.price.initial, problem.generation.initial)[..., None]
     places = on_grid.level.size
     allowances = allowance_cells(places // levels.size, places)
+    if allowances is None and arrays.support.size:
+        # Support leaves few values concave, and then this is the quickest way to all the moves.
+        allowances = on_grid.allowance
     planned = np.full((problem.grid.periods, 2), np.nan)
     if (prices := policy.planned_prices) is not None:
         planned = np.c_[prices, support_per_mwh(problem.terms, prices)]
@@ -99,11 +102,9 @@ def evaluate(
             )  # fmt: skip
             after = np.zeros((*chances.shape[:2], places + _BELOW))
             flows = np.zeros((*setting.prices.shape, len(FLOWS)))
-            # Under a daily cap, only the grid's own states can all be dealt with at once.
-            at_once = even and (allowances is None or state.level is on_grid.level)
             _act(
-                plant, policy.rule, setting, block.levels, at_once, allowances, continuation,
-                levels.size, state, chances, after, flows,
+                plant, policy.rule, setting, block.levels, even, state.level is on_grid.level,
+                allowances, continuation, levels.size, state, chances, after, flows,
             )  # fmt: skip
             support = setting.support if setting.support.size else 0.0
             see_period(Period(t, setting.prices, support, flows))
@@ -127,7 +128,7 @@ def _next_period(problem: Problem, t: int, on_grid: State, after: Floats) -> tup
     if count > 1 and t + 1 < periods and problem.terms["new_day"][t + 1]:
         chances = chances.reshape(*chances.shape[:2], -1, count).sum(axis=-1)
         level, allowance = State.starting(plant, level[::count])
-    if below := after[..., -2].sum():
+    if (below := after[..., -2].sum()) > _NEGLIGIBLE:
         chances = np.concatenate([chances, after[..., -2:-1]], axis=-1)
         level = np.r_[level, after[..., -1].sum() / below]
         allowance = np.r_[allowance, plant.daily_release]
@@ -140,7 +141,8 @@ def _act(
     general_rule: Rule,
     setting: _Setting,
     levels: Floats,
-    at_once: bool,
+    even: bool,
+    on_grid: bool,
     allowances: Floats | None,
     continuation: Floats,
     level_count: int,
@@ -149,20 +151,23 @@ def _act(
     after: Floats,
     flows: Floats,
 ) -> None:
-    """Add the chances of the states reached to `after`, and the expected flows to `flows`."""
+    """Add the chances of the states reached to `after`, and the expected flows to `flows`.
+
+    `even` says that `continuation` is on the solver's grid, and `on_grid` that `state` is.
+    """
     plant, rule = plant_in(widest, setting.terms[0]), rule_in(general_rule, setting.terms[0])
     prices, weights, starts = setting.prices, setting.jump_weights, state.level
     blind, floor = not math.isnan(setting.planned[0]), rule.planner.price_floor
-    moves, spare = np.empty(starts.size), np.empty(starts.size)
-    even, ends = at_once and math.isinf(plant.daily_release), np.empty(levels.size + 1, np.int64)
+    by_wind, spare = np.empty((setting.generation.size, starts.size)), np.empty(starts.size)
+    by_level, ends = even and math.isinf(plant.daily_release), np.empty(levels.size + 1, np.int64)
     for node in range(len(prices)):
         for wind in range(setting.generation.size):
             at_node, offered, jump = continuation[node, wind], setting.generation[wind], 0
-            column = min(wind, prices.shape[1] - 1)
+            column, moves = min(wind, prices.shape[1] - 1), by_wind[wind]
             support = setting.support[node, min(wind, setting.support.shape[1] - 1)]
-            stretches = concave_stretches(at_node, ends) if even else 0
+            stretches = concave_stretches(at_node, ends) if by_level else 0
             never_sell, buy_below, sell_above = -math.inf, -math.inf, math.inf
-            if even:
+            if by_level:
                 never_sell, buy_below, sell_above = decisive_prices(
                     rule.planner, at_node, ends, stretches
                 )
@@ -183,17 +188,18 @@ def _act(
                 paid = paid_to_charge(plant, offered, acted)
                 may_sell = (setting.planned[0] if blind else price) >= never_sell
                 concave = stretches == 1 and branch_count(offered, acted) == 1
-                if concave and not (paid and (rule.buys_when_paid or may_sell)):
+                forced = paid and rule.buys_when_paid
+                if blind and node + first > 0:
+                    pass  # Its moves are the same at every price.
+                elif concave and not (forced or (paid and may_sell)):
                     _threshold_moves(rule.planner, offered, acted, paid, at_node, starts, moves)
-                elif allowances is not None and at_once:
-                    maximise_under_cap(
-                        rule.planner, offered, acted, allowances, at_node, spare, moves
-                    )
+                elif allowances is not None and even and on_grid and not forced:
+                    try_every_move(rule.planner, offered, acted, allowances, at_node, spare, moves)
                     for k in range(starts.size):
                         moves[k] *= levels[1]
                 else:
                     for k in range(starts.size):
-                        if chances[node, wind, k] > 0.0:
+                        if blind or chances[node, wind, k] > 0.0:
                             moves[k] = rule_move(
                                 plant, rule, starts[k], state.allowance[k], offered, acted,
                                 levels, at_node,

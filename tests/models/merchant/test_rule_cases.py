@@ -384,6 +384,14 @@ def test_a_row_for_a_date_or_a_month_holds_through_a_change_of_the_clocks(every,
     assert not prepared.opening().warnings
 
 
+def test_a_store_that_only_its_farm_can_fill_saves_up_for_its_ending_late():
+    days = 80
+    spec = plant([10, 100] * days, [1, 0] * days, "12h", NO_IMPORTS, final_mwh=1)
+    spec["backtest"] = {"start": "2024-01-01", "end": "2024-03-21"}
+    rows = rows_of(backtest(spec), "optimal")
+    assert rows["level_mwh"][1::2].tolist() == pytest.approx([0] * 50 + [1] * 30)
+
+
 def test_one_form_of_a_schedule_replaces_another():
     spec = plant([10, 100], grid={"export_mw": {"by_hour": [9] * 24}})
     assert solve(spec, {"grid.export_mw": {"values": [0, 0.5]}})["value"] == pytest.approx(45)

@@ -6,7 +6,8 @@ With x the state of charge before acting, y that after, and s the price and gene
     value_t(x, s) = E over jumps of max over y of [payoff(y - x, s, jump) + continuation_t(y, s)]
 
 The continuation value is linear between grid levels, and y is continuous. `maximise` does the
-second line. Under a daily cap on cycles the state also holds the allowance left, and `capped` does.
+second line. Under a daily cap on cycles the state also holds the allowance left, and
+`every_move` does.
 """
 
 import math
@@ -16,7 +17,7 @@ import numpy as np
 
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import inline_kernel, inner_kernel, kernel, parallel_kernel, prange, threads
-from storagectl.models.merchant.solver.capped import average_under_cap, renew
+from storagectl.models.merchant.solver.every_move import average_under_cap, renew
 from storagectl.models.merchant.solver.maximise import average_over_jumps
 from storagectl.storage.allowance import allowance_cells
 from storagectl.storage.best_move import best_move

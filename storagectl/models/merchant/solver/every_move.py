@@ -1,7 +1,8 @@
-"""The best move from every level and allowance at once, under a daily cap on cycles.
+"""The best move from every level and allowance at once, by trying them all.
 
-The grid is small, so every move of whole cells is tried, and every kink of the payoff. Each is one
-sweep over the flat values: a charge steps up through the levels, and a discharge down a diagonal.
+That is every move of whole cells, and every kink of the payoff. Each is one sweep over the flat
+values: a charge steps up through the levels, and under a daily cap a discharge goes down a
+diagonal. Without a cap `maximise` is quicker, but does not say which move won.
 
 Moves, levels and allowances count in grid cells here.
 """
@@ -41,7 +42,7 @@ def average_under_cap(
     fill(value, 0.0)
     for jump in range(sizes.size):
         rates = rates_at(plant, price + sizes[jump], support[jump] if support.size else 0.0)
-        maximise_under_cap(plant, generation, rates, allowances, continuation, spare, spare[:0])
+        try_every_move(plant, generation, rates, allowances, continuation, spare, spare[:0])
         for k in range(value.size):
             value[k] += weights[jump] * spare[k]
 
@@ -57,7 +58,7 @@ def renew(plant: Plant, count: int, value: Floats) -> None:
 
 
 @inner_kernel
-def maximise_under_cap(
+def try_every_move(
     plant: Plant,
     generation: float,
     rates: Rates,
@@ -67,14 +68,14 @@ def maximise_under_cap(
     moves: Floats,
 ) -> None:
     """Write the maximum to `best`, and unless `moves` is empty, the move in cells that gives it."""
-    count = int(allowances[-1]) + 1
+    count = 1 if math.isinf(allowances[-1]) else int(allowances[-1]) + 1
     top = continuation.size // count - 1
     cells_per_mwh = top / plant.capacity
     fill(best, -math.inf)
+    fill(moves, 0.0)
     lowest, highest = move_range(plant, generation)
-    falls = min(math.floor(snap(-lowest * cells_per_mwh)), top, count - 1)
+    falls = min(math.floor(snap(-lowest * cells_per_mwh)), top, count - 1 or top)
     rises = min(math.floor(snap(highest * cells_per_mwh)), top)
-    # Outwards from idling, so that a tie goes to the smaller move.
     for step in range(falls + rises + 1):
         move = float(-step if step <= falls else step - falls)
         gain = payoff(plant, move / cells_per_mwh, generation, rates)
@@ -102,7 +103,7 @@ def _try(
 ) -> None:
     """Offer `move` to every state that has the room, or the energy and the allowance, for it."""
     down, up = math.floor(move), math.ceil(move)
-    stride, share, needed = count + (move < 0.0), move - down, float(-down)
+    stride, share, needed = count + (move < 0.0 and count > 1), move - down, float(-down)
     first, stop = max(-down * stride, 0), best.size - max(up, 0) * stride
     if stop <= first:
         return
@@ -115,6 +116,8 @@ def _try(
         return
     for k in range(stop - first):
         total = gain + below[k] + share * (above[k] - below[k])
-        wins = (left[k] >= needed) & (total - TIE * abs(total) > window[k])
+        # A tie goes to the smaller move.
+        tie = math.copysign(TIE * total, abs(chosen[k]) - abs(move))
+        wins = (left[k] >= needed) & (total + tie > window[k])
         window[k] = total if wins else window[k]
         chosen[k] = move if wins else chosen[k]
