@@ -421,3 +421,12 @@ def test_an_ending_that_gaps_keep_even_foresight_from_is_flagged(tmp_path):
     result = backtest(spec | {"backtest": {"start": "2024-01-01", "end": "2024-01-01 05:00"}})
     assert result.figures["backtest"]["policies"]["optimal"]["share_of_foresight"] is None
     assert any(text.startswith("foresight ended at 3 MWh") for text in result.warnings)
+
+
+@pytest.mark.slow
+def test_the_solar_example_keeps_to_its_connection_and_beats_the_timetable():
+    result = backtest(CONFIGS / "solar-premium.yaml")
+    rows, runs = rows_of(result, "optimal"), result.figures["backtest"]["policies"]
+    midday = rows["time"].dt.tz_convert("Europe/Copenhagen").dt.hour.between(10, 15)
+    assert (rows["export_mw"][midday].max(), rows["export_mw"].max()) == pytest.approx((20, 40))
+    assert runs["optimal"]["storage_value"] > runs["timetable"]["storage_value"]
