@@ -15,6 +15,7 @@ from storagectl.clock import format_step
 from storagectl.registry import model_specs, process_sections
 from storagectl.spec.data import Data
 from storagectl.spec.messages import bounds, describe_bounds, sections_in
+from storagectl.spec.schedule import Schedule
 from storagectl.spec.section import Section
 
 _OPENING = """\
@@ -46,7 +47,7 @@ def reference() -> str:
         _name_sections(spec, "", titles)
         for section in titles.keys() - earlier.keys():
             titles[section] += f" in the {model} model" * (titles[section] in earlier.values())
-    titles[Data] = "`data`"
+    titles[Data], titles[Schedule] = "`data`", "A schedule"
     for fitted in process_sections("FITTED"):
         titles[fitted] = f"A fitted model's file with `{_kind(fitted)}`"
         _name_sections(fitted, "", titles)
@@ -77,7 +78,7 @@ def _kind(section: type[BaseModel]) -> str:
 
 def _describe(section: type[BaseModel], titles: dict[type[BaseModel], str]) -> Iterator[str]:
     title = titles[section]
-    yield f"{'###' if title.startswith('`') else '##'} {title}"
+    yield f"{'###' if title.startswith('`') or section is Schedule else '##'} {title}"
     yield cleandoc(section.__doc__ or "")
     rows = [["Key", "Type", "Default", "Meaning"], ["---"] * 4]
     for key in sorted(section.model_fields, key=lambda key: key not in _SELECTORS):
@@ -108,7 +109,7 @@ def _type(annotation: Any, titles: dict[type[BaseModel], str]) -> str:
     if annotation in titles:
         words = "".join(c for c in titles[annotation].lower() if c.isalnum() or c in " _")
         label = _kind(annotation).partition(": ")[2] or "section"
-        label = "plug-in" if label == "NAME" else label
+        label = "plug-in" if label == "NAME" else "schedule" if annotation is Schedule else label
         return f"[{label}](#{words.replace(' ', '-')})"
     return _TYPES[annotation]
 

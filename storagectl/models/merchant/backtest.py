@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from storagectl.models.merchant.dispatch import (
     flows,
     tally,
 )
+from storagectl.models.merchant.ending import final_target
 from storagectl.models.merchant.foresight import best_moves
 from storagectl.models.merchant.planner import Information, Planner
 from storagectl.models.merchant.policies.base import Policy
@@ -187,6 +188,29 @@ class Backtest:
         totals["final_level_mwh"] = left + self.spec.storage.minimum_mwh
         counts = {} if run.cut_steps is None else {"cut_steps": run.cut_steps}
         return {key: float(total[0]) for key, total in totals.items()} | counts
+
+    def missed_levels(self, totals: dict[str, Any]) -> list[str]:
+        """Warnings of the runs that end where they should not. Those get no share of foresight."""
+        storage, plant = self.spec.storage, self.plant
+        target = final_target(storage, plant)
+        ends = {name: run["final_level_mwh"] - storage.minimum_mwh for name, run in totals.items()}
+        missed = [
+            name
+            for name, end in ends.items()
+            if (-end if target is None else abs(end - plant.retention * target))
+            > 1e-5 * plant.capacity
+        ]
+        for name in totals.keys() - {"foresight"}:
+            if {name, "foresight"} & set(missed):
+                totals[name]["share_of_foresight"] = None
+        cause = "If data are missing at the end, end the backtest earlier."
+        if not self.replay.missing.any():
+            cause = "It left too little time, supply or allowance of cycles to get there."
+        return [
+            f"{name} ended at {totals[name]['final_level_mwh']:.6g} MWh, not where the spec asks, "
+            f"so there is no share of foresight. {cause}"
+            for name in missed
+        ]
 
     def dispatch(self, run: Run) -> pd.DataFrame:
         moves, seen, operator, pacing = run[:4]

@@ -15,7 +15,7 @@ from storagectl.models.base import Model, Situation
 from storagectl.models.merchant.advice import Adviser, check_situation
 from storagectl.models.merchant.backtest import Backtest
 from storagectl.models.merchant.cycle_limit import gap_warnings
-from storagectl.models.merchant.ending import Approach, final_target, most_at_stake
+from storagectl.models.merchant.ending import Approach, most_at_stake
 from storagectl.models.merchant.feasibility import can_clash, check_feasible
 from storagectl.models.merchant.foresight import best_moves, path_totals
 from storagectl.models.merchant.levels import grid_warnings, level_count
@@ -148,18 +148,13 @@ class Merchant(Model):
             )
         if "backtest" in stages:
             replayer = self.replayer
-            cells = math.prod(self.case.node_counts(followed=True)) * self._places(
-                replayer.planner.level_count
-            )
+            followed = math.prod(self.case.node_counts(followed=True))
+            cells = followed * self._places(replayer.planner.level_count)
             plans += 2 * value_function_bytes(
                 day + replayer.planner.replanning.lookahead, cells, day, walked=False
             )
-            columns = (
-                _PROGRAM_COLUMNS * math.isfinite(self.plant.daily_release)
-                + 60
-                + 40 * len(spec.policies)
-                + 2 * sum(self.nodes)
-            )
+            columns = 60 + 40 * len(spec.policies) + 2 * sum(self.nodes)
+            columns += _PROGRAM_COLUMNS * math.isfinite(self.plant.daily_release)
             size = (
                 FORESIGHT_BYTES + 8.0 * (replayer.grid.periods + replayer.replay.history) * columns
             )
@@ -258,7 +253,7 @@ class Merchant(Model):
         warnings = grid_warnings(self.spec, self.plant, replayer.planner.level_count)
         warnings += gap_warnings(self.spec, replayer.replay.years, totals.values())
         warnings += cut_warnings(totals, grid.periods, "the backtest")
-        warnings += self._missed_levels(totals)
+        warnings += replayer.missed_levels(totals)
         dispatches = {name: replayer.dispatch(run) for name, run in runs.items()}
         result = backtest_result(replayer.replay, dispatches, totals)
         shown = panels.backtest_panels(self.spec, result.figures["backtest"])
@@ -266,29 +261,6 @@ class Merchant(Model):
         if self.case.wants_tables:
             result.tables["observed"] = replayer.replay.table()
         return result
-
-    def _missed_levels(self, totals: dict[str, Any]) -> list[str]:
-        """Warnings of the runs that end where they should not. Those get no share of foresight."""
-        storage, plant = self.spec.storage, self.plant
-        target = final_target(storage, plant)
-        ends = {name: run["final_level_mwh"] - storage.minimum_mwh for name, run in totals.items()}
-        missed = [
-            name
-            for name, end in ends.items()
-            if (-end if target is None else abs(end - plant.retention * target))
-            > 1e-5 * plant.capacity
-        ]
-        for name in totals.keys() - {"foresight"}:
-            if {name, "foresight"} & set(missed):
-                totals[name]["share_of_foresight"] = None
-        cause = "If data are missing at the end, end the backtest earlier."
-        if not self.replay.missing.any():
-            cause = "It left too little time, supply or allowance of cycles to get there."
-        return [
-            f"{name} ended at {totals[name]['final_level_mwh']:.6g} MWh, not where the spec asks, "
-            f"so there is no share of foresight. {cause}"
-            for name in missed
-        ]
 
     def advise(self, situation: Situation) -> Result:
         storage = self.spec.storage

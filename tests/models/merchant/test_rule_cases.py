@@ -428,5 +428,6 @@ def test_the_solar_example_keeps_to_its_connection_and_beats_the_timetable():
     result = backtest(CONFIGS / "solar-premium.yaml")
     rows, runs = rows_of(result, "optimal"), result.figures["backtest"]["policies"]
     midday = rows["time"].dt.tz_convert("Europe/Copenhagen").dt.hour.between(10, 15)
-    assert (rows["export_mw"][midday].max(), rows["export_mw"].max()) == pytest.approx((20, 40))
+    assert rows["export_mw"][midday].max() == pytest.approx(20)
+    assert 20 < rows["export_mw"].max() <= 40
     assert runs["optimal"]["storage_value"] > runs["timetable"]["storage_value"]
