@@ -1,6 +1,7 @@
 """How a horizon ends: with a salvage price, or at a state of charge that the store must reach."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -60,11 +61,15 @@ class Approach:
     def __init__(self, storage: Storage, plant: Plant, terms: Terms, levels: int) -> None:
         self.storage, self.plant, self.terms = storage, plant, terms
         self.target, self.cell = final_target(storage, plant), plant.capacity / (levels - 1)
-        # The states of charge from which the ending is sure, and those of them on the grid.
-        self.bounds, _ = self._bounds(0.0)
+        # The levels of the grid from which the ending is sure.
         self.grid_bounds, on_grid = self._bounds(self.cell)
         # Whether a plan can keep clear of the penalty. Bounds know nothing of a daily cap.
         self.is_sure = self.target is None or (on_grid and math.isinf(plant.daily_release))
+
+    @cached_property
+    def bounds(self) -> ChargeBounds:
+        """All the states of charge from which the ending is sure. Only a backtest needs them."""
+        return self._bounds(0.0)[0]
 
     @property
     def spares_a_cell(self) -> bool:

@@ -6,12 +6,13 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.models.merchant.cycle_limit import limited_foresight
-from storagectl.models.merchant.dispatch import Observations, State, add_salvage, carry_out, tally
+from storagectl.models.merchant.dispatch import Observations, add_salvage, tally
 from storagectl.models.merchant.ending import exact_ending, most_at_stake, sure_moves
 from storagectl.progress import Advance, unwatched
 from storagectl.spec.storage import Storage
 from storagectl.storage.foresight import foresight_moves
 from storagectl.storage.payoff import Plant
+from storagectl.storage.store import levels_after
 
 
 def best_moves(
@@ -48,7 +49,6 @@ def path_totals(
     """What these moves come to on one path, salvage included."""
     discounts = discount ** np.arange(moves.size + 1.0)
     totals = tally(plant, plant, moves[:, None], seen, discounts[:-1])
-    state = State.starting(plant, np.array([storage.held_at_start]))
-    carry_out(plant, seen.terms, moves[:, None], state)
-    add_salvage(totals, discounts[-1] * storage.salvage_price * np.maximum(state.level, 0.0))
+    left = levels_after(plant, storage.held_at_start, moves)[-1:]
+    add_salvage(totals, discounts[-1] * storage.salvage_price * np.maximum(left, 0.0))
     return {key: float(total[0]) for key, total in totals.items()}

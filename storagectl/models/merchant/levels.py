@@ -27,7 +27,7 @@ def level_count(
     if spec.solver.levels:
         return spec.solver.levels
     plant = rules.plant
-    shares = [move / plant.capacity for move in _full_moves(plant) if move > 0]
+    shares = [move / plant.capacity for move in full_moves(plant) if move > 0]
     steps, most = 1 / min(shares, default=1.0), _MOST_CELLS
     if math.isfinite(plant.daily_release):
         cycles = plant.daily_release / plant.capacity
@@ -39,8 +39,8 @@ def level_count(
         cells = max(6000 // states, 12 * cells_a_step, math.ceil(cells_a_step * steps - 1e-9))
         if steps > _SLOW:
             affordable = min(int(_WORK / (periods * states)), _MOST_SLOW_CELLS)
-            most = max(most, min(math.ceil(_CELLS_A_SLOW_STEP * steps), affordable))
-            cells = max(cells, min(math.ceil(_CELLS_A_SLOW_STEP * steps), affordable))
+            finer = min(math.ceil(_CELLS_A_SLOW_STEP * steps), affordable)
+            most, cells = max(most, finer), max(cells, finer)
     storage, cells = spec.storage, min(cells, most)
     ends = storage.held_at_start, storage.held_at_end or 0.0
     shares += [level / plant.capacity for level in ends if level > 0]
@@ -50,7 +50,7 @@ def level_count(
 
 
 def grid_warnings(spec: MerchantSpec, plant: Plant, levels: int) -> list[str]:
-    cell, moves = plant.capacity / (levels - 1), _full_moves(plant)
+    cell, moves = plant.capacity / (levels - 1), full_moves(plant)
     if coarse := coarse_grid_warnings(cell, *moves):
         return coarse
     spans = [move / cell for move in moves if abs(move / cell - round(move / cell)) > 1e-6]
@@ -60,7 +60,8 @@ def grid_warnings(spec: MerchantSpec, plant: Plant, levels: int) -> list[str]:
     return []
 
 
-def _full_moves(plant: Plant) -> tuple[float, float]:
+def full_moves(plant: Plant) -> tuple[float, float]:
+    """The largest rise, and the largest fall that the line can take."""
     return plant.max_rise, min(plant.max_fall, plant.export_limit / plant.discharge_efficiency)
 
 

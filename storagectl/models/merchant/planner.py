@@ -11,6 +11,7 @@ from storagectl.backtesting.replanning import Replanning
 from storagectl.backtesting.replay import Replay
 from storagectl.lattice.chain import Chain
 from storagectl.models.merchant.ending import Approach, most_at_stake
+from storagectl.models.merchant.levels import full_moves
 from storagectl.models.merchant.policies import POLICIES
 from storagectl.models.merchant.policies.base import Policy
 from storagectl.models.merchant.solver.chains import (
@@ -74,7 +75,7 @@ class Planner:
         bought = plant.import_limit * plant.line_efficiency * plant.charge_efficiency
         # A farm's output is not sure, but charges a store at some fraction of its power.
         rise = max(min(plant.max_rise, bought), plant.max_rise / 3 if spec.generation else 0.0)
-        fall = min(plant.max_fall, plant.export_limit / plant.discharge_efficiency)
+        _, fall = full_moves(plant)
         self.replanning = Replanning(replay, spec.price.observed, plant.capacity, (rise, fall))
 
     def problem(self, window: range, shadow_price: float = 0.0) -> Problem:
