@@ -181,14 +181,19 @@ def reproduce(
 def advise(
     folder: Folder,
     time: str | datetime,
-    level: float,
-    price: float,
+    level: float | None = None,
+    price: float | None = None,
     generation: float | None = None,
     *,
     policy: str | None = None,
     cycles_today: float | None = None,
+    midnight_level: float | None = None,
+    csv: Folder | None = None,
 ) -> Result:
     """The action that a run's policy takes now, and the prices at which it would trade.
+
+    For a plant that bids a day ahead, it is tomorrow's bids, in the table `bids`. Those need no
+    `price`, and with no `level` they go by a replay of the last days.
 
     Parameters
     ----------
@@ -206,9 +211,17 @@ def advise(
         One of the run's built-in policies; by default, that of its headline figures.
     cycles_today
         Under a daily cap, the cycles used so far in the local day; by default, the backtest's.
+    midnight_level
+        For bids, the state of charge in MWh that today will end at; by default, as foreseen.
+    csv
+        For bids, a file to write them to.
     """
+    numbers = level, price, generation, policy, cycles_today, midnight_level
     with _threads(None):
-        return advice.advise(open_run(folder), time, level, price, generation, policy, cycles_today)
+        result = advice.advise(open_run(folder), time, *numbers)
+    if csv is not None:
+        advice.write_bids(result, Path(csv))
+    return result
 
 
 def check(spec: SpecSource, overrides: Overrides = ()) -> Result:

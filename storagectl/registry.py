@@ -7,7 +7,7 @@ from typing import Any
 DEFAULT_POLICY = "optimal"
 
 # A spec that names no model has the first.
-MODELS = ("merchant", "commitment", "balancing", "ageing", "reserve")
+MODELS = ("merchant", "commitment", "balancing", "ageing", "reserve", "bidding")
 
 # The trading models take the kinds that list `PRICES` or `GENERATION`; others name their own.
 PROCESSES = (

@@ -4,7 +4,6 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from storagectl.backtesting.replay import Replay
 from storagectl.clock import format_step
 from storagectl.errors import Fault, InputError
 from storagectl.memory import Need, readable, require
@@ -31,6 +30,8 @@ def stages_for(command: Command, spec: Spec) -> tuple[str, ...]:
     """A command's own stage and those it needs; for `run`, all that the spec has a section for."""
     if command != "run":
         return _STAGES[command]
+    if spec.replays_only:
+        return _STAGES["backtest"]
     return _STAGES["simulate" if spec.simulation else "solve"] + ("backtest",) * bool(spec.backtest)
 
 
@@ -42,6 +43,12 @@ class Pipeline:
         self.case = case or build_case(spec)
         self.inputs = self.case.inputs
         self.model = model_class(spec.model)(self.case)
+        if spec.replays_only and "lattice" in stages:
+            message = (
+                f"The {spec.model} model is valued by replaying data, so it has no lattice, solve "
+                "or simulate stage. Use run or backtest."
+            )
+            raise InputError(Fault(message, "model"))
         if "lattice" in stages:
             self._check_paths()
         lattices = self.model.lattice_needs() if "lattice" in stages else []
@@ -63,7 +70,8 @@ class Pipeline:
         figures |= {"description": self.model.describe()}
         rows = [list(record.values()) for record in plugin_records(plugins_in(spec))]
         panels = [Panel("Plug-ins", ["Name", "Kind", "From"], rows, detail=True)] * bool(rows)
-        return Result(figures, panels=panels, warnings=warnings + self.case.calibrated.warnings)
+        warnings += self.case.calibrated.warnings + self.model.doubts()
+        return Result(figures, panels=panels, warnings=warnings)
 
     def run(self, stage: str, progress: Progress) -> Result:
         result: Result = getattr(self.model, stage)(progress)
@@ -97,7 +105,8 @@ class Pipeline:
         figures["memory_bytes"] = round(self.memory_bytes)
         result.add(Result(figures, panels=[Panel("The spec and its data are valid", [], rows)]))
         if "backtest" in self.stages:
-            result.add(Replay(self.case).describe())
+            result.add(self.model.replay.describe())
+        result.add(self.model.checked())
         return result
 
     def _check_paths(self) -> None:

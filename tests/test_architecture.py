@@ -32,6 +32,8 @@ LAYERS = [
     "cli",
     "__main__",
 ]
+# In real time a plant that has bid is a merchant plant, so it uses that model's solver.
+BUILT_ON = {("models", "bidding"): ("models", "merchant")}
 FILES = [path.relative_to(PACKAGE) for path in sorted(PACKAGE.rglob("*.py"))]
 
 
@@ -69,13 +71,13 @@ def test_imports_go_one_way(layer):
     assert not upward
 
 
-def test_nothing_outside_a_model_imports_it():
+def test_nothing_outside_a_model_imports_it_unless_built_on_it():
     models = {file.parts[:2] for file in FILES if file.parts[0] == "models" and file.parts[2:]}
     outsiders = [
         str(file)
         for file in FILES
         for name in imports(file)
-        if tuple(name[:2]) in models - {file.parts[:2]}
+        if tuple(name[:2]) in models - {file.parts[:2], BUILT_ON.get(file.parts[:2])}
     ]
     assert not outsiders
 

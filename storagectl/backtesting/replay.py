@@ -51,8 +51,6 @@ class Replay:
     def __init__(self, case: Case, grid: TimeGrid | None = None) -> None:
         """With a `grid` of its own, it asks nothing of the data."""
         self.case, self.grid = case, grid or backtest_grid(case)
-        if grid is None:
-            self._check_coverage()
         processes, step = case.calibrated.processes, self.grid.step
         starts = [
             to_utc(start, self.grid.zone)
@@ -61,6 +59,8 @@ class Replay:
         ]
         spans = [_HISTORY, *(self.grid.start - start for start in starts)]
         self.history = min(max(spans) // step, MAX_PERIODS)
+        if grid is None:
+            self._check_coverage()
 
     @cached_property
     def followers(self) -> dict[str, Follower]:

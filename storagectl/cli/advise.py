@@ -1,7 +1,7 @@
 """The `advise` command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -14,8 +14,12 @@ def advise(
     time: Annotated[
         str, typer.Option(metavar="WHEN", help="In the spec's zone, or with an offset.")
     ],
-    level: Annotated[float, typer.Option(metavar="MWH", help="The state of charge now.")],
-    price: Annotated[float, typer.Option(metavar="PER_MWH", help="The price in this step.")],
+    level: Annotated[
+        float | None, typer.Option(metavar="MWH", help="The state of charge now.")
+    ] = None,
+    price: Annotated[
+        float | None, typer.Option(metavar="PER_MWH", help="The price in this step.")
+    ] = None,
     generation: Annotated[
         float | None, typer.Option(metavar="MW", help="What the farm can generate in this step.")
     ] = None,
@@ -25,10 +29,18 @@ def advise(
     cycles_today: Annotated[
         float | None, typer.Option(metavar="CYCLES", help="Used so far today, under a daily cap.")
     ] = None,
+    midnight_level: Annotated[
+        float | None,
+        typer.Option(metavar="MWH", help="For bids: the state of charge that today will end at."),
+    ] = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For bids: write them to this file too.")
+    ] = None,
 ) -> None:
-    """Say what to do now, the value of stored energy, and at which prices to trade."""
+    """Say what to do now and at which prices to trade, or what to bid for tomorrow."""
     from storagectl import api
 
+    options: dict[str, Any] = {"cycles_today": cycles_today, "midnight_level": midnight_level}
     current.show_result(
-        api.advise(folder, time, level, price, generation, policy=policy, cycles_today=cycles_today)
+        api.advise(folder, time, level, price, generation, policy=policy, csv=csv, **options)
     )

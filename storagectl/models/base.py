@@ -11,6 +11,7 @@ import pandas as pd
 
 from storagectl.arrays import Mask
 from storagectl.backtesting.replay import Replay
+from storagectl.errors import InputError
 from storagectl.lattice.describe import describe_chain
 from storagectl.memory import Need
 from storagectl.processes.case import Case
@@ -25,13 +26,22 @@ class Situation:
     """What `advise` is asked about."""
 
     time: datetime
-    level_mwh: float
-    price: float
+    level_mwh: float | None
+    price: float | None
     generation_mw: float | None
     policy: str
     shadow_price: float = 0.0
     cycles_left: float | None = None
     cycles_today: float | None = None  # used so far, under a daily cap
+    midnight_level_mwh: float | None = None  # for a model that bids a day ahead
+
+    @property
+    def level_and_price(self) -> tuple[float, float]:
+        """For a model that advises on this step, and so needs both."""
+        if self.level_mwh is None or self.price is None:
+            flag = "--level" if self.level_mwh is None else "--price"
+            raise InputError(f"{flag} is missing. This run advises on one step, and needs it.")
+        return self.level_mwh, self.price
 
 
 class Model(ABC):
@@ -65,6 +75,14 @@ class Model(ABC):
     @abstractmethod
     def prepare(self, stages: tuple[str, ...]) -> list[Need]:
         """Refuse what these stages cannot do, and say how much memory they need."""
+
+    def doubts(self) -> list[str]:
+        """Warnings about the spec and its data, which qualify every stage."""
+        return []
+
+    def checked(self) -> Result:
+        """What `check` shows of this model, beside what it shows of all."""
+        return Result()
 
     def lattice_needs(self) -> list[Need]:
         """The memory for the chains over the horizon."""

@@ -1,7 +1,9 @@
 """A spec with its files read and its processes calibrated."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 from storagectl.lattice.chain import Chain
 from storagectl.processes.calibration import Calibrated, calibrate
@@ -9,6 +11,8 @@ from storagectl.processes.inputs import Inputs, horizon_grid, read_inputs
 from storagectl.series.regular import Series
 from storagectl.spec.base import Spec
 from storagectl.timegrid import TimeGrid
+
+Made = TypeVar("Made")
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class Case:
     wants_tables: bool = True  # a study keeps only the figures
     wants_averages: bool = True  # and a search keeps only the values
     _chains: dict[str, Chain] = field(default_factory=dict)
+    _shared: dict[Hashable, Any] = field(default_factory=dict)
 
     @cached_property
     def grid(self) -> TimeGrid:
@@ -32,10 +37,19 @@ class Case:
             self._chains[role] = self.calibrated.processes[role].chain(self.grid)
         return self._chains[role]
 
+    def shared(self, key: Hashable, make: Callable[[], Made]) -> Made:
+        """What `make` gives, made once for all the specs of a study that have these files.
+
+        `key` must hold every setting that it depends on.
+        """
+        if key not in self._shared:
+            self._shared[key] = make()
+        return cast(Made, self._shared[key])
+
     def for_figures(self, spec: Spec, averages: bool = True) -> "Case":
         """For another spec of the same files and processes, whose tables nobody will store."""
         chains = self._chains if spec.horizon == self.spec.horizon else {}
-        return Case(spec, self.inputs, self.calibrated, False, averages, chains)
+        return Case(spec, self.inputs, self.calibrated, False, averages, chains, self._shared)
 
     def node_counts(self, followed: bool = False) -> list[int]:
         """Of each process's chain over the horizon, or of those `followed` in a backtest."""

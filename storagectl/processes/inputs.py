@@ -11,9 +11,9 @@ from storagectl.processes.kinds import load_fitted
 from storagectl.processes.spec import ProcessSpec, process_specs
 from storagectl.series.regular import Series
 from storagectl.series.schedules import in_schedule_units
-from storagectl.series.units import stated_currency
+from storagectl.series.units import standardised, stated_currency
 from storagectl.spec.base import Spec
-from storagectl.spec.data import Data
+from storagectl.spec.data import Data, SeriesBlock
 from storagectl.spec.schedule import Measure, Schedule, schedules_in
 from storagectl.spec.supplied import DataFile
 from storagectl.timegrid import TimeGrid
@@ -72,6 +72,12 @@ def read_inputs(spec: Spec, already_read: dict[str, Series] | None = None) -> In
                     inputs.files.update(series.files)
         except InputError as error:
             faults += error.faults
+    for key, block in spec.series_blocks().items():
+        try:
+            inputs.others[key] = series = _other_series(spec, key, block, already_read)
+            inputs.files.update(series.files)
+        except InputError as error:
+            faults += (replace(f, key=key + f.key.removeprefix("data")) for f in error.faults)
     if faults:
         raise InputError(*faults)
     return inputs
@@ -101,6 +107,20 @@ def _read(
             (inputs.series if key == "data" else inputs.forecasts)[role] = series
         else:
             inputs.others[f"{role}.{key}"] = series
+
+
+def _other_series(
+    spec: Spec, key: str, block: SeriesBlock, already_read: dict[str, Series]
+) -> Series:
+    data, quantity = block
+    # Reserves are often sold by the day or by blocks of local hours, with a row for each.
+    series = _read_once(
+        data, spec.horizon.stated_timezone, already_read, quantity == "reserve price"
+    )
+    if quantity is None:
+        return series
+    series = _with_currency_note(series, key, spec.currency)
+    return standardised(series, quantity, guessed=not data.unit)
 
 
 def _dated_series(

@@ -36,7 +36,12 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
     if summary.get(_YEARLY) is not None:
         rate = _rate(summary, summary[_YEARLY], summary)
         said.append(f"The model expects the store to add {rate}.")
-    return said + _backtest_sentences(summary) + _failure_sentences(summary)
+    return (
+        said
+        + _backtest_sentences(summary)
+        + _failure_sentences(summary)
+        + summary.get("cautions", [])
+    )
 
 
 def background(summary: Mapping[str, Any]) -> list[str]:

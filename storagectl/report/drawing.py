@@ -69,17 +69,24 @@ def draw(chart: Chart) -> str:
 
 
 def _curves(axes: Axes, plot: Plot, scale: str) -> None:
-    """Lines, curves, steps and bars."""
+    """Lines, curves, steps, bars and stacks."""
     named = scale != "time" and isinstance(plot.x[0], str)
     x: Any = np.array(plot.x, "datetime64[s]" if scale == "time" else None)
     x = np.arange(x.size) if named else x
     styles = zip(plot.series.items(), cycle(_COLOURS), cycle(_DASHES), cycle(_MARKERS))
+    above, below = np.zeros((2, x.size))
     for index, ((name, values), colour, dashes, marker) in enumerate(styles):
         y, label = np.array(values, float), _text(name, 36)
         if plot.kind == "bars":
             width = 0.85 * (np.diff(x).min() if x.size > 1 else 1) / len(plot.series)
             places = x + width * (index - (len(plot.series) - 1) / 2)
             axes.bar(places, y, width, color=colour, label=label)
+        elif plot.kind == "stack":
+            # Past the last colour, hatching tells the series apart.
+            hatch = "///" * (index >= len(_COLOURS))
+            base = np.where(y < 0, below, above)
+            axes.bar(x, y, 0.8, base, color=colour, label=label, hatch=hatch)
+            above, below = above + np.fmax(y, 0.0), below + np.fmin(y, 0.0)
         else:
             dense = x.size > 100 and scale == "time" and plot.kind == "steps"
             drawn = ~np.isnan(y) | (plot.kind != "curves")

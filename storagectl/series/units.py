@@ -10,7 +10,9 @@ from storagectl.errors import Fault, InputError, shown
 from storagectl.series.faults import setting
 from storagectl.series.regular import Series
 
-Quantity: TypeAlias = Literal["price", "power", "speed"]
+Quantity: TypeAlias = Literal["price", "reserve price", "power", "speed"]
+
+PER_MW_HOUR, PER_MW_BLOCK = "per_mw_hour", "per_mw_block"
 
 _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
 _SPEEDS = {
@@ -20,9 +22,10 @@ _SPEEDS = {
     r"knots?|kts?|kn": ("knots", 1852 / 3600),
 }
 _CENTS = r"ct?s?|cents?|¢|p|pence|øre|öre|snt"
-_STANDARD = {"price": "per_mwh", "power": "MW", "speed": "m/s"}
+_STANDARD = {"price": "per_mwh", "reserve price": PER_MW_HOUR, "power": "MW", "speed": "m/s"}
 _CHOICES = {
     "price": "per_mwh, per_kwh or cents_per_kwh",
+    "reserve price": f"{PER_MW_HOUR} or {PER_MW_BLOCK}",
     "power": "MW, kW, GW, pu, percent, or MWh, kWh or GWh an interval",
     "speed": "m/s, km/h, mph or knots",
 }
@@ -49,6 +52,8 @@ def find_unit(text: str) -> Unit | None:
     def search(pattern: str) -> re.Match[str] | None:
         return re.search(rf"(?<![^\W\d])(?:{pattern})(?![^\W\d])", words)
 
+    if match := search(r"(?:per |/ ?)mw(?: and | per |[ /])(hour|block)"):
+        return Unit(f"per_mw_{match[1]}", "reserve price", 1.0)
     price = r"(?:/|\bper |\bpro |\b(?:eur|usd|gbp|dkk|nok|sek|aud) ) ?([km])whr?(?![a-z])"
     if match := re.search(price, words):
         cents = bool(search(rf"(?:{_CENTS}|eurocents?)(?= ?(?:/|per |pro ))"))
@@ -87,6 +92,10 @@ def standardised(
 ) -> Series:
     """Convert the series' unit, and keep power and speed within what is possible."""
     unit = given_unit(series.unit or _STANDARD[quantity])
+    if quantity == "reserve price":
+        return _as_reserve_price(series, unit, guessed)
+    if quantity == "price" and unit.name == PER_MW_HOUR:
+        unit = given_unit(_STANDARD[quantity])
     if quantity == "price" and unit.quantity == "power":
         # "kWh" over a price means per kWh. CAISO heads its prices "MW", which means nothing.
         if unit.per_interval:
@@ -94,9 +103,7 @@ def standardised(
         elif guessed:
             unit = given_unit(_STANDARD[quantity])
     if unit.quantity != quantity:
-        problem = f"{shown(series.column)} is in {unit.name}, which is not a unit of {quantity}."
-        remedy = f"Check the column, or set {setting('unit')} to {_CHOICES[quantity]}."
-        raise InputError(Fault(f"{problem} {remedy}", "data.unit"))
+        raise _wrong_unit(series, unit, quantity)
     factor = unit.factor / (series.grid.step_hours if unit.per_interval else 1.0)
     if unit.of_capacity:
         if capacity_mw is None:
@@ -105,6 +112,27 @@ def standardised(
         factor *= capacity_mw
     series = replace(series, values=series.values * factor, unit=_STANDARD[quantity])
     return series if quantity == "price" else _within_limits(series, capacity_mw or np.inf)
+
+
+def _as_reserve_price(series: Series, unit: Unit, guessed: bool) -> Series:
+    """A price for each block stays one, since only its product knows how long that is."""
+    if unit.quantity == "reserve price":
+        return replace(series, unit=unit.name)
+    if unit.quantity == "price":
+        return replace(series, values=series.values * unit.factor, unit=PER_MW_HOUR)
+    if not (guessed and unit.name in ("MW", "MWh")):
+        raise _wrong_unit(series, unit, "reserve price")
+    note = (
+        f"{shown(series.column)} is per MW, and is taken to be for an hour. If it is for a whole "
+        f"block, set unit: {PER_MW_BLOCK}; if not, set unit: {PER_MW_HOUR}."
+    )
+    return replace(series, unit=PER_MW_HOUR, notes=(*series.notes, *[note] * (unit.name == "MW")))
+
+
+def _wrong_unit(series: Series, unit: Unit, quantity: Quantity) -> InputError:
+    problem = f"{shown(series.column)} is in {unit.name}, which is not a unit of {quantity}."
+    remedy = f"Check the column, or set {setting('unit')} to {_CHOICES[quantity]}."
+    return InputError(Fault(f"{problem} {remedy}", "data.unit"))
 
 
 def _within_limits(series: Series, most: float) -> Series:

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
 
 from storagectl.plugins import Plugin
 from storagectl.registry import DEFAULT_POLICY
+from storagectl.spec.data import SeriesBlock
 from storagectl.spec.section import Complaints, Section
 from storagectl.spec.storage import Store
 from storagectl.spec.studies import Sizing, Sweep
@@ -38,6 +39,7 @@ class Spec(Section):
     """The keys that every model takes."""
 
     alternatives = ((("discount_rate",), ("discount_factor",)),)
+    replays_only: ClassVar[bool] = False  # True if only a backtest gives the model's value
 
     name: str = Field(
         default="run",
@@ -86,6 +88,10 @@ class Spec(Section):
     def paths_to_write(self) -> int:
         wanted = self.simulation.write_paths if self.simulation else None
         return self.paths if wanted is True else min(wanted or 0, self.paths)
+
+    def series_blocks(self) -> dict[str, SeriesBlock]:
+        """The series to read that belong to no process and no schedule, by their dotted keys."""
+        return {}
 
     def simulating(self) -> Self:
         """The same spec, with the default `simulation` if it has none."""

@@ -4,7 +4,7 @@ import codecs
 import glob
 import os
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import (
     AfterValidator,
@@ -118,3 +118,10 @@ class Data(Section):
         """The files, with patterns expanded, each once."""
         found = (_matches(str(item)) if isinstance(item, Path) else [item] for item in self.file)
         return list(dict.fromkeys(path for paths in found for path in paths))
+
+
+class SeriesBlock(NamedTuple):
+    """A `data` block, and what it measures. With no `quantity`, it is taken in its file's unit."""
+
+    data: Data
+    quantity: Literal["price", "reserve price"] | None

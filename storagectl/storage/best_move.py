@@ -115,6 +115,14 @@ def _by_level_and_allowance(
 
 
 @inline_kernel
+def continuation_at(levels: Floats, continuation: Floats, level: float, allowance: float) -> float:
+    """Its value in one state, with or without a daily cap."""
+    if continuation.size == levels.size:
+        return _between(levels, continuation, _first_above(levels, level), level)
+    return value_at(levels, continuation, level, allowance)
+
+
+@inline_kernel
 def _next_on_grid(origin: float, move: float, cell: float) -> float:
     """The least move above `move` that takes `origin` to a whole number of cells."""
     return cell * (math.floor((origin + move) / cell + 1e-9) + 1) - origin

@@ -11,8 +11,6 @@ the state of charge at each midnight nearly as well, and again with them a few d
 import math
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse import coo_array
 
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import kernel
@@ -27,11 +25,10 @@ from storagectl.storage.payoff import (
     payoff,
     rates_at,
 )
+from storagectl.storage.program import Program
 from storagectl.storage.store import Ending, levels_after, next_level
 from storagectl.storage.terms import plant_in
 
-# The search stops when no dispatch can add more than this share to what the store earns.
-_GAP = 1e-6
 # With more periods that need binaries, days are settled this many at a time, with one more in view.
 _MOST_MIXED, _DAYS_AT_A_TIME = 300, 3
 _DISCHARGE, _SIDES, _MOST_PIECES = 0, 3, 8
@@ -96,49 +93,6 @@ def _by_days(
     return moves
 
 
-class _Program:
-    """A program to maximise, built a block of columns or rows at a time."""
-
-    def __init__(self) -> None:
-        self._columns: list[Floats] = []
-        self._rows: list[Floats] = []
-        self._entries: list[Floats] = []
-
-    def columns(
-        self, gains: Floats, least: Floats | float, most: Floats | float, whole: bool = False
-    ) -> Ints:
-        return _append(self._columns, gains, least, most, whole)
-
-    def rows(self, least: Floats | float, most: Floats) -> Ints:
-        return _append(self._rows, least, most)
-
-    def enter(self, rows: Ints, columns: Ints, factors: Floats | float) -> None:
-        _append(self._entries, rows, columns, factors)
-
-    def solve(self) -> Floats:
-        gains, least, most, whole = np.hstack(self._columns)
-        limits, (rows, columns, factors) = np.hstack(self._rows), np.hstack(self._entries)
-        places = rows.astype(np.int32), columns.astype(np.int32)
-        matrix = coo_array((factors, places), shape=(limits.shape[1], gains.size))
-        solution = milp(
-            -gains,
-            integrality=whole,
-            bounds=Bounds(least, most),
-            constraints=LinearConstraint(matrix, *limits),
-            options={"mip_rel_gap": _GAP},
-        )
-        if not solution.success:
-            raise RuntimeError(f"Foresight under the daily cap failed: {solution.message}")
-        return solution.x
-
-
-def _append(blocks: list[Floats], *arrays: Floats | Ints | float) -> Ints:
-    """Add a block with a row for each array, and return the places of its items."""
-    first = sum(block.shape[1] for block in blocks)
-    blocks.append(np.array(np.broadcast_arrays(*arrays), np.float64))
-    return first + np.arange(blocks[-1].shape[1])
-
-
 def _solve(
     plant: Plant,
     future: Future,
@@ -154,7 +108,7 @@ def _solve(
     widths, lifts, count = widths / plant.capacity, lifts / plant.capacity, future.prices.size
     period, side, piece = np.nonzero(widths)
     discounts, sign = discount ** np.arange(count + 1.0), np.where(side == _DISCHARGE, -1.0, 1.0)
-    width, program = widths[period, side, piece], _Program()
+    width, program = widths[period, side, piece], Program()
     fills = program.columns(discounts[period] * gains[period, side, piece], 0.0, width)
 
     lowest, highest = (
@@ -173,13 +127,8 @@ def _solve(
     if math.isfinite(release):
         program.enter(program.rows(0.0, np.array([release / plant.capacity])), fills[falls], 1.0)
 
-    # The ending is concave, so it is the least of its lines.
-    slopes = np.diff(ending.values) / np.diff(ending.levels)
-    lines = program.rows(
-        -math.inf, (ending.values[1:] - slopes * ending.levels[1:]) / plant.capacity
-    )
-    program.enter(lines, program.columns(discounts[-1:], -math.inf, math.inf), 1.0)
-    program.enter(lines, levels[-1:], -slopes)
+    knots, values = ending.levels / plant.capacity, ending.values / plant.capacity
+    program.earn_concave(levels[-1], knots, discounts[-1] * values)
 
     mixed = _mixed_periods(widths, gains)
     choices = np.zeros((count, _SIDES), np.int64)

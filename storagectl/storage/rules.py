@@ -93,6 +93,13 @@ class Rules:
         terms["new_day"][grid.day_edges()[:-1]] = True
         return terms
 
+    def power_limits(self, grid: TimeGrid, needed: Mask | None = None) -> Floats:
+        """MWh a step at the meter [charge or discharge, period], even if the store holds less."""
+        (rise, fall), (into, out_of) = self.storage.level_rates(), self.storage.efficiencies
+        available = self._on(_AVAILABILITY, grid, needed) + np.zeros(grid.periods)
+        full = self.hours * np.array([[rise / into], [fall * out_of]])
+        return np.where(available > 0, full, 0.0) * available
+
     def uncovered(self, grid: TimeGrid) -> list[str]:
         """The keys of the schedules that leave out some of these periods."""
         return [key for key, series in self.dated.items() if np.isnan(dated_on(series, grid)).any()]

@@ -3,10 +3,12 @@
 import math
 from dataclasses import replace
 from datetime import datetime, timedelta
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from storagectl.archive.files import write_text
 from storagectl.archive.read import StoredRun
 from storagectl.clock import to_utc
 from storagectl.errors import InputError, shown, suggest
@@ -34,17 +36,19 @@ from storagectl.timegrid import TimeGrid
 def advise(
     run: StoredRun,
     time: str | datetime,
-    level: float,
-    price: float,
+    level: float | None,
+    price: float | None,
     generation: float | None,
     policy: str | None,
     cycles_today: float | None = None,
+    midnight_level: float | None = None,
 ) -> Result:
     numbers = {
         "level": level,
         "price": price,
         "generation": generation,
         "cycles-today": cycles_today,
+        "midnight-level": midnight_level,
     }
     for name, number in numbers.items():
         if number is not None and not (math.isfinite(number) and abs(number) < LARGEST):
@@ -63,14 +67,28 @@ def advise(
     except ValueError as error:
         raise InputError(f"--time is {shown(time)}, {error}") from None
     situation = Situation(moment, level, price, generation, policy or spec.lead_policy)
-    situation = _with_daily_cap(replace(situation, cycles_today=cycles_today), run, spec)
+    situation = replace(situation, cycles_today=cycles_today, midnight_level_mwh=midnight_level)
     with loaded.placing_faults():
         case, warnings = _case_as_of(run, spec, _step_start(spec, moment))
         model = model_class(spec.model)(case)
-        result = model.advise(_with_limit(situation, run, spec))
+        if not spec.replays_only:  # Such a model replays the last days, and finds these itself.
+            situation = _with_limit(_with_daily_cap(situation, run, spec), run, spec)
+        result = model.advise(situation)
     result.warnings += warnings
     result.figures = {"run_dir": str(run.path), "description": model.describe()} | result.figures
     return result
+
+
+def write_bids(result: Result, path: Path) -> None:
+    if "bids" not in result.tables:
+        raise InputError("--csv writes bids, and this run's model makes none. Use --json.")
+    try:
+        write_text(
+            path, result.tables["bids"].to_csv(index=False, date_format="%Y-%m-%dT%H:%M:%SZ")
+        )
+    except OSError as error:
+        problem = f"--csv is {shown(path)}, which cannot be written: {error.strerror}."
+        raise InputError(f"{problem} Name a file in a folder that exists.") from None
 
 
 def _step_start(spec: Spec, moment: datetime) -> datetime:

@@ -21,6 +21,8 @@ def case_key(spec: Spec) -> str:
     for key, schedule, _ in schedules_in(dict(spec)):
         if not schedule.by_hour:
             text += key + schedule.model_dump_json(warnings=False)
+    for key, (data, _) in spec.series_blocks().items():
+        text += key + data.model_dump_json(warnings=False)
     return hashlib.sha256(text.encode()).hexdigest()
 
 

@@ -27,7 +27,8 @@ class Adviser:
     def __init__(self, planner: Planner, situation: Situation, period: int) -> None:
         spec, self.planner, self.situation = planner.spec, planner, situation
         self.plant, self.period = planner.plant, period
-        self.level = situation.level_mwh - spec.storage.minimum_mwh
+        level, self.price = situation.level_and_price
+        self.level = level - spec.storage.minimum_mwh
         self.window = next(window for window in planner.replanning.windows() if period in window)
         self.row = period - self.window.start
         self.problem = planner.problem(self.window, situation.shadow_price)
@@ -38,14 +39,14 @@ class Adviser:
 
     def result(self) -> Result:
         spec, hours, plant = self.planner.spec, self.problem.grid.step_hours, self.plant
-        price = np.array([self.situation.price])
+        price = np.array([self.price])
         moves, seen, continuation = self._decide(price)
         draw, export, curtailed, *_ = (
             float(flow[0, 0]) / hours
             for flow in flows(self.policy.rule.operator, moves[None], seen)
         )
         move = float(moves[0])
-        response = Response.traced(self._powers, self.problem.price.values, self.situation.price)
+        response = Response.traced(self._powers, self.problem.price.values, self.price)
         steps: list[dict[str, Any]] = response.rising().steps()
         charging, discharging = ([s for s in steps if sign * s["power_mw"] > 0] for sign in (-1, 1))
         figures = {
@@ -154,10 +155,12 @@ class Adviser:
 
 def check_situation(planner: Planner, situation: Situation) -> None:
     spec, output = planner.spec, situation.generation_mw
-    most = spec.storage.energy_mwh
-    if not -1e-9 * most <= situation.level_mwh <= most * (1 + 1e-9):
+    most, (level, _) = spec.storage.energy_mwh, situation.level_and_price
+    if not -1e-9 * most <= level <= most * (1 + 1e-9):
         allowed = f"from 0 to {most:g} MWh"
-        raise InputError(f"--level is {situation.level_mwh:g}, but this store holds {allowed}.")
+        raise InputError(f"--level is {level:g}, but this store holds {allowed}.")
+    if situation.midnight_level_mwh is not None:
+        raise InputError("This plant does not bid a day ahead. Leave out --midnight-level.")
     if situation.cycles_today is not None and not spec.storage.max_cycles_per_day:
         raise InputError("This store has no max_cycles_per_day. Leave out --cycles-today.")
     if not (situation.cycles_today or 0.0) >= 0:

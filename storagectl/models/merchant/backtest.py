@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from storagectl.arrays import Floats
-from storagectl.models.merchant.cycle_limit import Pacer, rationed
+from storagectl.models.merchant.cycle_limit import Pacer, price_spread, rationed
 from storagectl.models.merchant.dispatch import (
     Observations,
     State,
@@ -18,7 +18,6 @@ from storagectl.models.merchant.dispatch import (
     flows,
     tally,
 )
-from storagectl.models.merchant.ending import final_target
 from storagectl.models.merchant.foresight import best_moves
 from storagectl.models.merchant.planner import Information, Planner
 from storagectl.models.merchant.policies.base import Policy
@@ -91,7 +90,8 @@ class Backtest:
             return self._replay_users(name, advance)
         planner, limit = self.planner, self.spec.storage.max_cycles_per_year
         seen, state, moves = self._beginning()
-        pacer, pacing = Pacer(planner, name, limit) if limit else None, np.zeros((len(moves), 2))
+        pacer = Pacer.by_model(planner, name, limit) if limit else None
+        pacing = np.zeros((len(moves), 2))
         operator, plain_windows = self.plant, {}
         for window in planner.replanning.windows():
             span, now, began = slice(window.start, window.stop), seen.part(window), state.copy()
@@ -116,7 +116,8 @@ class Backtest:
                 moves[span] = self._rationed_moves(policy, blocks, now, state, pacer.left)
                 left = pacer.left - _used_before(self.plant, moves[span, 0])
                 pacing[span, 0], pacing[span, 1] = pacer.shadow_price, np.maximum(left, 0.0)
-                pacer.finish(window, problem, moves[span])
+                used = float(np.maximum(-moves[span], 0.0).sum()) / self.plant.capacity
+                pacer.finish(window, used, price_spread(problem))
             else:
                 moves[span] = self._moves(policy, blocks, now, state)
             # A policy that never buys holds on to its final level from the start.
@@ -188,29 +189,6 @@ class Backtest:
         totals["final_level_mwh"] = left + self.spec.storage.minimum_mwh
         counts = {} if run.cut_steps is None else {"cut_steps": run.cut_steps}
         return {key: float(total[0]) for key, total in totals.items()} | counts
-
-    def missed_levels(self, totals: dict[str, Any]) -> list[str]:
-        """Warnings of the runs that end where they should not. Those get no share of foresight."""
-        storage, plant = self.spec.storage, self.plant
-        target = final_target(storage, plant)
-        ends = {name: run["final_level_mwh"] - storage.minimum_mwh for name, run in totals.items()}
-        missed = [
-            name
-            for name, end in ends.items()
-            if (-end if target is None else abs(end - plant.retention * target))
-            > 1e-5 * plant.capacity
-        ]
-        for name in totals.keys() - {"foresight"}:
-            if {name, "foresight"} & set(missed):
-                totals[name]["share_of_foresight"] = None
-        cause = "If data are missing at the end, end the backtest earlier."
-        if not self.replay.missing.any():
-            cause = "It left too little time, supply or allowance of cycles to get there."
-        return [
-            f"{name} ended at {totals[name]['final_level_mwh']:.6g} MWh, not where the spec asks, "
-            f"so there is no share of foresight. {cause}"
-            for name in missed
-        ]
 
     def dispatch(self, run: Run) -> pd.DataFrame:
         moves, seen, operator, pacing = run[:4]

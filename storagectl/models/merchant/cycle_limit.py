@@ -17,6 +17,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from storagectl.arrays import Floats
+from storagectl.backtesting.replay import Replay
 from storagectl.clock import DAY
 from storagectl.errors import Fault, InputError
 from storagectl.models.merchant.dispatch import Observations, tally
@@ -130,30 +131,33 @@ def price_spread(problem: Problem) -> float:
 class Pacer:
     """`left` is in cycles. Both it and `shadow_price` hold for the window about to begin."""
 
-    def __init__(self, planner: Planner, policy: str, cycles_per_year: float) -> None:
+    def __init__(self, replay: Replay, cycles_per_year: float, shadow_price: float) -> None:
+        self.replay, self.rate = replay, cycles_per_year * (replay.grid.step / YEAR)
+        self.year_end, self.left, self.shadow_price = 0, 0.0, shadow_price
+
+    @classmethod
+    def by_model(cls, planner: Planner, policy: str, cycles_per_year: float) -> "Pacer":
         grid = planner.grid
-        self.planner, self.rate = planner, cycles_per_year * (grid.step / YEAR)
-        self.year_end, self.left = 0, 0.0
         week = planner.problem(range(min(7 * DAY // grid.step, grid.periods)))
         week = replace(week, on_averages=None)  # The model judges the pace, for every policy.
-        cycles = self.rate * week.grid.periods
+        cycles = cycles_per_year * (grid.step / YEAR) * week.grid.periods
         blend = limited_policy(week, policy, planner.spec.storage.held_at_start, 0.0, cycles, 1e-2)
-        self.shadow_price = blend.shadow_price
+        return cls(planner.replay, cycles_per_year, blend.shadow_price)
 
     def begin(self, window: range) -> None:
-        grid = self.planner.grid
+        grid = self.replay.grid
         if window.start >= self.year_end:
             self.year_end = min(window.start + YEAR // grid.step, grid.periods)
             self.left = self.rate * (self.year_end - window.start)
 
-    def finish(self, window: range, problem: Problem, moves: Floats) -> None:
-        used = float(np.maximum(-moves, 0.0).sum()) / problem.plant.capacity
-        traded = np.count_nonzero(~self.planner.replay.missing[window.start : window.stop])
+    def finish(self, window: range, used: float, spread: float) -> None:
+        """The window `used` so many cycles, at prices with this standard deviation."""
+        traded = np.count_nonzero(~self.replay.missing[window.start : window.stop])
         allowed = self.left * traded / max(self.year_end - window.start, len(window))
         self.left = max(self.left - used, 0.0)
         # A tight limit sees few cycles, so each has to count for more.
-        gain = GAIN / math.sqrt(self.rate * (DAY / problem.grid.step))
-        size = max(price_spread(problem), self.shadow_price)
+        gain = GAIN / math.sqrt(self.rate * (DAY / self.replay.grid.step))
+        size = max(spread, self.shadow_price)
         self.shadow_price = max(self.shadow_price + gain * size * (used - allowed), 0.0)
 
 

@@ -2,10 +2,11 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from storagectl.arrays import Floats
+from storagectl.arrays import Floats, Mask
 from storagectl.models.merchant.solver.problem import ChargeBounds
 from storagectl.spec.storage import Storage
 from storagectl.storage.payoff import Plant
@@ -52,6 +53,30 @@ def final_target(storage: Storage, plant: Plant) -> float | None:
     return None if held is None else min(held / plant.retention, plant.capacity)
 
 
+def missed_levels(
+    storage: Storage, plant: Plant, totals: dict[str, Any], missing: Mask
+) -> list[str]:
+    """Warnings of the runs that end where they should not. Those get no share of foresight."""
+    target = final_target(storage, plant)
+    ends = {name: run["final_level_mwh"] - storage.minimum_mwh for name, run in totals.items()}
+    missed = [
+        name
+        for name, end in ends.items()
+        if (-end if target is None else abs(end - plant.retention * target)) > 1e-5 * plant.capacity
+    ]
+    for name in totals.keys() - {"foresight"}:
+        if {name, "foresight"} & set(missed):
+            totals[name]["share_of_foresight"] = None
+    cause = "If data are missing at the end, end the backtest earlier."
+    if not missing.any():
+        cause = "It left too little time, supply or allowance of cycles to get there."
+    return [
+        f"{name} ended at {totals[name]['final_level_mwh']:.6g} MWh, not where the spec asks, "
+        f"so there is no share of foresight. {cause}"
+        for name in missed
+    ]
+
+
 class Approach:
     """The way to the ending, through the periods of `terms`, on a grid of `levels`.
 
@@ -65,6 +90,13 @@ class Approach:
         self.grid_bounds, on_grid = self._bounds(self.cell)
         # Whether a plan can keep clear of the penalty. Bounds know nothing of a daily cap.
         self.is_sure = self.target is None or (on_grid and math.isinf(plant.daily_release))
+
+    @classmethod
+    def without_grid(cls, storage: Storage, plant: Plant, terms: Terms) -> "Approach":
+        """For plans on certain prices, which have no small chance of a miss to outweigh."""
+        approach = cls(storage, plant, terms, 2)
+        approach.is_sure = False
+        return approach
 
     @cached_property
     def bounds(self) -> ChargeBounds:

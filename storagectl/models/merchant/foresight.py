@@ -33,7 +33,7 @@ def best_moves(
     ending = exact_ending(storage, plant, stake)
     cycles = (storage.max_cycles_per_year or math.inf) * years
     if math.isfinite(plant.daily_release):
-        # Deferred, since SciPy's optimisers take a while to import.
+        # Deferred, since HiGHS and sparse matrices take a while to import.
         from storagectl.storage.foresight_program import capped_moves
 
         release = cycles * plant.capacity

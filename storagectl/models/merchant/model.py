@@ -15,7 +15,7 @@ from storagectl.models.base import Model, Situation
 from storagectl.models.merchant.advice import Adviser, check_situation
 from storagectl.models.merchant.backtest import Backtest
 from storagectl.models.merchant.cycle_limit import gap_warnings
-from storagectl.models.merchant.ending import Approach, most_at_stake
+from storagectl.models.merchant.ending import Approach, missed_levels, most_at_stake
 from storagectl.models.merchant.feasibility import can_clash, check_feasible
 from storagectl.models.merchant.foresight import best_moves, path_totals
 from storagectl.models.merchant.levels import grid_warnings, level_count
@@ -26,7 +26,7 @@ from storagectl.models.merchant.one_offs import (
     recurring_spec,
 )
 from storagectl.models.merchant.output import panels
-from storagectl.models.merchant.planner import Planner
+from storagectl.models.merchant.planner import Planner, replay_levels
 from storagectl.models.merchant.policies.base import Policy
 from storagectl.models.merchant.policies.user import UserPolicy, create_policy, cut_warnings
 from storagectl.models.merchant.simulation import sample_paths, simulate_paths, simulation_bytes
@@ -46,7 +46,7 @@ from storagectl.storage.allowance import allowance_count
 from storagectl.storage.foresight import FORESIGHT_BYTES
 from storagectl.storage.rules import Rules
 from storagectl.storage.terms import Terms
-from storagectl.timegrid import YEAR, slots_per_day
+from storagectl.timegrid import slots_per_day
 
 # Foresight of the model is averaged over paths that come to about this many periods.
 _FORESIGHT_PERIODS = 18_000
@@ -106,12 +106,9 @@ class Merchant(Model):
         return Backtest(self._planner(self.replay, self.rules.terms(self.replay.grid)))
 
     def _planner(self, replay: Replay, terms: Terms) -> Planner:
-        # Plans only steer, and the store moves freely, so a coarser grid costs a replay little.
-        states = math.prod(self.case.node_counts(followed=True))
-        # Each day's plan looks about two more ahead. Advice plans on the grid of any backtest.
-        periods = 3 * YEAR // replay.grid.step
-        levels = level_count(self.spec, self.rules, states, periods, cells_a_step=2)
-        return Planner(self.spec, self.plant, terms, replay, levels)
+        return Planner(
+            self.spec, self.plant, terms, replay, replay_levels(self.spec, self.rules, replay)
+        )
 
     def skip(self, periods: Mask) -> bool:
         # Skipped periods would lend the others their cycles, or cut a slow store's cycles short.
@@ -253,7 +250,7 @@ class Merchant(Model):
         warnings = grid_warnings(self.spec, self.plant, replayer.planner.level_count)
         warnings += gap_warnings(self.spec, replayer.replay.years, totals.values())
         warnings += cut_warnings(totals, grid.periods, "the backtest")
-        warnings += replayer.missed_levels(totals)
+        warnings += missed_levels(self.spec.storage, self.plant, totals, self.replay.missing)
         dispatches = {name: replayer.dispatch(run) for name, run in runs.items()}
         result = backtest_result(replayer.replay, dispatches, totals)
         shown = panels.backtest_panels(self.spec, result.figures["backtest"])
@@ -263,10 +260,10 @@ class Merchant(Model):
         return result
 
     def advise(self, situation: Situation) -> Result:
-        storage = self.spec.storage
-        if 0 <= situation.level_mwh < min(storage.minimum_mwh, storage.initial_mwh):
+        storage, (level, _) = self.spec.storage, situation.level_and_price
+        if 0 <= level < min(storage.minimum_mwh, storage.initial_mwh):
             # A plant's largest rise allows for no lower a level than it starts at.
-            lower = storage.model_copy(update={"initial_mwh": situation.level_mwh})
+            lower = storage.model_copy(update={"initial_mwh": level})
             if storage.final == "initial":
                 lower = lower.model_copy(update={"final": None, "final_mwh": storage.initial_mwh})
             return self._for(self.spec.model_copy(update={"storage": lower})).advise(situation)

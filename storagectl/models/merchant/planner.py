@@ -1,5 +1,6 @@
 """The plans of a backtest: one as each local day begins, and one when a forecast comes out."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -11,7 +12,7 @@ from storagectl.backtesting.replanning import Replanning
 from storagectl.backtesting.replay import Replay
 from storagectl.lattice.chain import Chain
 from storagectl.models.merchant.ending import Approach, most_at_stake
-from storagectl.models.merchant.levels import full_moves
+from storagectl.models.merchant.levels import full_moves, level_count
 from storagectl.models.merchant.policies import POLICIES
 from storagectl.models.merchant.policies.base import Policy
 from storagectl.models.merchant.solver.chains import (
@@ -25,9 +26,10 @@ from storagectl.models.merchant.solver.value_function import ValueBlock
 from storagectl.models.merchant.spec import MerchantSpec
 from storagectl.storage.allowance import at_allowance
 from storagectl.storage.payoff import Plant
+from storagectl.storage.rules import Rules
 from storagectl.storage.store import Ending
 from storagectl.storage.terms import Terms
-from storagectl.timegrid import slots_per_day
+from storagectl.timegrid import YEAR, slots_per_day
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,13 @@ class Information:
             "tp,tpg->tg", self.price_weights, arrays.support[periods, :, :, jumps]
         )
         return np.sum(by_output * self.generation_weights, axis=1)
+
+
+def replay_levels(spec: MerchantSpec, rules: Rules, replay: Replay) -> int:
+    """Plans only steer, and the store moves freely, so a coarser grid costs a replay little."""
+    states = math.prod(replay.case.node_counts(followed=True))
+    # Each day's plan looks about two more ahead. Advice plans on the grid of any backtest.
+    return level_count(spec, rules, states, 3 * YEAR // replay.grid.step, cells_a_step=2)
 
 
 class Planner:

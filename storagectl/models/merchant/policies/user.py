@@ -21,7 +21,7 @@ from storagectl.storage.store import draws_for
 from storagectl.timegrid import TimeGrid
 
 # A request beyond a limit by less than this share of the store in a step is only rounding.
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 
 
 class UserPolicy:
@@ -66,7 +66,7 @@ class UserPolicy:
                     step = Step._make((time, hours, *numbers, *arrays, self.randoms[path]))
                     wanted[path] = -self._ask(path, step)
                 draw = np.clip(wanted, least, most)
-                self.cut_steps += np.abs(wanted - draw) * hours > _ROUNDING * plant.capacity
+                self.cut_steps += np.abs(wanted - draw) * hours > ROUNDING * plant.capacity
                 per_mwh = np.where(
                     draw > 0, plant.charge_efficiency, 1 / plant.discharge_efficiency
                 )
@@ -77,17 +77,21 @@ class UserPolicy:
         return moves
 
     def _ask(self, path: int, step: Step) -> float:
-        try:
-            power = self.copies[path](step)
-            if isinstance(power, np.ndarray) and not power.ndim:
-                power = power.item()
-            if isinstance(power, bool) or not isinstance(power, float | Real) or power != power:
-                raise TypeError(f"It returned {shown(repr(power))}, but must return a power in MW.")
-            return float(power)
-        except (Exception, SystemExit) as error:
-            run = "the backtest" if self.is_backtest else f"simulated path {path}"
-            where = f"at step {self.period} of {run}, from {step.time}"
-            raise self.plugin.failure(where, error) from error
+        run = "the backtest" if self.is_backtest else f"simulated path {path}"
+        return asked(self.plugin, self.copies[path], step, f"step {self.period} of {run}")
+
+
+def asked(plugin: Plugin, policy: Callable[[Step], Any], step: Step, where: str) -> float:
+    """The power that the policy returns. A failure is blamed on it, at `where`."""
+    try:
+        power = policy(step)
+        if isinstance(power, np.ndarray) and not power.ndim:
+            power = power.item()
+        if isinstance(power, bool) or not isinstance(power, float | Real) or power != power:
+            raise TypeError(f"It returned {shown(repr(power))}, but must return a power in MW.")
+        return float(power)
+    except (Exception, SystemExit) as error:
+        raise plugin.failure(f"at {where}, from {step.time}", error) from error
 
 
 def create_policy(plugin: Plugin, spec: MerchantSpec) -> Callable[[Step], Any]:

@@ -7,7 +7,7 @@ With x the state of charge before acting, y that after, and s the price and gene
 
 The continuation value is linear between grid levels, and y is continuous. `maximise` does the
 second line. Under a daily cap on cycles the state also holds the allowance left, and
-`every_move` does.
+`every_move` does. So does `tabulated`, for a payoff that is given as a table.
 """
 
 import math
@@ -18,7 +18,8 @@ import numpy as np
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import inline_kernel, inner_kernel, kernel, parallel_kernel, prange, threads
 from storagectl.models.merchant.solver.every_move import average_under_cap, renew
-from storagectl.models.merchant.solver.maximise import average_over_jumps
+from storagectl.models.merchant.solver.maximise import average_over_jumps, fill
+from storagectl.models.merchant.solver.tabulated import maximise_table
 from storagectl.storage.allowance import allowance_cells
 from storagectl.storage.best_move import best_move
 from storagectl.storage.payoff import Plant, rates_at
@@ -46,6 +47,8 @@ class ChainArrays(NamedTuple):
     # unless the price depends on that, and no jump if there is no support.
     support: Floats
     terms: Terms
+    # In place of the plant's own payoff: [period, price node, generation node], then a table.
+    payoffs: Floats | None = None
 
 
 def induct(
@@ -81,7 +84,7 @@ def induct(
     with threads(None if values.size + 100 * values[..., 0].size > _WORTH_THREADS else 1):
         _induct(
             plant, arrays.terms, arrays.prices, arrays.shifts, arrays.limits, arrays.jump_sizes,
-            arrays.jump_weights, arrays.support, arrays.generation, allowances,
+            arrays.jump_weights, arrays.support, arrays.generation, allowances, arrays.payoffs,
             outer, outer_phase, discount * inner, inner_phase, swap, edges,
             periods.start, periods.stop, buffers, kept,
         )  # fmt: skip
@@ -101,6 +104,7 @@ def _induct(
     support: Floats,
     generation: Floats,
     allowances: Floats | None,
+    payoffs: Floats | None,
     outer: Floats,
     outer_phase: Ints,
     inner: Floats,
@@ -133,8 +137,9 @@ def _induct(
                     np.dot(inner[inner_phase[t]], mixed[row], continuations[block])
                 _maximise_row(
                     widest, terms[t:], prices[t], shifts[t], limits, jump_sizes, jump_weights,
-                    support[t], generation[t], allowances, swap, row, continuations[block],
-                    buffers[t % 2, row], kept[t - start :], spare[block], ends[block],
+                    support[t], generation[t], allowances, payoffs, t, swap, row,
+                    continuations[block], buffers[t % 2, row], kept[t - start :], spare[block],
+                    ends[block],
                 )  # fmt: skip
 
 
@@ -150,6 +155,8 @@ def _maximise_row(
     support: Floats,
     generation: Floats,
     allowances: Floats | None,
+    payoffs: Floats | None,
+    period: int,
     swap: bool,
     row: int,
     continuations: Floats,
@@ -172,18 +179,24 @@ def _maximise_row(
             _copy(continuation, kept[0, node, wind])
         price = _within(prices[node] + shifts[wind], limits)
         paid_on_top = support[node, min(wind, support.shape[1] - 1)]
-        if allowances is None:
+        if payoffs is not None:
+            if allowances is None:
+                fill(spare, math.inf)
+                maximise_table(plant, payoffs[period, node, wind], spare, continuation, value)
+            if allowances is not None:
+                maximise_table(plant, payoffs[period, node, wind], allowances, continuation, value)
+        elif allowances is None:
             average_over_jumps(
                 plant, generation[wind], price, jump_sizes, jump_weights, paid_on_top,
                 continuation, value, spare[: value.size], ends,
             )  # fmt: skip
-        if allowances is not None:
+        elif allowances is not None:
             average_under_cap(
                 plant, generation[wind], price, jump_sizes, jump_weights, paid_on_top,
                 allowances, continuation, value, spare[: value.size],
             )  # fmt: skip
-            if terms[0].new_day:
-                renew(plant, count, value)
+        if count > 1 and terms[0].new_day:
+            renew(plant, count, value)
         if plant.retention < 1.0:
             _self_discharge(value, count, plant.retention)
 

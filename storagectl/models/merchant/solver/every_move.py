@@ -79,7 +79,7 @@ def try_every_move(
     for step in range(falls + rises + 1):
         move = float(-step if step <= falls else step - falls)
         gain = payoff(plant, move / cells_per_mwh, generation, rates)
-        _try(best, moves, continuation, allowances, count, move, gain)
+        try_move(best, moves, continuation, allowances, count, move, gain)
     branches = branch_count(generation, rates)
     for index in range(branches):
         tried = 0.0
@@ -87,12 +87,12 @@ def try_every_move(
             move = snap(corner * cells_per_mwh)
             if move != tried and move != math.floor(move):
                 gain = payoff(plant, corner, generation, rates)
-                _try(best, moves, continuation, allowances, count, move, gain)
+                try_move(best, moves, continuation, allowances, count, move, gain)
             tried = move
 
 
 @inner_kernel
-def _try(
+def try_move(
     best: Floats,
     moves: Floats,
     continuation: Floats,

@@ -56,10 +56,12 @@ class Problem:
     bounds: ChargeBounds  # within which the ending is surely met
     # In a backtest: the same problem if price and generation were at their recent averages.
     on_averages: Callable[[], "Problem"] | None = None
+    payoffs: Floats | None = None  # as `ChainArrays` has them
 
     @cached_property
     def arrays(self) -> ChainArrays:
-        return chain_arrays(self.price, self.generation, self.terms, self.grid.step_hours)
+        arrays = chain_arrays(self.price, self.generation, self.terms, self.grid.step_hours)
+        return arrays._replace(payoffs=self.payoffs)
 
     @property
     def levels(self) -> Floats:
@@ -88,4 +90,5 @@ class Problem:
             grid=self.grid.part(start, stop),
             ending=self.ending if stop == self.grid.periods else ending,
             bounds=self.bounds.part(start, stop),
+            payoffs=None if self.payoffs is None else self.payoffs[start:stop],
         )

@@ -1,0 +1,120 @@
+"""Replaying policies and foresight on observed data, each beside the plant without its store."""
+
+from functools import cached_property
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.models.bidding.bidder import Bidder
+from storagectl.models.bidding.delivery.book import Book
+from storagectl.models.bidding.delivery.operator import Operator
+from storagectl.models.bidding.delivery.real_time import RealTime, Trading
+from storagectl.models.bidding.forecast.outlook import Outlook
+from storagectl.models.bidding.foresight import day_ahead_foresight, foresight
+from storagectl.models.bidding.market import Market
+from storagectl.models.bidding.planning.problem import Plan
+from storagectl.models.bidding.settlement import Run
+from storagectl.models.bidding.site import Site
+from storagectl.models.bidding.user_policy import UserBids
+from storagectl.plugins import Plugin
+from storagectl.progress import Advance, unwatched
+from storagectl.registry import DEFAULT_POLICY
+
+
+class Backtest:
+    """`real_time` is needed only by a plant that may deviate."""
+
+    def __init__(
+        self, site: Site, market: Market, outlook: Outlook, real_time: RealTime | None = None
+    ) -> None:
+        self.site, self.market, self.outlook, self.real_time = site, market, outlook, real_time
+        self.freedom = market.spec.deviate if real_time else "never"
+
+    def policy(self, name: str, advance: Advance = unwatched, site: Site | None = None) -> Run:
+        """Only `optimal` leaves its schedule. Another `site` differs in its offers or its store."""
+        site, real_time = site or self.site, self.real_time
+        if isinstance(name, Plugin):
+            site = site.offering()
+            user = UserBids(name, self.market, self.outlook)
+            operator = Operator(self._book(site), self.freedom)
+            Bidder(operator, self.outlook, DEFAULT_POLICY, user.plan).replay(advance)
+            return Run(self.market, operator.book, operator.flows, user.cut_steps)
+        trades = (
+            real_time and name == DEFAULT_POLICY and (site.plant.max_rise or site.plant.max_fall)
+        )
+        if real_time and trades and self._ignores_position(site):
+            return self._as_merchant(site, real_time, advance)
+        trader = Trading(real_time) if real_time and trades else None
+        operator = Operator(self._book(site), self.freedom, trader)
+        Bidder(operator, self.outlook, name).replay(advance)
+        return Run(self.market, operator.book, operator.flows)
+
+    @cached_property
+    def without_store(self) -> Run:
+        """The farm alone, bid by `optimal`. All policies are measured from it."""
+        site = self.site.without_store()
+        return self.policy(DEFAULT_POLICY, site=site) if site.has_farm else self._idle()
+
+    def foresight(self, advance: Advance = unwatched) -> tuple[Run, Run]:
+        """With the store, and without."""
+        site, market = self.site, self.market
+        run = self._carried_out(site, *foresight(site, market, advance))
+        if not site.has_farm:
+            return run, self.without_store
+        alone = site.without_store()
+        return run, self._carried_out(alone, *foresight(alone, market))
+
+    def day_ahead_foresight(self) -> tuple[Run, Run]:
+        """The same for that market alone."""
+        runs = [
+            self._carried_out(site, day_ahead_foresight(site, self.market), "never")
+            for site in (self.site.offering(), self.site.without_store())
+        ]
+        return runs[0], runs[1]
+
+    def _ignores_position(self, site: Site) -> bool:
+        """Whether the position only adds a sum that no delivery can change."""
+        market, spec = self.market, self.market.spec
+        paid = [(prices > 0).any() for prices in market.reserve_prices]
+        holds = any(pays and each.most_mw for pays, each in zip(paid, site.reserves, strict=True))
+        # Contracts refer to the day-ahead price, where the merchant's would refer to its own.
+        support = spec.as_merchant().support
+        by_price = (
+            set(support.payments) - {"premium_per_mwh"} or not support.support_at_negative_prices
+        )
+        has_gaps = not market.prices.in_real_time[market.live].all()
+        return spec.chases_real_time and not (spec.settlement.long or holds or by_price or has_gaps)
+
+    def _as_merchant(self, site: Site, real_time: RealTime, advance: Advance) -> Run:
+        """The position is a schedule that runs on from day to day, whatever the store really does."""
+        book = self._book(site)
+        Bidder(Operator(book), self.outlook, DEFAULT_POLICY).replay(unwatched)
+        book.duties["scheduled"] = real_time.merchant_draws(advance)
+        book.duties["release_limit"] = np.inf
+        return self._followed(book, self.freedom)
+
+    def _carried_out(self, site: Site, plan: Plan, freedom: str) -> Run:
+        prices = self.market.prices
+        known = np.array([prices.long, prices.short]) if freedom == "freely" else self._day_ahead
+        book = Book(site, self.market, known)
+        book.enter(range(site.grid.periods), plan)
+        return self._followed(book, freedom)
+
+    def _idle(self) -> Run:
+        return self._followed(
+            Book(self.site.without_store(), self.market, self._day_ahead), "never"
+        )
+
+    def _followed(self, book: Book, freedom: str) -> Run:
+        operator, periods = Operator(book, freedom), book.site.grid.periods
+        operator.run_until(periods, periods)
+        return Run(self.market, book, operator.flows)
+
+    def _book(self, site: Site) -> Book:
+        """A plant that never deviates curtails by the day-ahead price."""
+        real_time = self.real_time
+        return Book(site, self.market, real_time.expected if real_time else self._day_ahead)
+
+    @cached_property
+    def _day_ahead(self) -> Floats:
+        return np.tile(self.market.prices.day_ahead, (2, 1))

@@ -1,0 +1,1 @@
+"""Running the plant step by step, given what it has sold."""

@@ -1,0 +1,3 @@
+from storagectl.models.bidding.forecast.prices import Averages
+
+ReserveForecast = Averages

@@ -1,0 +1,163 @@
+"""Perfect foresight of every series, under the same rules as a policy.
+
+The farm then has no errors, so a plant that may not chase the real-time price delivers just what it
+sold. One that may has two schedules: the position, which it could have delivered, and what it does.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.models.bidding.market import Market
+from storagectl.models.bidding.planning.columns import Dispatch, Offers
+from storagectl.models.bidding.planning.energy import energy_plan, suits
+from storagectl.models.bidding.planning.plan import best_plan
+from storagectl.models.bidding.planning.problem import Blocks, Plan, Problem, Prospect, at_market
+from storagectl.models.bidding.site import Site
+from storagectl.progress import Advance, unwatched
+from storagectl.storage.program import Program
+
+# A replay of up to this many periods is one program, and binaries are searched for so many nodes.
+_MOST_SEARCHED, _NODES = 400, 2000
+# A longer one is solved this many days at a time, or more for a slow store, with more in view.
+_DAYS_AT_A_TIME = 10
+
+
+class Stretch(NamedTuple):
+    plan: Plan
+    position_level: Floats  # of a store that delivered the position
+
+
+def day_ahead_foresight(site: Site, market: Market, advance: Advance = unwatched) -> Plan:
+    """Of the auction, and of any reserves that the site offers."""
+    whole = _whole(site, market)
+    if suits(whole):
+        advance(site.grid.periods)
+        return energy_plan(whole)
+
+    def solve(problem: Problem, _: float, most_nodes: int | None) -> Stretch:
+        plan = best_plan(problem, most_nodes=most_nodes)
+        return Stretch(plan, plan.level)
+
+    return _by_stretches(whole, solve, advance)
+
+
+def foresight(site: Site, market: Market, advance: Advance = unwatched) -> tuple[Plan, str]:
+    """The best plan, and the freedom that it uses."""
+    spec, prices, whole = market.spec, market.prices, _whole(site, market)
+    always_bids = market.auction_open[market.live].all() and whole.blocks.lengths.max() == 1
+    if spec.deviate != "freely" or (always_bids and not spec.chases_real_time):
+        return day_ahead_foresight(site, market, advance), "never"
+    has_one_price = np.array_equal(prices.long, prices.short, equal_nan=True)
+    if has_one_price and prices.in_real_time[market.live].all() and suits(whole):
+        advance(site.grid.periods)
+        return _apart(whole, market), "freely"
+
+    def solve(problem: Problem, position_level: float, most_nodes: int | None) -> Stretch:
+        return _together(problem, market, position_level, most_nodes)
+
+    return _by_stretches(whole, solve, advance), "freely"
+
+
+def _whole(site: Site, market: Market) -> Problem:
+    prices, grid = market.prices, site.grid
+    prospect = Prospect(
+        np.where(market.auction_open, prices.day_ahead, np.nan),
+        market.support(site.terms),
+        np.nan_to_num(market.generation),
+        prices.deployed_up,
+        prices.deployed_down,
+        np.where(market.reserves_open, market.reserve_prices, np.nan),
+    )
+    release = (site.storage.max_cycles_per_year or math.inf) * grid.years * site.plant.capacity
+    return Problem(
+        site, site.plant, range(grid.periods), prospect, site.storage.held_at_start, release
+    )
+
+
+def _apart(whole: Problem, market: Market) -> Plan:
+    """Under one price, cash is position * (day_ahead - real_time) + delivered * real_time."""
+    site, prospect = whole.site, whole.prospect
+    real_time = np.where(market.live, market.prices.long, np.nan)
+    by_step = replace(site, blocks=np.arange(site.grid.periods))
+    delivery = energy_plan(
+        replace(whole, site=by_step, prospect=prospect._replace(price=real_time))
+    )
+    terms = site.terms.copy()
+    terms["import_fee"] = terms["export_fee"] = 0.0
+    unsalvaged = site.storage.model_copy(
+        update={"final": "free"} if site.storage.salvage_price else {}
+    )
+    on_paper = replace(
+        whole,
+        site=replace(site, terms=terms, storage=unsalvaged),
+        plant=site.plant._replace(wear_cost=0.0),
+        prospect=prospect._replace(price=prospect.price - real_time, support=0 * prospect.support),
+    )
+    return delivery._replace(position=energy_plan(on_paper).position)
+
+
+def _together(
+    problem: Problem, market: Market, position_level: float, most_nodes: int | None
+) -> Stretch:
+    program, prospect, plant = Program(problem.plant.capacity), problem.prospect, problem.plant
+    offers, generation = Offers(program, problem), prospect.generation
+    span = slice(problem.periods.start, problem.periods.stop)
+    on_paper = replace(problem, level=position_level)
+    position = Dispatch(
+        program, on_paper, offers, problem.blocks, market.auction_open[span], generation
+    )
+    position.trade(prospect.price)
+    if problem.site.approach.target is not None:
+        position.end()
+    steps = Blocks(np.arange(len(problem.periods)))
+    delivery = Dispatch(program, problem, offers, steps, market.live[span], generation)
+    delivery.deliver()
+
+    long, short = np.nan_to_num([market.prices.long[span], market.prices.short[span]])
+    swing = problem.terms["max_rise"] / plant.charge_efficiency + problem.terms["max_fall"]
+    most = (generation.max() + swing) / plant.line_efficiency
+    surplus, shortfall = program.columns(long, 0.0, most), program.columns(-short, 0.0, most)
+    program.exclude(surplus[long > short], shortfall[long > short])
+    imbalance = program.rows(0.0, 0 * most)
+    program.enter(imbalance, surplus, -1.0)
+    program.enter(imbalance, shortfall, 1.0)
+    untraded = np.flatnonzero(~market.prices.in_real_time[span])
+    on_schedule = program.rows(0.0, np.zeros(untraded.size))
+    for dispatch, sign in ((delivery, 1.0), (position, -1.0)):
+        program.enter(imbalance, dispatch.sold, sign * plant.line_efficiency)
+        program.enter(imbalance, dispatch.bought, -sign / plant.line_efficiency)
+        program.enter(on_schedule, dispatch.charge[untraded], sign)
+        program.enter(on_schedule, dispatch.discharge[untraded], -sign)
+
+    values = program.solve(most_nodes)
+    (draw, _, level), (_, export, on_paper_level) = delivery.flows(values), position.flows(values)
+    return Stretch(Plan(draw, at_market(plant, export), level, offers.sold(values)), on_paper_level)
+
+
+def _by_stretches(
+    whole: Problem, solve: Callable[[Problem, float, int | None], Stretch], advance: Advance
+) -> Plan:
+    """Each stretch is kept up to some days short of its end, so the time is linear in the days."""
+    site, days = whole.site, whole.site.days
+    is_short = site.grid.periods <= _MOST_SEARCHED
+    kept_days = max(_DAYS_AT_A_TIME, 4 * site.days_ahead)
+    if is_short or math.isfinite(whole.release):
+        kept_days = len(days)
+    plans, level, position_level = [], whole.level, whole.level
+    for first in range(0, len(days), kept_days):
+        last = min(first + kept_days, len(days)) - 1
+        periods = range(days[first].start, site.plan_periods(last).stop)
+        problem = replace(
+            whole, periods=periods, prospect=whole.prospect.part(periods), level=level
+        )
+        stretch = solve(problem, position_level, _NODES if is_short else None)
+        kept = days[last].stop - periods.start
+        plans.append(stretch.plan.first(kept))
+        level, position_level = stretch.plan.level[kept - 1], stretch.position_level[kept - 1]
+        advance(kept)
+    return Plan._make(np.concatenate(parts, axis=-1) for parts in zip(*plans, strict=True))

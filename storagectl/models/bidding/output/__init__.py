@@ -1,0 +1,1 @@
+"""The bidding model's tables, panels and charts."""
