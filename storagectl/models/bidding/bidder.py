@@ -43,11 +43,15 @@ class Bidder:
     def replay(self, advance: Advance) -> None:
         site = self.site
         for index, day in enumerate(site.days):
-            for gate in self.gates(index):
-                self.operator.run_until(gate.period, day.stop)
-                self.bid(gate)
+            self.bid_day(index)
             advance(len(day))
         self.operator.run_until(site.grid.periods, site.grid.periods)
+
+    def bid_day(self, day: int) -> None:
+        """Deliver up to each of its gates in turn, and bid there."""
+        for gate in self.gates(day):
+            self.operator.run_until(gate.period, self.site.days[day].stop)
+            self.bid(gate)
 
     def gates(self, day: int) -> Iterator[Gate]:
         site = self.site

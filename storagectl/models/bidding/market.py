@@ -67,9 +67,9 @@ class Market(Replay):
         super().__init__(case, grid)
         if straddles_midnight(self.grid):
             message = (
-                f"Steps of {format_step(self.grid.step)} from {self.grid.clock[0]:%H:%M} run across "
-                f"midnight in {self.grid.zone}, but each day is bid apart. Start on the hour, and "
-                "use a step of an hour or less."
+                f"Steps of {format_step(self.grid.step)} from {self.grid.clock[0]:%H:%M} run "
+                f"across midnight in {self.grid.zone}, but each day is bid apart. Start on the "
+                "hour, and use a step of an hour or less."
             )
             raise InputError(Fault(message, "horizon.step"))
 

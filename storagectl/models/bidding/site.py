@@ -82,7 +82,7 @@ class Site:
 
     @cached_property
     def days_ahead(self) -> int:
-        """How far a plan looks past the day that it is for: a day, or two of a slow store's cycles."""
+        """How far a plan looks past its own day: one more, or two of a slow store's cycles."""
         plant = self.plant
         steps = sum(plant.capacity / move for move in (plant.max_rise, plant.max_fall) if move)
         return min(max(math.ceil(2 * steps * self.grid.step_hours / 24), 1), _MOST_DAYS_AHEAD)
@@ -106,7 +106,7 @@ class Site:
         return most_at_stake(self.plant, self.terms[periods.start : periods.stop], extreme_price)
 
     def ending(self, periods: range, prices: Floats, stake: float) -> Ending:
-        """For a plan over these periods. What it leaves fetches an ordinary price, until the end."""
+        """For a plan over these periods. Until the end, what it leaves has an ordinary price."""
         plant, salvage, known = self.plant, self.storage.salvage_price, prices[~np.isnan(prices)]
         if periods.stop < self.grid.periods:
             fee = self.terms["export_fee"][periods.start : periods.stop].mean()

@@ -65,7 +65,7 @@ class Sizer:
             "finance": self._investment(appraised).appraisal(value) | self._powers(appraised),
         }
         spec, valued = self.spec, self.valued[appraised]
-        checks = Result() if self.on_data else self._checks(appraised, sizing, progress)
+        checks = self._checks(appraised, sizing, progress)
         table = pd.DataFrame([self._earnings(search, tried) for tried in search.values])
         figures = {"name": spec.name, "model": spec.model, "currency": spec.currency}
         figures["description"] = f"The best size, by the {self.terms.basis}'s value."
@@ -82,6 +82,8 @@ class Sizer:
 
     def _checks(self, design: Design, sizing: dict[str, Any], progress: Progress) -> Result:
         """The design's self-check and backtest. What it earned in them is added to `sizing`."""
+        if self.on_data:
+            return self._cautions(design, progress) if self.spec.replays_only else Result()
         value, investment = sizing["finance"]["storage_value_per_year"], self._investment(design)
         which = "the best design" if sizing["energy_mwh"] else "the design nearest to paying"
         named = f"{which}, {design_words(sizing['finance'])}"
@@ -101,6 +103,13 @@ class Sizer:
                 if check and all(check[key] == figures[key] for key in ("start", "end")):
                     sizing.pop("replay", None)  # It is the same replay.
         return result
+
+    def _cautions(self, design: Design, progress: Progress) -> Result:
+        """What qualifies the design's backtest, from the further replays that a search skips."""
+        spec = self.spec.headline_only().resized(*design)
+        replayed = figures_pipeline(self.case, spec, ("backtest",)).run("backtest", progress)
+        cautions = replayed.figures.get("cautions", [])
+        return Result({"cautions": cautions} if cautions else {}, warnings=cautions)
 
     def _search(self, label: str, value: Callable[[Design], float], progress: Progress) -> Search:
         with progress.task(label, MOST_SOLVES) as advance:

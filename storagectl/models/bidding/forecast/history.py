@@ -9,7 +9,7 @@ from storagectl.arrays import Floats, Ints
 from storagectl.clock import DAY, to_utc
 from storagectl.processes.case import Case
 from storagectl.processes.markov.averages import trailing
-from storagectl.timegrid import YEAR, TimeGrid
+from storagectl.timegrid import YEAR, TimeGrid, slots_per_day
 
 _MOST_YEARS = 6
 
@@ -48,6 +48,12 @@ class Timeline:
     def first_day(self) -> int:
         """The replay's."""
         return int(self.day[self.offset])
+
+    def by_time_of_day(self, values: Floats) -> Floats:
+        """[day, step of the day]. Of an hour that the clocks repeat, it has the second."""
+        table = np.full((self.edges.size - 1, slots_per_day(self.grid.step)), np.nan)
+        table[self.day, self.grid.calendar.slot] = values
+        return table
 
 
 def recent_mean(grid: TimeGrid, values: Floats, half_life_days: float) -> Floats:

@@ -1,8 +1,7 @@
 """All that a policy expects when a market closes."""
 
-from collections.abc import Callable
 from datetime import time
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +11,13 @@ from storagectl.models.bidding.forecast.farm import FarmOutlook
 from storagectl.models.bidding.forecast.history import Timeline
 from storagectl.models.bidding.forecast.prices import (
     Averages,
+    ByTimeOfDay,
     Flat,
     Forecaster,
     TwoDayForecast,
     UsersForecast,
-    Yesterday,
 )
-from storagectl.models.bidding.forecast.reserves import ReserveForecast
+from storagectl.models.bidding.forecast.reserves import reserve_forecast
 from storagectl.models.bidding.market import Market, reserve_prices_on
 from storagectl.models.bidding.planning.problem import Prospect
 from storagectl.models.bidding.site import Site
@@ -32,21 +31,19 @@ class Gate(NamedTuple):
 
 
 class Outlook:
-    """Forecasts do not depend on the store, so one outlook serves every design of a study."""
+    """Forecasts do not depend on the store, so they are kept for every design of a study."""
 
     def __init__(self, market: Market) -> None:
         self.market, self.auction = market, market.spec.day_ahead
         self.timeline = Timeline.around(market.case, market.grid)
         self.prices = self._series("day_ahead.data")
         self._farm = cache(FarmOutlook(market).at_gate)
-        self._forecaster: Callable[[str, bool], Forecaster] = cache(self._forecaster_for)
-        self._reserves: Callable[[str], list[Forecaster]] = cache(self._reserves_for)
+        self._forecaster, self._learnt = cache(self._forecaster_for), cache(self._learn)
+        self._reserves = cache(self._reserves_for)
 
     def price(self, policy: str, periods: range, closes_at: time) -> Floats:
         """Predictors and a user's forecast are known only once the auction closes."""
-        has_more = bool(self.auction.predictors or self.auction.forecast)
-        informed = has_more and closes_at >= self.auction.closes_at
-        return self._forecaster(policy, informed).ahead(periods)
+        return self._forecaster(policy, closes_at >= self.auction.closes_at).ahead(periods)
 
     def prospect(self, policy: str, site: Site, gate: Gate) -> Prospect:
         """For the day to bid and those that its plan looks ahead to."""
@@ -55,11 +52,9 @@ class Outlook:
         expected = self.price(policy, periods, gate.closes_at)
         price = expected.copy()
         price[bid][~market.auction_open[span]] = np.nan
-        reserves = np.reshape(
-            [f.ahead(periods) for f in self._reserves(policy)], (-1, len(periods))
-        )
+        reserves = np.array([each.ahead(periods) for each in self._reserves(policy)])
+        reserves = np.where(reserves > 0, reserves, np.nan).reshape(-1, len(periods))
         reserves[:, bid][~market.reserves_open[:, span]] = np.nan
-        reserves[reserves <= 0] = np.nan
         generation = np.zeros(len(periods))
         if site.has_farm:
             generation = self._farm(gate.period, periods.stop)[1][periods.start - gate.period :]
@@ -73,33 +68,29 @@ class Outlook:
             return np.zeros(periods.start - gate.period)
         return self._farm(gate.period, periods.stop)[0][: periods.start - gate.period]
 
-    @cached_property
-    def _learnt(self) -> Callable[[bool], Forecaster]:
-        def learn(with_predictors: bool) -> Forecaster:
-            names = list(self.auction.predictors) * with_predictors
-            predictors = [self._series(f"day_ahead.predictors.{name}") for name in names]
-            return TwoDayForecast.learnt(
-                self.timeline, self.prices, predictors, self.auction.holidays
-            )
-
-        return cache(learn)
-
-    def _forecaster_for(self, policy: str, informed: bool) -> Forecaster:
-        if policy in ("timetable", "yesterday"):
-            return (Averages if policy == "timetable" else Yesterday)(self.timeline, self.prices)
-        built_in = partial(self._learnt, informed and bool(self.auction.predictors))
-        if not (informed and self.auction.forecast):
+    def _forecaster_for(self, policy: str, at_auction: bool) -> Forecaster:
+        timeline, auction = self.timeline, self.auction
+        if policy == "timetable":
+            return Averages(timeline, self.prices)
+        if policy == "yesterday":
+            return ByTimeOfDay.yesterdays(timeline, self.prices)
+        built_in = partial(self._learnt, tuple(auction.predictors) if at_auction else ())
+        if not (at_auction and auction.forecast):
             return built_in()
         given = self._series("day_ahead.forecast")
-        return UsersForecast(self.timeline, given, self.prices, self.auction.holidays, built_in)
+        return UsersForecast(timeline, given, self.prices, auction.holidays, built_in)
+
+    def _learn(self, names: tuple[str, ...]) -> Forecaster:
+        predictors = [self._series(f"day_ahead.predictors.{name}") for name in names]
+        return TwoDayForecast.learnt(self.timeline, self.prices, predictors, self.auction.holidays)
 
     def _reserves_for(self, policy: str) -> list[Forecaster]:
         market, timeline = self.market, self.timeline
-        kind = Averages if policy == "timetable" else ReserveForecast
+        from_prices = Averages if policy == "timetable" else reserve_forecast
         return [
-            Flat(product.price_per_mw_hour)
-            if product.price_per_mw_hour is not None
-            else kind(timeline, reserve_prices_on(market.case, name, timeline.grid))
+            from_prices(timeline, reserve_prices_on(market.case, name, timeline.grid))
+            if product.price_per_mw_hour is None
+            else Flat(product.price_per_mw_hour)
             for name, product in market.spec.ancillary.items()
         ]
 

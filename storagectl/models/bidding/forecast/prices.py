@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import pandas as pd
 
 from storagectl.arrays import Floats
 from storagectl.backtesting.averages import RecentAverages
@@ -57,19 +58,20 @@ class Flat(Forecaster):
         return np.full(len(periods), self.price)
 
 
-class Yesterday(Forecaster):
-    """The last day's prices, at the same times by the clock."""
+class ByTimeOfDay(Forecaster):
+    """Each day's row of `profiles` [day, step of the day] is the forecast for all that follow."""
 
-    def __init__(self, timeline: Timeline, prices: Floats) -> None:
-        self.timeline, self.slot = timeline, timeline.grid.calendar.slot
-        self.table = np.full((timeline.edges.size, slots_per_day(timeline.grid.step)), np.nan)
-        self.table[timeline.day + 1, self.slot] = prices
-        for before, day in zip(self.table, self.table[1:], strict=False):
-            np.copyto(day, before, where=np.isnan(day))
+    def __init__(self, timeline: Timeline, profiles: Floats) -> None:
+        self.timeline, self.profiles = timeline, profiles
+
+    @classmethod
+    def yesterdays(cls, timeline: Timeline, prices: Floats) -> "ByTimeOfDay":
+        return cls(timeline, pd.DataFrame(timeline.by_time_of_day(prices)).ffill().to_numpy())
 
     def ahead(self, periods: range) -> Floats:
-        span = slice(self.timeline.offset + periods.start, self.timeline.offset + periods.stop)
-        return self.table[self.timeline.day[span.start], self.slot[span]]
+        timeline = self.timeline
+        span = slice(timeline.offset + periods.start, timeline.offset + periods.stop)
+        return self.profiles[timeline.day[span.start] - 1, timeline.grid.calendar.slot[span]]
 
 
 class UsersForecast(Forecaster):

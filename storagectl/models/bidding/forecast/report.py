@@ -3,6 +3,7 @@
 Every forecast is made from the days before it, so no day that is scored had been fitted to.
 """
 
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -15,10 +16,11 @@ from storagectl.models.bidding.market import Market
 from storagectl.models.bidding.site import Site
 from storagectl.models.bidding.spec import BiddingSpec
 from storagectl.models.bidding.timing import days_of, straddles_midnight
+from storagectl.outcomes.panels import runs_panel
 from storagectl.processes.calibration import LEAST_DAYS, calibration_data
 from storagectl.processes.case import Case
 from storagectl.registry import DEFAULT_POLICY
-from storagectl.result import Panel, Result, amount, percent
+from storagectl.result import Panel, Result
 from storagectl.storage.foresight import Future, foresight_moves
 from storagectl.storage.payoff import Plant
 from storagectl.storage.store import Ending, draws_for, levels_after, plain_plant
@@ -30,6 +32,7 @@ _RIVALS = {
     "timetable": ("timetable", "Timetable"),
     "yesterday": ("yesterday", "Yesterday's prices"),
 }
+_ERRORS = {"mean_absolute_error": "Mean error", "root_mean_square_error": "Root mean square"}
 _MOST_DAYS = 120
 
 
@@ -53,20 +56,18 @@ def forecast_report(case: Case) -> Result:
             "earned": earned,
             "share_of_foresight": share,
         }
-    rows = [
-        [_RIVALS[key][1], *(amount(each[k]) for k in ("mean_absolute_error", "root_mean_square_error",
-         "earned")), percent(each["share_of_foresight"])]
-        for key, each in figures.items()
-    ]  # fmt: skip
-    columns = ["", "Mean error", "Root mean square", f"Earns ({spec.money})", "Of foresight"]
+    columns = _ERRORS | {"earned": f"Earns ({spec.money})"}
     note = (
-        f"From {grid.span()}, each day forecast from those before it. The earnings are of the store "
-        "alone in this auction, with no line, fees or other rules."
+        f"From {grid.span()}, each day forecast from those before it. The earnings are of the "
+        "store alone in this auction, with no line, fees or other rules."
+    )
+    panel = runs_panel(
+        title, columns, _labelled(figures), [note], share_of_foresight="Of foresight"
     )
     window = {"start": grid.start.isoformat(), "end": grid.end.isoformat(), "foresight": best}
     return Result(
         {"calibration": {"day_ahead": window | figures}},
-        panels=[Panel(title, columns, rows, [note], detail=True)],
+        panels=[replace(panel, detail=True)],
         charts=[_chart(spec, grid, prices, forecasts)],
     )
 
@@ -79,10 +80,13 @@ def backtest_errors(outlook: Outlook, site: Site) -> Result:
         )
         for key, (policy, _) in _RIVALS.items()
     }
-    rows = [[_RIVALS[key][1], *map(amount, each.values())] for key, each in errors.items()]
     title = f"Errors in the backtest's day-ahead prices ({outlook.market.spec.per_mwh})"
-    panel = Panel(title, ["", "Mean error", "Root mean square"], rows, detail=True)
+    panel = replace(runs_panel(title, _ERRORS, _labelled(errors)), detail=True)
     return Result({"backtest": {"forecast_errors": errors}}, panels=[panel])
+
+
+def _labelled(figures: dict[str, Any]) -> dict[str, Any]:
+    return {_RIVALS[key][1]: each for key, each in figures.items()}
 
 
 def _scored_days(case: Case) -> TimeGrid | None:
@@ -137,9 +141,7 @@ def _chart(
 ) -> Chart:
     week = slice(-7 * DAY // grid.step, None)
     series = {"price": prices[week]} | {k: forecasts[k][week] for k in ("forecast", "timetable")}
-    return Chart(
-        "day_ahead_forecast", "The day-ahead forecast",
-        "The calibration's last week, as it was forecast when each day's auction closed.",
-        f"Date ({grid.zone})", [Plot.of("steps", f"Price ({spec.per_mwh})", grid.clock[week], series)],
-        "time",
-    )  # fmt: skip
+    plot = Plot.of("steps", f"Price ({spec.per_mwh})", grid.clock[week], series)
+    caption = "The calibration's last week, as it was forecast when each day's auction closed."
+    title = "The day-ahead forecast"
+    return Chart("day_ahead_forecast", title, caption, f"Date ({grid.zone})", [plot], "time")

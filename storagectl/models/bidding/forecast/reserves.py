@@ -1,3 +1,24 @@
-from storagectl.models.bidding.forecast.prices import Averages
+"""A reserve's price, forecast by a quick and a slow average of each time of day.
 
-ReserveForecast = Averages
+These prices lie near a floor and spike far above it, so the averages are of their fourth roots.
+"""
+
+import numpy as np
+import pandas as pd
+
+from storagectl.arrays import Floats
+from storagectl.models.bidding.forecast.history import Timeline
+from storagectl.models.bidding.forecast.prices import ByTimeOfDay
+
+# The weight of the average with each half-life, in days.
+_WEIGHTS = {0.5: 0.4, 7.0: 0.6}
+_ROOT = 4
+
+
+def reserve_forecast(timeline: Timeline, prices: Floats) -> ByTimeOfDay:
+    roots = pd.DataFrame(np.maximum(timeline.by_time_of_day(prices), 0.0) ** (1 / _ROOT))
+    averages = (
+        weight * roots.ewm(halflife=days, ignore_na=True).mean().to_numpy()
+        for days, weight in _WEIGHTS.items()
+    )
+    return ByTimeOfDay(timeline, np.sum(list(averages), axis=0) ** _ROOT)

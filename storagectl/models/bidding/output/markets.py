@@ -78,8 +78,8 @@ def _foresight_panels(market: Market, figures: Mapping[str, Any]) -> list[Panel]
     if spec.generation:
         notes.append(
             f"The plant earns {amount(lead['value'])} with the store, and "
-            f"{amount(lead['no_storage_value'])} without. With foresight the farm has no errors for "
-            "the store to make good, so foresight's figure counts from a farm that has it too."
+            f"{amount(lead['no_storage_value'])} without. With foresight the farm has no errors "
+            "for the store to make good, so its figure counts from a farm with foresight too."
         )
     return [value_panel(spec, rows, notes)]
 

@@ -2,7 +2,8 @@
 
 A table has two rows. The first holds moves in MWh, ascending, and the second the payoff of each,
 which is linear between them. The last column instead holds the lowest and the highest move that is
-permitted, and both are among the others. A store that can make none of those comes as near as it can.
+permitted, and both are among the others. A store that can make no such move comes as near as it
+can.
 
 Moves, levels and allowances count in grid cells here.
 """
