@@ -20,7 +20,7 @@ from storagectl.errors import InputError
 from storagectl.lattice.chain import Chain
 from storagectl.models.bidding.delivery.book import Book
 from storagectl.models.bidding.delivery.payoff import FREEDOMS, FREELY, table_shape, tabulate
-from storagectl.models.bidding.forecast.history import recent_mean
+from storagectl.models.bidding.forecast.timeline import recent_mean
 from storagectl.models.bidding.market import Market, prices_on
 from storagectl.models.bidding.site import Site
 from storagectl.models.bidding.spec import BiddingSpec

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.models.bidding.forecast.history import recent_mean
+from storagectl.models.bidding.forecast.timeline import recent_mean
 from storagectl.models.bidding.market import Market, prices_on
 
 # The losses come in rare spikes, so their averages need a long memory.

@@ -8,7 +8,7 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.models.bidding.forecast.farm import FarmOutlook
-from storagectl.models.bidding.forecast.history import Timeline
+from storagectl.models.bidding.forecast.timeline import Timeline
 from storagectl.models.bidding.forecast.prices import (
     Averages,
     ByTimeOfDay,

@@ -9,7 +9,7 @@ import pandas as pd
 from storagectl.arrays import Floats
 from storagectl.backtesting.averages import RecentAverages
 from storagectl.models.bidding.forecast.day_ahead import forecast_prices
-from storagectl.models.bidding.forecast.history import Timeline
+from storagectl.models.bidding.forecast.timeline import Timeline
 from storagectl.timegrid import slots_per_day
 
 

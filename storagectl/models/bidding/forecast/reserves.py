@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from storagectl.arrays import Floats
-from storagectl.models.bidding.forecast.history import Timeline
+from storagectl.models.bidding.forecast.timeline import Timeline
 from storagectl.models.bidding.forecast.prices import ByTimeOfDay
 
 # The weight of the average with each half-life, in days.
