@@ -1,160 +1,192 @@
-"""What is known of each day at its auction, in units of the recent spread of prices."""
+"""What is known of each day at its auction, and the target to be forecast from it.
+
+All are free of units and of about unit size, so that one penalty suits every market. Bare numbers
+are lags and half-lives in days, several of each so that the regressions may choose, or else factors
+that bring a feature to that size.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from storagectl.arrays import Floats, Ints
-from storagectl.models.bidding.forecast.days import (
+from storagectl.arrays import Floats
+from storagectl.models.bidding.forecast.analogues import on_similar_days, towards_earlier_years
+from storagectl.models.bidding.forecast.daily_tables import (
+    WORKDAY,
+    Days,
     before,
     before_among,
     centred,
+    curvature,
     daily_mean,
     lagged,
     latest,
-    otherwise,
-    ratio,
-    so_far,
+    part_means,
+    shifted,
+    slope,
+    softened,
+)
+from storagectl.models.bidding.forecast.history import (
+    USUAL_DAYS,
+    PredictorHistory,
+    PriceHistory,
+    lately,
 )
 
-C = dict(
-    soft=3.0,
-    tsoft=4.0,
-    hl=7,
-    wpow=1.0,
-    xhl=30,
-    an=1,
-    an_t=0.3,
-    an_age=60,
-    an_kind=1.0,
-    an_y=0.0,
-    fund=1,
-    fhl=20,
-    fl=0.03,
-    ly=15,
-    base=10,
-    sc_l=0.2,
-)
+_KNEE, _LARGEST = 3.0, 10.0  # of any feature or target
+_WEIGHT_POWER = 1.3
+_TIE = 0.1  # in scales
 
 
 @dataclass(frozen=True)
 class Examples:
-    """A price is `baseline + scale * target`."""
+    """Finite throughout. A day that cannot be learnt from has no weight."""
 
-    baseline: Floats  # [day, hour]
-    scale: Floats  # [day, 1]
     hourly: Floats  # [day, hour, feature]
     daily: Floats  # [day, feature]
-    target: Floats  # [day, hour]
+    target: Floats  # [day, hour]: the price less the usual one, in scales
     weight: Floats  # [day]
 
 
-def softened(values: Floats, knee: float) -> Floats:
-    return knee * np.arcsinh(values / knee)
-
-
-def examples(prices: Floats, predictors: Sequence[Floats], weekday: Ints, dates: Ints) -> Examples:
-    days, hours = prices.shape
-    kind = np.maximum(weekday - 4, 0)
-    middle = np.median(prices, axis=1, keepdims=True)
-    spread = daily_mean(np.abs(prices - middle)) + C["sc_l"] * np.nan_to_num(
-        np.abs(middle - latest(middle))
-    )
-    scale = before(np.sqrt(spread), C["hl"]) ** 2
-    after = so_far(np.sqrt(spread), C["hl"]) ** 2
-    tame = middle + after * softened(ratio(prices - middle, after), C["soft"])
-    level, shape = daily_mean(tame), centred(tame)
-    unit = ratio(shape, np.sqrt(spread * after)) + 0 * shape
-    usual_level = before(level, 3)
-    usual = before(unit, C["base"])
-    same_kind = otherwise(before_among(unit, kind, 5), usual)
-    base = (usual + same_kind) / 2
-    base_level = (latest(level) + usual_level) / 2
-    yesterday = ratio(latest(shape), scale)
-    slow = before(unit, 30)
-    odd = unit - usual
-    hourly = [
-        base,
-        yesterday - base,
-        lagged(unit, 2) - base,
-        lagged(unit, 7) - base,
-        before(unit, 2.5) - base,
-        slow - base,
-        same_kind - usual,
-        before_among(odd, weekday, 8),
-        before_among(odd, kind, 25),
-        lagged(before_among(odd, kind, 25), 1),
-        last_year(unit, usual),
-        last_year(unit, usual) - before(last_year(unit, usual), C["base"]),
-        neighbours(base) - base,
-        neighbours(yesterday - base),
-    ]
-    surprise = ratio(latest(tame) - usual_level, scale) - usual
-    daily = [
-        surprise[:, -1:],
-        *(daily_mean(part) for part in np.array_split(surprise, min(hours, 6), axis=1)),
-        ratio(latest(tame)[:, -1:] - base_level, scale) - base[:, :1],
-        ratio(before(level, 14) - base_level, scale),
-        ratio(lagged(level, 7) - base_level, scale),
-        ratio(lagged(level, 2) - base_level, scale),
-        np.log(np.maximum(ratio(latest(spread), scale), 0.1)),
-        np.log(np.maximum(ratio(before(np.sqrt(spread), 40) ** 2, scale), 0.1)),
-        np.arcsinh(ratio(base_level, scale) / 3) - 1,
-        weekday[:, None] == np.array([0, 4, 5, 6]),
-        lagged(kind[:, None] > 0, 1),
-        0.5 * np.cos(2 * np.pi * dates[:, None] / 365.25 - np.array([0, np.pi / 2])),
-    ]
-    standard = []
-    for table in predictors:
-        centre = so_far(daily_mean(table), C["xhl"])
-        deviation = np.sqrt(so_far(daily_mean((table - centre) ** 2), C["xhl"]))
-        table = otherwise(table, before(table, C["base"]))
-        x = ratio(table - centre, deviation)
-        unusual = ratio(
-            table - (before(table, C["base"]) + before_among(table, kind, 5)) / 2, deviation
-        )
-        change = ratio(table - lagged(table, 1), deviation)
-        hourly += [
-            x,
-            unusual,
-            change,
-            np.gradient(unusual, axis=1) if hours > 1 else unusual,
-            neighbours(x) - x,
-            ratio(table - before(table, 2.5), deviation),
-        ]
-        daily += [
-            daily_mean(unusual),
-            daily_mean(change),
-            daily_mean(x),
-            x[:, :1] - ratio(lagged(table, 1)[:, -1:] - centre, deviation),
-        ]
-        standard.append(np.nan_to_num(x))
-    baseline = base_level + scale * base
-    raw = ratio(prices - baseline, scale) + 0 * prices
-    known = np.isfinite(raw).all(axis=1) & (scale[:, 0] > 0)
-    mid = np.median(raw, axis=1, keepdims=True)
-    target = np.nan_to_num(
-        softened(mid, C["tsoft"]) + softened(raw - mid + base, C["tsoft"]) - base
-    )
-    weight = known / (0.5 + np.sqrt((centred(target) ** 2).mean(axis=1))) ** C["wpow"]
-    clean = lambda x: softened(np.nan_to_num(x), 3.0)
+def examples(prices: PriceHistory, predictors: Sequence[PredictorHistory], days: Days) -> Examples:
+    usual = prices.usual_shape
+    hourly = [usual, *_past_shapes(prices, days), *_similar_days(prices, predictors, days)]
+    daily = [_last_day(prices)]
+    conditions = [*_conditions(prices), *_calendar(days)]
+    for each in predictors:
+        hourly += _predictor_by_hour(each)
+        daily += _predictor_by_day(each)
+        conditions.append(daily_mean(each.scaled(each.values - each.usual)))
+    # These stretch or flatten the usual shape.
+    hourly += [0.5 * usual * bounded(condition) for condition in conditions]
+    error = prices.scaled(prices.prices - prices.usual)
+    median = np.median(error, axis=1, keepdims=True)
+    target = bounded(median) + bounded(error - median)
+    # Days that went far astray count for less, as in a robust regression.
+    weight = (0.5 + target.std(axis=1)) ** -_WEIGHT_POWER
     return Examples(
-        baseline, scale, clean(np.stack(hourly, axis=2)), clean(np.hstack(daily)), target, weight
+        hourly=bounded(np.stack(hourly, axis=2)),
+        daily=bounded(np.hstack([*daily, *conditions, _season(days)])),
+        target=target,
+        weight=weight * (np.isfinite(median) & (prices.scale > 0))[:, 0],
     )
 
 
-def neighbours(table: Floats) -> Floats:
-    padded = np.pad(table, ((0, 0), (1, 1)), mode="edge")
-    return (padded[:, :-2] + padded[:, 2:]) / 2
+def with_curves(known: Examples, prices: PriceHistory, expected: Floats) -> Examples:
+    """With further features: curved functions of a first forecast of the target."""
+    shape = centred(softened(expected + prices.usual_shape, 2))
+    price = prices.scaled(prices.usual) + expected
+    curves = [
+        shape**2,
+        shape * np.abs(shape),
+        shape * daily_mean(expected),
+        2 * np.maximum(-price, 0),
+        2 / (1 + price**2) ** 2,
+    ]
+    return replace(known, hourly=np.dstack([known.hourly, bounded(np.dstack(curves))]))
 
 
-def last_year(unit: Floats, usual: Floats) -> Floats:
-    sums, weights = np.zeros(unit.shape), np.zeros((len(unit), 1))
-    known, values = np.isfinite(unit[:, :1]), np.nan_to_num(unit)
-    for year in range(1, 5):
-        for offset in range(-35, 36):
-            lag, weight = 365 * year + offset, 0.7**year * np.exp(-0.5 * (offset / C["ly"]) ** 2)
-            sums[lag:] += weight * values[:-lag]
-            weights[lag:] += weight * known[:-lag]
-    return (sums - weights * usual) / (weights + 3)
+def bounded(values: Floats) -> Floats:
+    """With outliers drawn in, and zero for gaps."""
+    return np.clip(softened(np.nan_to_num(values), _KNEE), -_LARGEST, _LARGEST)
+
+
+def _past_shapes(prices: PriceHistory, days: Days) -> list[Floats]:
+    shape, usual = prices.shape, prices.usual_shape
+    recent, ranks = before(shape, USUAL_DAYS), _ranks(shape)
+    yesterday = prices.scaled(latest(centred(prices.tamed)))
+    rivals = [
+        yesterday,
+        lagged(shape, 2),
+        lagged(shape, 7),
+        before(shape, 2.5),
+        recent,
+        before(shape, 30),
+        before(ranks, 1),
+        before(ranks, 10),
+        before_among(ranks, days.kind, 5),
+    ]
+    of_kind = before_among(shape - recent, days.kind, 25)
+    of_season = towards_earlier_years(shape, recent)
+    # The sun ignores a change of the clocks.
+    by_sun = shifted(before(shifted(shape, days.clock_shift), USUAL_DAYS), -days.clock_shift)
+    return [
+        *(rival - usual for rival in rivals),
+        before_among(shape - recent, days.weekday, 8),
+        of_kind,
+        lagged(of_kind, 1),
+        of_season,
+        of_season - before(of_season, USUAL_DAYS),
+        2 * (by_sun - recent),
+        curvature(usual),
+        curvature(yesterday - usual),
+    ]
+
+
+def _ranks(shape: Floats) -> Floats:
+    """Each hour's rank in its day, from -2 to 2. Near ties count as ties."""
+    return 2 * np.tanh((shape[:, :, None] - shape[:, None]) / _TIE).mean(axis=2)
+
+
+def _similar_days(
+    prices: PriceHistory, predictors: Sequence[PredictorHistory], days: Days
+) -> list[Floats]:
+    tables = [prices.shape, prices.tamed, *(each.values for each in predictors)]
+    shape, tamed, *others = on_similar_days(tables, prices, predictors, days)
+    return [
+        shape - prices.usual_shape,
+        prices.scaled(tamed - prices.usual),
+        *(each.scaled(each.values - then) for each, then in zip(predictors, others, strict=True)),
+    ]
+
+
+def _last_day(prices: PriceHistory) -> Floats:
+    """How the last prices stood beside the usual ones, above all at midnight."""
+    last = prices.scaled(latest(prices.tamed) - prices.usual_level)
+    surprise = last - before(prices.shape, USUAL_DAYS)
+    step = last[:, -1:] - prices.usual_shape[:, :1]
+    levels = [lagged(daily_mean(prices.tamed), lag) - prices.usual_level for lag in (2, 7)]
+    return np.hstack([part_means(surprise, 6), surprise[:, -1:], step, *map(prices.scaled, levels)])
+
+
+def _conditions(prices: PriceHistory) -> list[Floats]:
+    """Whether prices have lately been high, and wild."""
+    spreads = latest(prices.spread), before(np.sqrt(prices.spread), 40) ** 2
+    return [
+        prices.scaled(before(daily_mean(prices.tamed), 14) - prices.usual_level),
+        np.arcsinh(prices.scaled(prices.usual_level) / 3) - 1,
+        *(np.log(np.maximum(prices.scaled(spread), 0.1)) for spread in spreads),
+    ]
+
+
+def _calendar(days: Days) -> list[Floats]:
+    weekdays = [1.0 * (days.weekday[:, None] == weekday) for weekday in (0, 4, 5, 6)]
+    # The usual level has yesterday's kind of day in it, so a change of kind moves the price.
+    off = 1.0 * (days.kind[:, None] != WORKDAY)
+    return [*weekdays, 2 * (off - lately(off))]
+
+
+def _season(days: Days) -> Floats:
+    angle = 2 * np.pi * days.date / 365.25
+    return 0.5 * np.column_stack([np.cos(angle), np.sin(angle)])
+
+
+def _predictor_by_hour(predictor: PredictorHistory) -> list[Floats]:
+    values = predictor.values
+    references = predictor.centre, predictor.usual, lagged(values, 1), before(values, 2.5)
+    differences = [values - reference for reference in references]
+    bends = [slope(values - predictor.usual), curvature(values)]
+    return [predictor.scaled(each) for each in differences + bends]
+
+
+def _predictor_by_day(predictor: PredictorHistory) -> list[Floats]:
+    values, yesterday = predictor.values, lagged(predictor.values, 1)
+    differences = [
+        daily_mean(values) - predictor.centre,
+        daily_mean(values - yesterday),
+        values[:, :1] - yesterday[:, -1:],
+        0.5 * part_means(centred(values - predictor.usual), 4),
+        0.5 * part_means(centred(values - yesterday), 4),
+    ]
+    return [predictor.scaled(each) for each in differences]

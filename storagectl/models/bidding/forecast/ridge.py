@@ -1,48 +1,77 @@
-"""Ridge regressions of a day's shape and of its level."""
+"""Ridge regressions that forget slowly, and are refitted as the days pass.
+
+A day's shape is fitted apart from its level, whose errors are larger but cost a store little. With
+weights W that halve with age, the shape's coefficients for hour h are
+
+    b[h] = (X' W[h] X + p I)^-1 (X' W[h] y + p b)
+
+where W[h] also falls with the distance from h, and b is the ridge estimate that pools all hours.
+Short histories thus give one model for the day, and long ones a model for each hour.
+"""
 
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.models.bidding.forecast.days import centred, daily_mean
+from storagectl.models.bidding.forecast.daily_tables import blocks, centred, daily_mean
 from storagectl.models.bidding.forecast.features import Examples
 
-REFIT_DAYS = 14
-R = dict(rhl=250, lp=30.0, lh=60.0, bw=0.7, ll=10.0)
+_REFIT_DAYS, _HALF_LIFE_DAYS = 7, 730
+_POOLED_PENALTY, _HOURLY_PENALTY, _LEVEL_PENALTY = 15.0, 80.0, 5.0
+_NEARBY_HOURS = 1.5  # the standard deviation of the weights with which hours share their data
+_DAILY_SIZE = 0.5  # a feature of the whole day is seen only once a day, and so is trusted less
 
 
-def regression(known: Examples, first_day: int) -> Floats:
-    days, hours = known.target.shape
-    daily = np.c_[known.daily, np.ones(days)]
-    x = np.concatenate(
-        [
-            centred(known.hourly),
-            np.repeat(daily[:, None], hours, 1),
-            centred(known.target)[..., None],
-        ],
-        axis=2,
+def ridge_forecast(known: Examples, first_day: int, refit_days: int = _REFIT_DAYS) -> Floats:
+    """The expected target, [day, hour], from `first_day` on."""
+    daily = np.column_stack([known.daily, known.hourly.mean(axis=1)])
+    level = daily_regression(
+        daily, daily_mean(known.target), known.weight, _LEVEL_PENALTY, first_day
     )
-    z = np.c_[daily, known.hourly.mean(axis=1), daily_mean(known.target)]
-    n, m = x.shape[2] - 1, z.shape[1] - 1
-    gram, level = np.zeros((hours, n + 1, n + 1)), np.zeros((m + 1, m + 1))
-    near = np.exp(
-        -0.5 * (np.subtract.outer(np.arange(hours), np.arange(hours)) * 24 / hours / R["bw"]) ** 2
-    )
-    out, keep = np.zeros((days, hours)), 0.5 ** (REFIT_DAYS / R["rhl"])
-    for start in range(0, days, REFIT_DAYS):
-        block = slice(start, start + REFIT_DAYS)
-        rows = x[block].transpose(1, 0, 2)
+    return level + _shapes(known, first_day, refit_days)
+
+
+def daily_regression(
+    features: Floats,
+    targets: Floats,
+    weight: Floats,
+    penalty: float,
+    first_day: int,
+    delay: int = 0,
+) -> Floats:
+    """One regression for each column of `targets`, which are known `delay` days late."""
+    x = np.column_stack([features, np.ones(len(features))])
+    both = np.hstack([x, targets])
+    moments, expected = np.zeros((x.shape[1], both.shape[1])), np.zeros(targets.shape)
+    for block in blocks(len(x), _REFIT_DAYS):
         if block.stop > first_day:
-            total = gram.sum(axis=0)
-            pooled = np.linalg.solve(total[:n, :n] + R["lp"] * np.eye(n), total[:n, n])
-            local = np.tensordot(near, gram, 1)
-            own = np.linalg.solve(
-                local[:, :n, :n] + R["lh"] * np.eye(n), local[:, :n, n:] + R["lh"] * pooled[:, None]
-            )
-            out[block] = centred((rows[..., :n] @ own)[..., 0].T)
-            out[block] += z[block, :m] @ np.linalg.solve(
-                level[:m, :m] + R["ll"] * np.eye(m), level[:m, m:]
-            )
-        weight = known.weight[block]
-        gram = keep * gram + (rows.transpose(0, 2, 1) * weight) @ rows
-        level = keep * level + (z[block].T * weight) @ z[block]
-    return out
+            expected[block] = x[block] @ ridge_coefficients(moments, penalty)
+        new = slice(max(block.start - delay, 0), block.stop - delay)
+        moments *= 0.5 ** (_REFIT_DAYS / _HALF_LIFE_DAYS)
+        moments += (x[new].T * weight[new]) @ both[new]
+    return expected
+
+
+def _shapes(known: Examples, first_day: int, refit_days: int) -> Floats:
+    days, hours = known.target.shape
+    daily = _DAILY_SIZE * np.column_stack([known.daily, np.ones(days)])
+    columns = centred(known.hourly), np.repeat(daily[:, None], hours, axis=1), centred(known.target)
+    both = np.dstack(columns).transpose(1, 0, 2)
+    x, size = both[..., :-1], both.shape[2] - 1
+    clock = np.arange(hours) * 24 / hours
+    nearness = np.exp(-0.5 * ((clock[:, None] - clock) / _NEARBY_HOURS) ** 2)
+    moments, expected = np.zeros((hours, size, size + 1)), np.zeros((days, hours))
+    for block in blocks(days, refit_days):
+        if block.stop > first_day:
+            pooled = ridge_coefficients(moments.sum(axis=0), _POOLED_PENALTY)
+            own = ridge_coefficients(np.tensordot(nearness, moments, 1), _HOURLY_PENALTY, pooled)
+            expected[block] = (x[:, block] @ own)[..., 0].T
+        moments *= 0.5 ** (refit_days / _HALF_LIFE_DAYS)
+        moments += (x[:, block].mT * known.weight[block]) @ both[:, block]
+    return centred(expected)
+
+
+def ridge_coefficients(moments: Floats, penalty: float, prior: Floats | float = 0.0) -> Floats:
+    """From X' W [X y]."""
+    size = moments.shape[-2]
+    gram, products = moments[..., :size], moments[..., size:]
+    return np.asarray(np.linalg.solve(gram + penalty * np.eye(size), products + penalty * prior))
