@@ -39,7 +39,7 @@ class _Part:
 def read_series(data: Data, default_timezone: str | None = None, held: bool = False) -> Series:
     """The series that a `data` block names, in the file's unit.
 
-    If it is `held`, a row for each date or month lasts for all of that local day or month.
+    If it is `held`, a row for each block of hours, date or month lasts for all of it, locally.
     """
     # A pattern is matched once, so that the files recorded are the files read.
     data = data.model_copy(update={"file": tuple(data.paths())})

@@ -1,6 +1,6 @@
 """Replaying policies and foresight on observed data, each beside the plant without its store."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from storagectl.models.bidding.bidder import Bidder
 from storagectl.models.bidding.delivery.book import Book
 from storagectl.models.bidding.delivery.operator import Operator
 from storagectl.models.bidding.delivery.real_time import RealTime, Trading
+from storagectl.models.bidding.delivery.simple_rule import at_mean_price
 from storagectl.models.bidding.forecast.outlook import Outlook
 from storagectl.models.bidding.foresight import day_ahead_foresight, foresight
 from storagectl.models.bidding.market import Market
@@ -31,21 +32,25 @@ class Backtest:
         self.freedom = market.spec.deviate if real_time else "never"
 
     def policy(self, name: str, advance: Advance = unwatched, site: Site | None = None) -> Run:
-        """Only `optimal` leaves its schedule. Another `site` differs in its offers or its store."""
+        """Another `site` differs from this backtest's in its offers or its store."""
         site, real_time = site or self.site, self.real_time
         if isinstance(name, Plugin):
-            site = site.offering()
-            user = UserBids(name, self.market, self.outlook)
-            operator = Operator(self._book(site), self.freedom)
+            user, operator = (
+                UserBids(name, self.market, self.outlook),
+                self._operator(site.offering()),
+            )
             Bidder(operator, self.outlook, DEFAULT_POLICY, user.plan).replay(advance)
             return Run(self.market, operator.book, operator.flows, user.cut_steps)
-        trades = (
-            real_time and name == DEFAULT_POLICY and (site.plant.max_rise or site.plant.max_fall)
-        )
-        if real_time and trades and self._ignores_position(site):
-            return self._as_merchant(site, real_time, advance)
-        trader = Trading(real_time) if real_time and trades else None
-        operator = Operator(self._book(site), self.freedom, trader)
+        operator = self._operator(site)
+        if real_time and (site.plant.max_rise or site.plant.max_fall):
+            if name == DEFAULT_POLICY and self._ignores_position(site):
+                return self._as_merchant(site, real_time, advance)
+            if name == DEFAULT_POLICY:
+                operator = Operator(operator.book, self.freedom, Trading(real_time))
+            elif site.has_farm and self.market.spec.settlement.has_two_prices:
+                operator = Operator(
+                    operator.book, "to_balance", partial(at_mean_price, self.market)
+                )
         Bidder(operator, self.outlook, name).replay(advance)
         return Run(self.market, operator.book, operator.flows)
 
@@ -86,7 +91,7 @@ class Backtest:
         return spec.chases_real_time and not (spec.settlement.long or holds or by_price or has_gaps)
 
     def _as_merchant(self, site: Site, real_time: RealTime, advance: Advance) -> Run:
-        """The position is a schedule that runs on from day to day, whatever the store really does."""
+        """The position is a schedule that runs on from day to day, whatever the store does."""
         book = self._book(site)
         Bidder(Operator(book), self.outlook, DEFAULT_POLICY).replay(unwatched)
         book.duties["scheduled"] = real_time.merchant_draws(advance)
@@ -109,6 +114,10 @@ class Backtest:
         operator, periods = Operator(book, freedom), book.site.grid.periods
         operator.run_until(periods, periods)
         return Run(self.market, book, operator.flows)
+
+    def _operator(self, site: Site) -> Operator:
+        """One whose store keeps to its schedule."""
+        return Operator(self._book(site), self.freedom)
 
     def _book(self, site: Site) -> Book:
         """A plant that never deviates curtails by the day-ahead price."""

@@ -84,10 +84,11 @@ def _on_settlement(case: Case, spec: BiddingSpec) -> Iterator[str]:
         )
     if spec.deviate != spec.settlement.deviate:
         yield "With no farm there is no imbalance to shrink, so to_balance is the same as never."
-    if spec.deviate == "freely" and spec.settlement.observed == "all":
+    if spec.chases_real_time:
+        seen = "its own" if spec.settlement.observed == "all" else "the last step's"
         yield (
-            "The store trades knowing each step's real-time price. Where that is set after the "
-            "event, as imbalance prices are, write real_time.observed: none."
+            f"Real-time earnings are a price-taker's, who knows {seen} final price as each step "
+            "begins. Where that comes out later, or the plant's imbalance moves it, it earns less."
         )
     crossed, _, first = _crossings(case)
     if crossed:

@@ -98,6 +98,10 @@ class RealTime(Section):
         "plant's imbalance, or to trade.",
     )
 
+    @property
+    def has_two_prices(self) -> bool:
+        return self.pricing == "two_price" or self.long is not None
+
     @staticmethod
     def check_source(data: Data | None, long: Data | None, short: Data | None) -> Complaints:
         if not (data or long or short):

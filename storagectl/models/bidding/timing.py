@@ -32,11 +32,6 @@ def block_numbers(grid: TimeGrid, block: timedelta | None) -> Ints:
     return np.r_[0, np.cumsum(begins)]
 
 
-def first_periods(blocks: Ints) -> Ints:
-    """Where each block begins."""
-    return np.flatnonzero(np.diff(blocks, prepend=blocks[0] - 1))
-
-
 def gate_period(grid: TimeGrid, day: range, closes_at: time) -> int:
     """The period in which a market for this day closes. Only those before it have been seen."""
     return (min(on_the_day_before(grid, day, closes_at)) - grid.start) // grid.step

@@ -66,9 +66,9 @@ class Information:
         return np.sum(by_output * self.generation_weights, axis=1)
 
 
-def replay_levels(spec: MerchantSpec, rules: Rules, replay: Replay) -> int:
+def replay_levels(spec: MerchantSpec, rules: Rules, replay: Replay, least_states: int = 1) -> int:
     """Plans only steer, and the store moves freely, so a coarser grid costs a replay little."""
-    states = math.prod(replay.case.node_counts(followed=True))
+    states = max(math.prod(replay.case.node_counts(followed=True)), least_states)
     # Each day's plan looks about two more ahead. Advice plans on the grid of any backtest.
     return level_count(spec, rules, states, 3 * YEAR // replay.grid.step, cells_a_step=2)
 

@@ -41,6 +41,9 @@ from storagectl.storage.terms import support_per_mwh
 from storagectl.timegrid import slots_per_day
 
 _SPREAD_HALF_LIFE_DAYS = 14.0
+# With a tabulated payoff the work grows with the square of the levels, so even a small lattice gets
+# only as many as one of this size would.
+_LEAST_STATES = 120
 
 
 def merchant_case(case: Case) -> Case:
@@ -76,7 +79,10 @@ class RealTime:
         """`replay` is of the `merchant_case`, over the market's periods."""
         self.market, self.site, self.spec = market, site, market.spec
         merchant = self.spec.as_merchant().model_copy(update={"storage": site.storage})
-        levels = replay_levels(merchant, rules, replay)
+        self._as_merchant = Planner(
+            merchant, site.plant, site.terms, replay, replay_levels(merchant, rules, replay)
+        )
+        levels = replay_levels(merchant, rules, replay, least_states=_LEAST_STATES)
         self.planner = Planner(merchant, site.plant, site.terms, replay, levels)
 
     @property
@@ -96,7 +102,7 @@ class RealTime:
 
     def merchant_draws(self, advance: Advance) -> Floats:
         """What the merchant model's optimal policy draws in each step."""
-        run = Backtest(self.planner).replay_policy("optimal", advance)
+        run = Backtest(self._as_merchant).replay_policy("optimal", advance)
         return draws_for(self.site.plant, run.moves[:, 0])
 
     @cached_property
@@ -151,17 +157,16 @@ class RealTime:
 
         Day-ahead prices are known before the period `published`.
         """
-        paid = chain.unseen or chain
-        outcomes = paid.shifted(paid.values[:, :, None], paid.shifts(output_mw)[:, None])
-        long, short = outcomes.copy(), outcomes.copy()
-        if self.spec.settlement.pricing == "two_price":
-            day_ahead = self.market.prices.day_ahead[start:published, None, None][: len(outcomes)]
-            known = slice(len(day_ahead))
-            long[known], short[known] = (f(outcomes[known], day_ahead) for f in (np.fmin, np.fmax))
-        elif self.spec.settlement.long:
-            long, short = outcomes - self._half_spreads[start], outcomes + self._half_spreads[start]
-        return np.array(
-            [chain.expectation(each) if chain.unseen else each for each in (long, short)]
+        if self.spec.settlement.pricing == "single":
+            half = self._half_spreads[start] if self.spec.settlement.long else 0.0
+            return np.add.outer([-half, half], _with_output(chain, output_mw))
+        outcomes = _with_output(chain.unseen or chain, output_mw)
+        day_ahead = np.full((len(outcomes), 1, 1), np.nan)
+        known = self.market.prices.day_ahead[start:published][: len(outcomes)]
+        day_ahead[: known.size, 0, 0] = known
+        both = np.stack([np.fmin(outcomes, day_ahead), np.fmax(outcomes, day_ahead)], axis=-1)
+        return np.ascontiguousarray(
+            np.moveaxis(chain.expectation(both) if chain.unseen else both, -1, 0)
         )
 
     def _against(self, book: Book, problem: Problem, start: int) -> Problem:
@@ -198,6 +203,11 @@ class RealTime:
         stake = site.stake(range(start, start + periods), extreme_price(problem.price))
         terms["penalty"] = stake * narrowed
         return replace(problem, terms=terms, payoffs=tables)
+
+
+def _with_output(price: Chain, output_mw: Floats) -> Floats:
+    """[period, price node, output], for a price that may move with the farm's output."""
+    return price.shifted(price.values[:, :, None], price.shifts(output_mw)[:, None])
 
 
 class Trading:

@@ -22,8 +22,7 @@ _LEAST_QUANTILE = 0.1
 
 class FarmOutlook:
     def __init__(self, market: Market) -> None:
-        self.market, settlement = market, market.spec.settlement
-        self.has_two_prices = settlement.pricing == "two_price" or settlement.long is not None
+        self.market = market
 
     def at_gate(self, gate: int, stop: int) -> tuple[Floats, Floats]:
         """The mean and the offer in MWh, for the periods from `gate` to `stop`."""
@@ -33,7 +32,7 @@ class FarmOutlook:
         chain = replace(chain, initial=follower.locate(start, start + 1).weights[0])
         chances, outputs = chain.marginals[1:], chain.values[1:] * market.grid.step_hours
         mean = np.sum(chances * outputs, axis=1)
-        if not self.has_two_prices:
+        if not market.spec.settlement.has_two_prices:
             return mean, mean
         return mean, quantiles(outputs, chances, float(self._quantile[start]))
 

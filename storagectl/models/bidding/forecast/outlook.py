@@ -8,7 +8,6 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.models.bidding.forecast.farm import FarmOutlook
-from storagectl.models.bidding.forecast.timeline import Timeline
 from storagectl.models.bidding.forecast.prices import (
     Averages,
     ByTimeOfDay,
@@ -18,6 +17,7 @@ from storagectl.models.bidding.forecast.prices import (
     UsersForecast,
 )
 from storagectl.models.bidding.forecast.reserves import reserve_forecast
+from storagectl.models.bidding.forecast.timeline import Timeline
 from storagectl.models.bidding.market import Market, reserve_prices_on
 from storagectl.models.bidding.planning.problem import Prospect
 from storagectl.models.bidding.site import Site

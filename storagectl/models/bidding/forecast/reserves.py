@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from storagectl.arrays import Floats
-from storagectl.models.bidding.forecast.timeline import Timeline
 from storagectl.models.bidding.forecast.prices import ByTimeOfDay
+from storagectl.models.bidding.forecast.timeline import Timeline
 
 # The weight of the average with each half-life, in days.
 _WEIGHTS = {0.5: 0.4, 7.0: 0.6}

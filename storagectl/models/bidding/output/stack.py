@@ -67,7 +67,7 @@ def _by_replays(replayer: Backtest, lead: Mapping[str, Any], progress: Progress)
             run = replayer.policy(spec.lead_policy, advance, variant)
             return float(run.totals(replayer.without_store)["storage_value"])
 
-        # Forecasts are all made by now, but the real-time price's follower serves one run at a time.
+        # Forecasts are all made by now, but the real-time price's follower serves one at a time.
         *withouts, at_half = (map if replayer.real_time else side_by_side)(value, variants)
     whole, yearly = lead["storage_value"], lead["storage_value_per_year"]
     adds = dict.fromkeys(spec.ancillary, 0.0)

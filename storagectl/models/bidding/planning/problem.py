@@ -8,7 +8,6 @@ import numpy as np
 
 from storagectl.arrays import Floats, Ints
 from storagectl.models.bidding.site import Site
-from storagectl.models.bidding.timing import first_periods
 from storagectl.storage.payoff import Plant
 from storagectl.storage.store import Ending
 from storagectl.storage.terms import Terms
@@ -94,7 +93,9 @@ class Blocks:
     """Runs of periods that share one quantity."""
 
     def __init__(self, numbers: Ints) -> None:
-        self.of_period, self.firsts = numbers - numbers[0], first_periods(numbers)
+        """A block begins wherever `numbers` change."""
+        begins = np.concatenate([[True], numbers[1:] != numbers[:-1]])
+        self.of_period, self.firsts = np.cumsum(begins) - 1, np.flatnonzero(begins)
         self.lengths = np.bincount(self.of_period)
 
     def least(self, values: Floats) -> Floats:
