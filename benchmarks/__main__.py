@@ -27,8 +27,10 @@ NAMES = (
     "ageing",
     "reserve",
     "balancing",
+    "bidding",
+    "auctions",
 )
-_PEERS = ("highspy", "pypsa", "quantecon")
+_PEERS = ("pypsa", "quantecon")
 
 
 def main() -> None:

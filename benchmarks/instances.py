@@ -18,9 +18,9 @@ from storagectl.stages import Pipeline
 from storagectl.storage.payoff import Plant
 from storagectl.storage.store import Ending
 
-_CONFIGS = Path(__file__).parent.parent / "configs"
-THESIS = _CONFIGS / "thesis-wind-storage.yaml"
-FIRST_RUN = _CONFIGS / "first-run.yaml"
+CONFIGS = Path(__file__).parent.parent / "configs"
+THESIS = CONFIGS / "thesis-wind-storage.yaml"
+FIRST_RUN = CONFIGS / "first-run.yaml"
 
 
 @dataclass(frozen=True)

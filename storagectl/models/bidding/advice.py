@@ -136,7 +136,8 @@ def _panel(site: Site, day: range, bids: pd.DataFrame, per_mwh: str, midnight: f
         for start, row in zip(clock[spans.firsts], np.transpose(figures), strict=True)
     ]
     notes = [
-        "A position above zero is a sale. Bids are quantities, at any price.",
+        "A position above zero is a sale. Bids are quantities at any price, and are not rounded "
+        "to the market's lot.",
         f"They rest on {amount(midnight)} MWh being in the store at midnight. If today's schedule "
         "leads elsewhere, give --midnight-level.",
     ]
