@@ -102,6 +102,7 @@ class Backtest:
         prices = self.market.prices
         known = np.array([prices.long, prices.short]) if freedom == "freely" else self._day_ahead
         book = Book(site, self.market, known)
+        book.duties["sure_generation"] = book.duties["generation"]
         book.enter(range(site.grid.periods), plan)
         return self._followed(book, freedom)
 

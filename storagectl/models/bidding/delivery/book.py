@@ -17,6 +17,7 @@ from storagectl.storage.terms import Terms, plant_in
 # Energies are MWh a step.
 _NUMBERS = (
     "generation",
+    "sure_generation",  # what may be counted on beforehand
     "support",  # per MWh generated
     "long",  # the two prices of imbalance, as they are known or expected when acting
     "short",
@@ -92,13 +93,15 @@ def draw_range(plant: Plant, duty: Any, generation: float, holding: bool) -> tup
 
 @kernel
 def _set_bounds(widest: Plant, terms: Terms, duties: Duties, lowest: float, highest: float) -> None:
-    """Backwards from the last move's bounds, by the moves that are possible with no generation."""
+    """Backwards from the last move's bounds, by the moves that are possible on sure generation."""
     kept = widest.retention
     for t in range(duties.size - 1, -1, -1):
         plant, duty = plant_in(widest, terms[t]), duties[t]
         duty.lowest = lowest = max(lowest, duty.up_energy / kept)
         duty.highest = highest = min(highest, plant.capacity - duty.down_energy)
-        least, most = draw_range(plant, duty, 0.0, True) if duty.live else (0.0, 0.0)
+        least, most = draw_range(plant, duty, duty.sure_generation, True)
+        if not duty.live:
+            least = most = 0.0
         lowest -= move_for(plant, most) + drift(plant, duty)
         highest -= move_for(plant, least) + drift(plant, duty)
         lowest = max(lowest, duty.up_energy) / kept
