@@ -23,6 +23,14 @@ _RECOVERY = 1e3
 _NUDGE = 1e-9
 
 
+def _supply(problem: Problem, generation: Floats) -> Floats:
+    """The most that the farm and the line could feed the store."""
+    plant, terms = problem.plant, problem.terms
+    if plant.surplus_only:
+        return np.maximum(generation - terms["export_limit"], 0.0)
+    return generation + terms["import_limit"] * plant.line_efficiency
+
+
 class Offers:
     """`columns` has, for each product that is offered, each period's accepted MW."""
 
@@ -84,6 +92,8 @@ class Offers:
         """
         problem, reserves = self.problem, self.reserves
         charge, discharge = problem.cut(problem.site.power)
+        supply = _supply(problem, problem.prospect.generation)
+        discharge, charge = np.minimum([discharge, charge], [problem.terms["export_limit"], supply])
         rooms = discharge, charge, np.full(charge.size, problem.plant.capacity)
         gates = {each.closes_at for each in reserves.values() if each.accepted < 1}
         for gate in sorted(gate for gate in gates if gate < problem.site.closes_at):
@@ -116,9 +126,7 @@ class Dispatch:
         self._has_farm = bool(output.any())
         self._export_room = terms["export_limit"]
         self._import_room = terms["import_limit"] * plant.line_efficiency
-        self._supply = output + self._import_room
-        if plant.surplus_only:
-            self._supply = np.maximum(output - self._export_room, 0.0)
+        self._supply = _supply(problem, output)
 
         def flow(*limits: Floats) -> Ints:
             most = blocks.least(np.where(is_open, np.minimum(*limits), 0.0))
