@@ -126,7 +126,7 @@ class Dispatch:
         self._has_farm = bool(output.any())
         self._export_room = terms["export_limit"]
         self._import_room = terms["import_limit"] * plant.line_efficiency
-        self._supply = _supply(problem, output)
+        self._supply = _supply(problem, generation)
 
         def flow(*limits: Floats) -> Ints:
             most = blocks.least(np.where(is_open, np.minimum(*limits), 0.0))
