@@ -50,7 +50,9 @@ def foresight(site: Site, market: Market, advance: Advance = unwatched) -> tuple
     """The best plan, and the freedom that it uses."""
     spec, prices, whole = market.spec, market.prices, _whole(site, market)
     always_bids = market.auction_open[market.live].all() and whole.blocks.lengths.max() == 1
-    if spec.deviate != "freely" or (always_bids and not spec.chases_real_time):
+    # What is refused after the auction has closed can be traded only in real time.
+    frees_room = any(r.accepted < 1 and r.closes_at >= site.closes_at for r in site.reserves)
+    if spec.deviate != "freely" or (always_bids and not (spec.chases_real_time or frees_room)):
         return day_ahead_foresight(site, market, advance), "never"
     has_one_price = np.array_equal(prices.long, prices.short, equal_nan=True)
     if has_one_price and prices.in_real_time[market.live].all() and suits(whole):
@@ -115,7 +117,7 @@ def _together(
     if problem.site.approach.target is not None:
         position.end()
     steps = Blocks(np.arange(len(problem.periods)))
-    delivery = Dispatch(program, problem, offers, steps, market.live[span], generation)
+    delivery = Dispatch(program, problem, offers.decided(), steps, market.live[span], generation)
     delivery.deliver()
 
     long, short = np.nan_to_num([market.prices.long[span], market.prices.short[span]])

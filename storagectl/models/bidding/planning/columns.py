@@ -10,6 +10,8 @@ and the level moves with the deployed energy as well.
 """
 
 import math
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -57,6 +59,12 @@ class Offers:
             if amount := getattr(reserve.needs, need) / (reserve.accepted if pending else 1.0):
                 columns = self.columns[k] if where is None else self.columns[k][where]
                 self.program.enter(rows, columns, factor * amount)
+
+    def decided(self) -> "Offers":
+        """The same columns once every result is out, when only what was accepted is held."""
+        decided = copy(self)
+        decided.reserves = {k: replace(each, accepted=1.0) for k, each in self.reserves.items()}
+        return decided
 
     def deploy(self, rows: Ints, up: float, down: float) -> None:
         """Enter each period's deployed energy, with a factor for each way."""
