@@ -14,6 +14,7 @@ from storagectl.arrays import Floats
 from storagectl.jit import inline_kernel, inner_kernel, kernel
 from storagectl.models.bidding.delivery.book import Duties, draw_range, drift
 from storagectl.models.bidding.delivery.payoff import (
+    FREELY,
     NEVER,
     bends,
     best_export,
@@ -65,6 +66,12 @@ def run_steps(
         if duty.live:
             least, most = _open_draws(plant, duty, NEVER, level, allowance)
             flow.draw = within(duty.scheduled, least, most)
+            # The schedule did not allow for the cycles that a calm or earlier trading may take.
+            in_doubt = flow.draw < 0.0 or len(continuation) > 0
+            if in_doubt and not _keeps_caps(widest, terms[t:], duties[t:], state, flow.draw):
+                sparing = within(0.0, *_open_draws(plant, duty, FREELY, level, allowance))
+                if _keeps_caps(widest, terms[t:], duties[t:], state, sparing):
+                    flow.draw = sparing
             if len(continuation) and own != NEVER:
                 least, most = _open_draws(plant, duty, own, level, allowance)
                 best = _best_draw(
@@ -72,7 +79,7 @@ def run_steps(
                 )
                 # Trading must leave the cycles that the reserves will need.
                 for draw in (within(0.0, least, most), best):
-                    if _keeps_cap(widest, terms[t:], duties[t:], level, state[ALLOWANCE], draw):
+                    if _keeps_caps(widest, terms[t:], duties[t:], state, draw):
                         flow.draw = draw
             flow.export = best_export(
                 plant, duty, own, duty.generation, flow.draw, duty.long, duty.short
@@ -137,20 +144,29 @@ def _best_draw(
 
 
 @inner_kernel
-def _keeps_cap(
-    widest: Plant, terms: Terms, duties: Duties, level: float, allowance: float, draw: float
-) -> bool:
-    """Whether, after this draw, a store that moves only when it must keeps to its daily cap."""
-    for t in range(duties.size if math.isfinite(widest.daily_release) else 0):
+def _keeps_caps(widest: Plant, terms: Terms, duties: Duties, state: Floats, draw: float) -> bool:
+    """Whether, after this draw, a store that moves only when it must keeps to its limits on cycles.
+
+    It looks to the end of tomorrow, beyond which no policy has sold anything.
+    """
+    if math.isinf(widest.daily_release) and math.isinf(duties[0].release_limit):
+        return True
+    level, allowance, released, midnights = state[LEVEL], state[ALLOWANCE], state[RELEASED], 0
+    for t in range(duties.size):
         plant, duty = plant_in(widest, terms[t]), duties[t]
         drifted = level + drift(plant, duty)
+        if t and terms[t].new_day:
+            allowance, midnights = plant.daily_release, midnights + 1
+            if midnights > 1:
+                break
         if t:
-            allowance = plant.daily_release if terms[t].new_day else allowance
             needed = draw_for(plant, within(drifted, duty.lowest, duty.highest) - drifted)
-            draw = within(needed, *draw_range(plant, duty, 0.0, True)) if duty.live else 0.0
+            draw = within(needed, *draw_range(plant, duty, duty.sure_generation, True)) * duty.live
         move = move_for(plant, draw)
-        allowance += min(move, 0.0) - duty.deployed_up / plant.discharge_efficiency
-        if allowance < -TOLERANCE * plant.capacity:
+        release = duty.deployed_up / plant.discharge_efficiency - min(move, 0.0)
+        allowance, released = allowance - release, released + release
+        left = min(allowance, duty.release_limit - released)
+        if release > 0.0 and left < -TOLERANCE * plant.capacity:
             return False
         level = plant.retention * (drifted + move)
     return True
