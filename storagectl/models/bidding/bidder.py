@@ -62,6 +62,10 @@ class Bidder:
     def bid(self, gate: Gate, level: float | None = None) -> None:
         """Plan afresh, keeping what is sold. A `level` replaces the one foreseen at midnight."""
         site, day = self.site, self.site.days[gate.day]
+        prospect = self.outlook.prospect(self.policy, site, gate)
+        closing = np.array([each.closes_at == gate.closes_at for each in site.reserves], bool)
+        if gate.closes_at != site.closes_at and np.isnan(prospect.reserve_prices[closing]).all():
+            return  # Nothing that closes now is expected to pay.
         periods = site.plan_periods(gate.day)
         last = self._last if self._last and self._last[0].periods == periods else None
         expected = self.outlook.until_midnight(site, gate)[self.operator.now - gate.period :]
@@ -70,7 +74,6 @@ class Bidder:
         if site.reserves and site.relies_on_farm and level is None:
             level_if_calm = float(self.operator.foresee(0 * expected, day.stop)[LEVEL])
         level_if_calm = level_if_calm if site.relies_on_farm else None
-        prospect = self.outlook.prospect(self.policy, site, gate)
         problem = Problem(
             site, site.plant, periods, prospect, state[LEVEL] if level is None else level
         )
