@@ -113,6 +113,7 @@ def _together(
     position = Dispatch(
         program, on_paper, offers, problem.blocks, market.auction_open[span], generation
     )
+    offers.back_early_offers(position)
     position.trade(prospect.price)
     if problem.site.approach.target is not None:
         position.end()

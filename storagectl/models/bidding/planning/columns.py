@@ -47,7 +47,6 @@ class Offers:
             self.columns[k] = program.columns(0.0, 0.0, most)[blocks.of_period]
             program.earn(self.columns[k], np.nan_to_num(gains))
             self.begins[blocks.firsts] = True
-        self._back_early_offers()
 
     def hold(self, rows: Ints, need: str, factor: float = 1.0, where: Ints | None = None) -> None:
         """Enter what the offers need in these rows, which are for every period or for `where`.
@@ -72,6 +71,28 @@ class Offers:
             if amount := up * reserve.needs.deployed_up + down * reserve.needs.deployed_down:
                 self.program.enter(rows, self.columns[k], amount)
 
+    def back_early_offers(self, position: "Dispatch") -> None:
+        """What is refused before the auction is free for it, but all that was offered must be real.
+
+        So at such a gate the store must be able to hold the offers, and what it sold earlier, if it
+        dropped the trades that are in their way. Those that make room count, as for any offer.
+        """
+        problem, reserves = self.problem, self.reserves
+        charge, discharge = problem.cut(problem.site.power)
+        supply = _supply(problem, problem.prospect.generation)
+        discharge, charge = np.minimum([discharge, charge], [problem.terms["export_limit"], supply])
+        rooms = discharge, charge, np.full(charge.size, problem.plant.capacity)
+        gates = {each.closes_at for each in reserves.values() if each.accepted < 1}
+        for gate in sorted(gate for gate in gates if gate < problem.site.closes_at):
+            up, down, energy = (self.program.rows(-math.inf, room) for room in rooms)
+            self.program.enter(up, position.charge, -1.0)
+            self.program.enter(down, position.discharge, -1.0)
+            for k, reserve in reserves.items():
+                if reserve.closes_at <= gate:
+                    offered = 1 / reserve.accepted if reserve.closes_at == gate else 1.0
+                    for rows, need in zip((up, down, energy, energy), reserve.needs, strict=False):
+                        self.program.enter(rows, self.columns[k], offered * need)
+
     def have(self, need: str) -> bool:
         return any(getattr(reserve.needs, need) for reserve in self.reserves.values())
 
@@ -92,25 +113,6 @@ class Offers:
         price = prospect.reserve_prices[k] * self.reserves[k].price_share
         held = price * problem.site.grid.step_hours
         return held + needs.deployed_up * sale - needs.deployed_down * purchase
-
-    def _back_early_offers(self) -> None:
-        """What is refused before the auction is free for it, but all that was offered must be real.
-
-        So at such a gate an idle store must be able to hold the offers, and what it sold earlier.
-        """
-        problem, reserves = self.problem, self.reserves
-        charge, discharge = problem.cut(problem.site.power)
-        supply = _supply(problem, problem.prospect.generation)
-        discharge, charge = np.minimum([discharge, charge], [problem.terms["export_limit"], supply])
-        rooms = discharge, charge, np.full(charge.size, problem.plant.capacity)
-        gates = {each.closes_at for each in reserves.values() if each.accepted < 1}
-        for gate in sorted(gate for gate in gates if gate < problem.site.closes_at):
-            up, down, energy = (self.program.rows(-math.inf, room) for room in rooms)
-            for k, reserve in reserves.items():
-                if reserve.closes_at <= gate:
-                    offered = 1 / reserve.accepted if reserve.closes_at == gate else 1.0
-                    for rows, need in zip((up, down, energy, energy), reserve.needs, strict=False):
-                        self.program.enter(rows, self.columns[k], offered * need)
 
 
 class Dispatch:

@@ -53,6 +53,7 @@ def _programmed(
     program, prospect = Program(problem.plant.capacity), problem.prospect
     offers, is_open = Offers(program, problem), ~np.isnan(prospect.price)
     dispatch = Dispatch(program, problem, offers, problem.blocks, is_open, prospect.generation)
+    offers.back_early_offers(dispatch)
     dispatch.trade(prospect.price)
     dispatch.deliver()
     if level_if_calm is not None and problem.offered:
