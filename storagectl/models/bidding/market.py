@@ -104,7 +104,8 @@ class Market(Replay):
     def missing(self) -> Mask:
         """The steps in which the store has no market at all."""
         trades = self._open(self.prices.long) & (self.spec.deviate == "freely")
-        return ~(self.auction_open | trades | self.reserves_open.any(axis=0))
+        reserves = self.reserves_open & (self.reserve_prices > 0)
+        return ~(self.auction_open | trades | reserves.any(axis=0))
 
     @cached_property
     def live(self) -> Mask:

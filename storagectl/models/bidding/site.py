@@ -49,14 +49,17 @@ class Site:
         site = cls(
             grid, spec.storage, plant, terms, power, has_farm, auction.closes_at, blocks, reserves
         )
-        return site.offering(
-            *(
-                reserve.name
-                for reserve in reserves
-                if (most := site.most_when_idle(reserve)) > 0
-                and most >= spec.ancillary[reserve.name].min_mw
-            )
-        )
+        least = (product.min_mw for product in spec.ancillary.values())
+        return replace(site, reserves=tuple(map(site._capped, reserves, least)))
+
+    def _capped(self, reserve: Reserve, least_mw: float) -> Reserve:
+        most = self.most_when_idle(reserve)
+        if most < least_mw or self.storage.energy_mwh == self.storage.minimum_mwh:
+            return replace(reserve, most_mw=0.0)
+        # Otherwise the plant could win a refused share back, by offering more while it charges.
+        if reserve.accepted < 1 and reserve.closes_at < self.closes_at:
+            return replace(reserve, most_mw=min(reserve.most_mw, most))
+        return reserve
 
     def offering(self, *names: str) -> "Site":
         """The same plant, which stays out of all other products."""
@@ -72,9 +75,13 @@ class Site:
         return replace(self.offering(), storage=storage, plant=plant, terms=terms)
 
     def most_when_idle(self, reserve: Reserve) -> float:
-        """The MW of this product that the store can hold at best."""
+        """The MW of this product that the store can hold at best, without trading."""
+        (charge, discharge), terms = self.power, self.terms
+        if not self.has_farm:
+            charge = np.minimum(charge, terms["import_limit"] * self.plant.line_efficiency)
+        discharge = np.minimum(discharge, terms["export_limit"])
         usable = self.storage.energy_mwh - self.storage.minimum_mwh
-        return reserve.most_when_idle(usable, *self.power.max(axis=1))
+        return usable and reserve.most_when_idle(usable, charge.max(), discharge.max())
 
     @cached_property
     def days(self) -> list[range]:

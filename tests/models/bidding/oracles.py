@@ -281,6 +281,19 @@ def scaled(factor, terms):
     return [(factor * coefficient, variable) for coefficient, variable in terms]
 
 
+def largest_offer(rules, product):
+    """One that is partly refused before the auction must suit an idle store."""
+    limits, (up, down) = [product.get("max_mw", 1e3)], ways(product)
+    if "accepted" in product and product.get("closes_at", rules.gate) < rules.gate:
+        drawn = np.inf if rules.wind.any() else rules.most_drawn
+        factor = product.get("power_factor", 1)
+        if up:
+            limits.append(np.minimum(rules.most_discharge, rules.most_sent).max() / factor)
+        if down:
+            limits.append(np.minimum(rules.most_charge, drawn).max() / factor)
+    return min(limits)
+
+
 def add_reserves(program, rules):
     """For each step, the products and the variables of their accepted MW."""
     held = [[] for _ in range(rules.count)]
@@ -292,7 +305,7 @@ def add_reserves(program, rules):
         for block in rules.blocks(product.get("block")):
             if np.isnan(rate[block]).any():
                 continue
-            variable = program.variable(product.get("max_mw", 1e3) * product.get("accepted", 1))
+            variable = program.variable(largest_offer(rules, product) * product.get("accepted", 1))
             program.earn([(rate[block].sum() * rules.hours, variable)])
             for t in block:
                 held[t].append((product, variable))

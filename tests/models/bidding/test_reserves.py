@@ -99,6 +99,11 @@ def test_a_farm_that_fills_the_line_leaves_no_room_for_upward_reserve(tmp_path):
     assert_columns(case, ancillary_r_mw=[0.5, 0], export_mw=[7.5, 8])
 
 
+def test_charging_does_not_win_back_what_is_refused(tmp_path):
+    case = offering(tmp_path, grid={}, price_per_mw_hour=100, accepted=0.25, closes_at="08:00")
+    assert_columns(case, ancillary_r_mw=0.5)
+
+
 @pytest.mark.parametrize(("closes_at", "sold"), [("08:00", 1.5), ("12:00", 0), ("16:00", 0)])
 def test_only_what_is_refused_before_the_auction_is_free_for_it(closes_at, sold, tmp_path):
     product = {"price_per_mw_hour": 400, "accepted": 0.25, "closes_at": closes_at, "max_mw": 2}

@@ -105,7 +105,7 @@ def _too_small(site: Site, market: Market) -> Iterator[str]:
         if most < (least := spec.ancillary[name].min_mw):
             yield f"{small}: it can hold {amount(most)} MW, and min_mw is {least:g}. It stays out."
         elif not most:
-            yield f"{small} at all."
+            yield f"{small}, or its line is."
         elif most < _TOO_SMALL * max(spec.storage.powers):
             remedy = f"Check ancillary.{name}.duration_h, and give the least offer as min_mw."
             yield f"{small} beyond {amount(most)} MW. {remedy}"
