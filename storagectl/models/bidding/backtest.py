@@ -63,11 +63,16 @@ class Backtest:
     def foresight(self, advance: Advance = unwatched) -> tuple[Run, Run]:
         """With the store, and without."""
         site, market = self.site, self.market
-        run = self._carried_out(site, *foresight(site, market, advance))
-        if not site.has_farm:
-            return run, self.without_store
-        alone = site.without_store()
-        return run, self._carried_out(alone, *foresight(alone, market))
+        without = self.without_store
+        if site.has_farm:
+            alone = site.without_store()
+            without = self._carried_out(alone, *foresight(alone, market))
+        runs = [self._carried_out(site, *foresight(site, market, advance))]
+        if site.reserves:
+            # A long plan with reserves is not exact, and may lose more by that than they pay.
+            energy_only = site.offering()
+            runs.append(self._carried_out(energy_only, *foresight(energy_only, market)))
+        return max(runs, key=lambda run: run.totals(without)["value"]), without
 
     def day_ahead_foresight(self) -> tuple[Run, Run]:
         """The same for that market alone."""

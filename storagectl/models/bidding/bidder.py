@@ -137,12 +137,10 @@ def _first_shadow_price(problem: Problem, cycles_per_year: float) -> float:
     """The least at which the first plan keeps to the pace of the limit."""
     site, plant = problem.site, problem.plant
     allowed = cycles_per_year * plant.capacity * len(problem.periods) * (site.grid.step / YEAR)
-    deployed = np.array([each.needs.deployed_up for each in site.reserves])
 
     def keeps_pace(shadow_price: float) -> bool:
         plan = best_plan(replace(problem, plant=priced(plant, shadow_price)))
-        delivered = np.maximum(-plan.draw, 0.0).sum() + deployed @ plan.reserves.sum(axis=1)
-        return bool(delivered / plant.discharge_efficiency <= allowed)
+        return bool(plan.released(site).sum() <= allowed)
 
     low, high = 0.0, 0.0 if keeps_pace(0.0) else problem.stake
     for _ in range(_HALVINGS * bool(high)):

@@ -2,34 +2,24 @@
 
 The farm then has no errors, so a plant that may not chase the real-time price delivers just what it
 sold. One that may has two schedules: the position, which it could have delivered, and what it does.
+
+A search for a size values many designs, and so is spared the search for binaries.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from storagectl.arrays import Floats
 from storagectl.models.bidding.market import Market
 from storagectl.models.bidding.planning.columns import Dispatch, Offers
 from storagectl.models.bidding.planning.energy import energy_plan, suits
 from storagectl.models.bidding.planning.plan import best_plan
 from storagectl.models.bidding.planning.problem import Blocks, Plan, Problem, Prospect, at_market
+from storagectl.models.bidding.planning.stretches import Stretch, at_once, in_stretches
 from storagectl.models.bidding.site import Site
 from storagectl.progress import Advance, unwatched
 from storagectl.storage.program import Program
-
-# A replay of up to this many periods is one program, and binaries are searched for so many nodes.
-_MOST_SEARCHED, _NODES = 400, 2000
-# A longer one is solved this many days at a time, or more for a slow store, with more in view.
-_DAYS_AT_A_TIME = 10
-
-
-class Stretch(NamedTuple):
-    plan: Plan
-    position_level: Floats  # of a store that delivered the position
 
 
 def day_ahead_foresight(site: Site, market: Market, advance: Advance = unwatched) -> Plan:
@@ -43,7 +33,7 @@ def day_ahead_foresight(site: Site, market: Market, advance: Advance = unwatched
         plan = best_plan(problem, most_nodes=most_nodes)
         return Stretch(plan, plan.level)
 
-    return _by_stretches(whole, solve, advance)
+    return in_stretches(whole, solve, market.case.wants_averages, advance)
 
 
 def foresight(site: Site, market: Market, advance: Advance = unwatched) -> tuple[Plan, str]:
@@ -62,7 +52,9 @@ def foresight(site: Site, market: Market, advance: Advance = unwatched) -> tuple
     def solve(problem: Problem, position_level: float, most_nodes: int | None) -> Stretch:
         return _together(problem, market, position_level, most_nodes)
 
-    return _by_stretches(whole, solve, advance), "freely"
+    if math.isfinite(whole.release):  # Each of the two schedules would need its own shadow price.
+        return at_once(whole, solve, market.case.wants_averages), "freely"
+    return in_stretches(whole, solve, market.case.wants_averages, advance), "freely"
 
 
 def _whole(site: Site, market: Market) -> Problem:
@@ -140,27 +132,3 @@ def _together(
     values = program.solve(most_nodes)
     (draw, _, level), (_, export, on_paper_level) = delivery.flows(values), position.flows(values)
     return Stretch(Plan(draw, at_market(plant, export), level, offers.sold(values)), on_paper_level)
-
-
-def _by_stretches(
-    whole: Problem, solve: Callable[[Problem, float, int | None], Stretch], advance: Advance
-) -> Plan:
-    """Each stretch is kept up to some days short of its end, so the time is linear in the days."""
-    site, days = whole.site, whole.site.days
-    is_short = site.grid.periods <= _MOST_SEARCHED
-    kept_days = max(_DAYS_AT_A_TIME, 4 * site.days_ahead)
-    if is_short or math.isfinite(whole.release):
-        kept_days = len(days)
-    plans, level, position_level = [], whole.level, whole.level
-    for first in range(0, len(days), kept_days):
-        last = min(first + kept_days, len(days)) - 1
-        periods = range(days[first].start, site.plan_periods(last).stop)
-        problem = replace(
-            whole, periods=periods, prospect=whole.prospect.part(periods), level=level
-        )
-        stretch = solve(problem, position_level, _NODES if is_short else None)
-        kept = days[last].stop - periods.start
-        plans.append(stretch.plan.first(kept))
-        level, position_level = stretch.plan.level[kept - 1], stretch.position_level[kept - 1]
-        advance(kept)
-    return Plan._make(np.concatenate(parts, axis=-1) for parts in zip(*plans, strict=True))

@@ -36,7 +36,7 @@ from storagectl.storage.foresight import FORESIGHT_BYTES
 from storagectl.storage.rules import Rules
 
 # A step takes as much memory as this many numbers: in each run, for each product in it, and in a
-# linear program of the whole replay, which a limit on cycles needs.
+# linear program of the whole replay, which a limit on cycles may need.
 _RUN_COLUMNS, _PRODUCT_COLUMNS, _PROGRAM_COLUMNS = 100, 10, 2000
 
 Runs = dict[str, tuple[Run, Run]]  # each with the store, and without
@@ -171,7 +171,7 @@ class Bidding(Model):
         """The model of the plant less what happens only once, which is this one if nothing does."""
         spec = self.spec.recurring()
         is_alike = spec.storage.ends == self.spec.storage.ends
-        return self if is_alike else Bidding(self.case.for_figures(spec, averages=False))
+        return self if is_alike else Bidding(self.case.for_figures(spec, self.case.wants_averages))
 
     def _day_ahead_foresight(self, foresight: dict[str, Any]) -> dict[str, Any]:
         if not self.spec.ancillary and self.spec.deviate != "freely":

@@ -11,7 +11,7 @@ from storagectl.arrays import Floats, Ints, Mask
 from storagectl.models.bidding.reserves import Reserve
 from storagectl.models.bidding.spec import BiddingSpec
 from storagectl.models.bidding.timing import block_numbers, days_of
-from storagectl.models.merchant.ending import Approach, most_at_stake
+from storagectl.models.merchant.ending import Approach
 from storagectl.spec.storage import Storage
 from storagectl.storage.payoff import Plant
 from storagectl.storage.rules import Rules
@@ -107,10 +107,6 @@ class Site:
         """Whether the line alone may be too small to charge the store and take its reserves."""
         supply = self.terms["import_limit"] * self.plant.line_efficiency
         return self.has_farm and bool((supply < self.power[0]).any())
-
-    def stake(self, periods: range, extreme_price: float) -> float:
-        """More than any trade in these periods could make or lose on one stored MWh."""
-        return most_at_stake(self.plant, self.terms[periods.start : periods.stop], extreme_price)
 
     def ending(self, periods: range, prices: Floats, stake: float) -> Ending:
         """For a plan over these periods. Until the end, what it leaves has an ordinary price."""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from storagectl.models.bidding.planning import stretches
 from tests.models.bidding.cases import (
     FREEDOMS,
     SETTLEMENTS,
@@ -18,7 +19,7 @@ from tests.models.bidding.cases import (
     short_case,
 )
 from tests.models.bidding.oracles import audit, milp_value
-from tests.support import seeds, slow
+from tests.support import pipeline, seeds, slow, write_series
 
 MARKETS = list(itertools.product(SETTLEMENTS, FREEDOMS, (0, 2)))
 QUICK = [("two_price", "never", 2)]
@@ -104,3 +105,41 @@ def test_foresight_trades_on_the_refused_part_of_an_offer(settlement, tmp_path):
     rows = rows_of(case.copy(ancillary={"up": up}).backtest(), "foresight")
     assert list(rows["ancillary_up_mw"]) == pytest.approx([0.5, 0.5])
     assert list(rows["discharge_mw"]) == pytest.approx([1.5, 1.5])
+
+
+def long_case(tmp_path, price_per_mw_hour, **storage):
+    """Long enough to be solved in stretches, with prices that often make burning energy pay."""
+    hours = np.arange(24 * 25)
+    noise = np.random.default_rng(0).normal(0, 25, hours.size)
+    file = write_series(
+        tmp_path / "long.csv", price=20 + 50 * np.sin(hours / 24 * 2 * np.pi) + noise
+    )
+    product = {"direction": "both", "block": "4h", "duration_h": 0.5, "deployed": 0.1}
+    return {
+        "model": "bidding",
+        "horizon": {"start": "2023-01-02", "end": "2023-01-26"},
+        "storage": {"energy_mwh": 1, "power_mw": 1, "round_trip_efficiency": 0.64} | storage,
+        "day_ahead": {"data": {"file": str(file)}, "closes_at": "12:00", "published_at": "13:00"},
+        "ancillary": {"fcr": product | {"price_per_mw_hour": price_per_mw_hour}},
+    }
+
+
+def foresight_of(spec):
+    run, without = pipeline(spec, "backtest").model.replayer.foresight()
+    return run.totals(without)
+
+
+def test_a_worthless_product_does_not_lower_a_long_foresight(tmp_path):
+    spec = long_case(tmp_path, 1e-6)
+    spec["ancillary"]["fcr"]["deployed"] = 0
+    assert foresight_of(spec)["value"] >= foresight_of(spec | {"ancillary": {}})["value"]
+
+
+@pytest.mark.parametrize("cycles", [None, 300])
+def test_stretches_come_near_the_whole_program(cycles, tmp_path, monkeypatch):
+    spec = long_case(tmp_path, 4, max_cycles_per_year=cycles)
+    in_stretches = foresight_of(spec)
+    monkeypatch.setattr(stretches, "_DAYS_AT_A_TIME", 1000)
+    assert in_stretches["value"] == pytest.approx(foresight_of(spec)["value"], rel=2e-3)
+    if cycles:
+        assert in_stretches["cycles"] == pytest.approx(cycles * 24 / 365)

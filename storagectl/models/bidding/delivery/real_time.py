@@ -27,7 +27,6 @@ from storagectl.models.bidding.spec import BiddingSpec
 from storagectl.models.bidding.timing import publication_period
 from storagectl.models.merchant.backtest import Backtest
 from storagectl.models.merchant.planner import Planner, replay_levels
-from storagectl.models.merchant.solver.chains import extreme_price
 from storagectl.models.merchant.solver.problem import Problem
 from storagectl.models.merchant.solver.value_function import ValueBlock, value_function_bytes
 from storagectl.processes.calibration import calibrate, calibration_data
@@ -200,8 +199,8 @@ class RealTime:
         terms["lowest"] = cell * np.floor(duties["lowest"] / cell + 1e-9)
         terms["highest"] = cell * np.ceil(duties["highest"] / cell - 1e-9)
         narrowed = (terms["lowest"] > 0) | (terms["highest"] < site.plant.capacity - cell / 2)
-        stake = site.stake(range(start, start + periods), extreme_price(problem.price))
-        terms["penalty"] = stake * narrowed
+        # An hour outside them costs what the energy would fetch. More would skew the levels within.
+        terms["penalty"] = narrowed * np.median(np.abs(mean)) * site.grid.step_hours
         return replace(problem, terms=terms, payoffs=tables)
 
 

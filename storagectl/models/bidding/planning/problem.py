@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from storagectl.arrays import Floats, Ints
+from storagectl.models.bidding.reserves import needs_of
 from storagectl.models.bidding.site import Site
+from storagectl.models.merchant.ending import most_at_stake
 from storagectl.storage.payoff import Plant
 from storagectl.storage.store import Ending
 from storagectl.storage.terms import Terms
@@ -40,6 +42,11 @@ class Plan(NamedTuple):
 
     def first(self, periods: int) -> "Plan":
         return Plan._make(array[..., :periods] for array in self)
+
+    def released(self, site: Site) -> Floats:
+        """What leaves the store in each period, deployed energy included."""
+        deployed = needs_of(site.reserves, self.reserves)["deployed_up"]
+        return (np.maximum(-self.draw, 0.0) + deployed) / site.plant.discharge_efficiency
 
 
 @dataclass(frozen=True)
@@ -82,7 +89,8 @@ class Problem:
         prospect = self.prospect
         prices = np.abs([prospect.price, prospect.deployed_up_price, prospect.deployed_down_price])
         reserves = np.nanmax(prospect.reserve_prices[self.offered], initial=0.0)
-        return self.site.stake(self.periods, float(np.nanmax(prices, initial=0.0) + 24 * reserves))
+        extreme = float(np.nanmax(prices, initial=0.0) + 24 * reserves)
+        return most_at_stake(self.site.plant, self.terms, extreme)
 
     @cached_property
     def ending(self) -> Ending:
