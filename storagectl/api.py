@@ -188,6 +188,7 @@ def advise(
     policy: str | None = None,
     cycles_today: float | None = None,
     midnight_level: float | None = None,
+    sold: Folder | None = None,
     csv: Folder | None = None,
 ) -> Result:
     """The action that a run's policy takes now, and the prices at which it would trade.
@@ -213,12 +214,14 @@ def advise(
         Under a daily cap, the cycles used so far in the local day; by default, the backtest's.
     midnight_level
         For bids, the state of charge in MWh that today will end at; by default, as foreseen.
+    sold
+        For bids, a file of earlier ones, which stand in the markets that have closed.
     csv
         For bids, a file to write them to.
     """
-    numbers = level, price, generation, policy, cycles_today, midnight_level
+    given = level, price, generation, policy, cycles_today, midnight_level
     with _threads(None):
-        result = advice.advise(open_run(folder), time, *numbers)
+        result = advice.advise(open_run(folder), time, *given, None if sold is None else Path(sold))
     if csv is not None:
         advice.write_bids(result, Path(csv))
     return result

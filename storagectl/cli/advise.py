@@ -1,7 +1,7 @@
 """The `advise` command."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -33,6 +33,10 @@ def advise(
         float | None,
         typer.Option(metavar="MWH", help="For bids: the state of charge that today will end at."),
     ] = None,
+    sold: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="For bids: earlier ones, for markets that have closed."),
+    ] = None,
     csv: Annotated[
         Path | None, typer.Option(metavar="FILE", help="For bids: write them to this file too.")
     ] = None,
@@ -40,7 +44,8 @@ def advise(
     """Say what to do now and at which prices to trade, or what to bid for tomorrow."""
     from storagectl import api
 
-    options: dict[str, Any] = {"cycles_today": cycles_today, "midnight_level": midnight_level}
-    current.show_result(
-        api.advise(folder, time, level, price, generation, policy=policy, csv=csv, **options)
-    )
+    result = api.advise(
+        folder, time, level, price, generation,
+        policy=policy, cycles_today=cycles_today, midnight_level=midnight_level, sold=sold, csv=csv,
+    )  # fmt: skip
+    current.show_result(result)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from importlib import import_module
+from pathlib import Path
 from typing import ClassVar, cast
 
 import pandas as pd
@@ -34,6 +35,7 @@ class Situation:
     cycles_left: float | None = None
     cycles_today: float | None = None  # used so far, under a daily cap
     midnight_level_mwh: float | None = None  # for a model that bids a day ahead
+    sold: Path | None = None  # and its bids in the markets that have closed
 
     @property
     def level_and_price(self) -> tuple[float, float]:

@@ -101,15 +101,18 @@ def series_of(
         remedy = f"If that marks a gap, list it in {setting('blanks')}."
         notes.append(f"{shown(first.column)} holds {code:g}. {remedy}")
     per_interval = bool(first.unit) and given_unit(first.unit).per_interval
+    row_hours = None
     if held and not per_interval:
-        readings = held_hourly(readings, parse_zone(data.timezone or default_timezone or "UTC"))
+        hourly = held_hourly(readings, parse_zone(data.timezone or default_timezone or "UTC"))
+        if hourly is not readings:
+            readings, row_hours = hourly, round(hourly.times.size / readings.times.size)
     grid, values = regularise(readings, per_interval, notes)
     table, layout = first.reader.table, first.reader.layout
     times = [table.names[column] for column in layout.used]
     guesses = table.guesses | {"time": times + ["a column for each hour"] * bool(layout.hours)}
     return Series(
         grid, values, first.unit, first.column, tuple(data.paths()), tuple(notes),
-        guesses | first.reader.guesses,
+        guesses | first.reader.guesses, row_hours,
     )  # fmt: skip
 
 

@@ -25,6 +25,7 @@ class Series:
     files: tuple[DataFile, ...]
     notes: tuple[str, ...] = ()
     guesses: dict[str, Any] = field(default_factory=dict)
+    row_hours: int | None = None  # if each row was held for a block, a day or a month
 
     def figures(self) -> dict[str, Any]:
         """The span from the first value to the last, and the values within it."""

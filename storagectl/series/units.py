@@ -52,8 +52,8 @@ def find_unit(text: str) -> Unit | None:
     def search(pattern: str) -> re.Match[str] | None:
         return re.search(rf"(?<![^\W\d])(?:{pattern})(?![^\W\d])", words)
 
-    if match := search(r"(?:per |/ ?)mw(?: and | per |[ /])(hour|block)"):
-        return Unit(f"per_mw_{match[1]}", "reserve price", 1.0)
+    if match := re.search(r"(?:\bper |/ ?)mw\)?(?: and | per | ?/ ?| )(h|hour|block)\b", words):
+        return Unit(PER_MW_BLOCK if match[1] == "block" else PER_MW_HOUR, "reserve price", 1.0)
     price = r"(?:/|\bper |\bpro |\b(?:eur|usd|gbp|dkk|nok|sek|aud) ) ?([km])whr?(?![a-z])"
     if match := re.search(price, words):
         cents = bool(search(rf"(?:{_CENTS}|eurocents?)(?= ?(?:/|per |pro ))"))

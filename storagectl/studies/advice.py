@@ -42,6 +42,7 @@ def advise(
     policy: str | None,
     cycles_today: float | None = None,
     midnight_level: float | None = None,
+    sold: Path | None = None,
 ) -> Result:
     numbers = {
         "level": level,
@@ -66,8 +67,10 @@ def advise(
         moment = to_utc(parse_moment(time), spec.horizon.zone)
     except ValueError as error:
         raise InputError(f"--time is {shown(time)}, {error}") from None
-    situation = Situation(moment, level, price, generation, policy or spec.lead_policy)
-    situation = replace(situation, cycles_today=cycles_today, midnight_level_mwh=midnight_level)
+    situation = Situation(
+        moment, level, price, generation, policy or spec.lead_policy,
+        cycles_today=cycles_today, midnight_level_mwh=midnight_level, sold=sold,
+    )  # fmt: skip
     with loaded.placing_faults():
         case, warnings = _case_as_of(run, spec, _step_start(spec, moment))
         model = model_class(spec.model)(case)

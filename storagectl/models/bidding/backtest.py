@@ -4,7 +4,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from storagectl.arrays import Floats
 from storagectl.models.bidding.bidder import Bidder
 from storagectl.models.bidding.delivery.book import Book
 from storagectl.models.bidding.delivery.operator import Operator
@@ -100,21 +99,19 @@ class Backtest:
         book = self._book(site)
         Bidder(Operator(book), self.outlook, DEFAULT_POLICY).replay(unwatched)
         book.duties["scheduled"] = real_time.merchant_draws(advance)
-        book.duties["release_limit"] = np.inf
+        book.duties["release_limit"], book.shadow_prices[:] = np.inf, np.nan
         return self._followed(book, self.freedom)
 
     def _carried_out(self, site: Site, plan: Plan, freedom: str) -> Run:
         prices = self.market.prices
-        known = np.array([prices.long, prices.short]) if freedom == "freely" else self._day_ahead
+        known = np.array([prices.long, prices.short]) if freedom == "freely" else None
         book = Book(site, self.market, known)
         book.duties["sure_generation"] = book.duties["generation"]
         book.enter(range(site.grid.periods), plan)
         return self._followed(book, freedom)
 
     def _idle(self) -> Run:
-        return self._followed(
-            Book(self.site.without_store(), self.market, self._day_ahead), "never"
-        )
+        return self._followed(Book(self.site.without_store(), self.market), "never")
 
     def _followed(self, book: Book, freedom: str) -> Run:
         operator, periods = Operator(book, freedom), book.site.grid.periods
@@ -126,10 +123,5 @@ class Backtest:
         return Operator(self._book(site), self.freedom)
 
     def _book(self, site: Site) -> Book:
-        """A plant that never deviates curtails by the day-ahead price."""
         real_time = self.real_time
-        return Book(site, self.market, real_time.expected if real_time else self._day_ahead)
-
-    @cached_property
-    def _day_ahead(self) -> Floats:
-        return np.tile(self.market.prices.day_ahead, (2, 1))
+        return Book(site, self.market, real_time.expected if real_time else None)

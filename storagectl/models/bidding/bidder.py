@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from storagectl.models.bidding.delivery.operator import Operator
 from storagectl.models.bidding.delivery.steps import LEVEL, RELEASED
 from storagectl.models.bidding.forecast.outlook import Gate, Outlook
 from storagectl.models.bidding.planning.plan import Sold, best_plan
-from storagectl.models.bidding.planning.problem import Plan, Problem
+from storagectl.models.bidding.planning.problem import Calm, Plan, Problem
 from storagectl.models.bidding.timing import gate_period
 from storagectl.models.merchant.cycle_limit import Pacer
 from storagectl.models.merchant.solver.problem import priced
@@ -23,22 +23,25 @@ Planning: TypeAlias = Callable[[Problem, Gate], Plan]
 _HALVINGS = 12
 
 
+class Bid(NamedTuple):
+    """What was planned at a gate. The plan is cut to the day that is bid."""
+
+    problem: Problem
+    plan: Plan
+    is_amended: bool = False
+
+
 class Bidder:
     """It fills in its operator's book. `policy` names the forecasts that it goes by."""
 
     def __init__(
         self, operator: Operator, outlook: Outlook, policy: str, planning: Planning | None = None
     ) -> None:
-        self.operator, self.outlook, self.policy, self.planning = (
-            operator,
-            outlook,
-            policy,
-            planning,
-        )
-        self.site, self.book = operator.site, operator.book
+        self.operator, self.site, self.book = operator, operator.site, operator.book
+        self.outlook, self.policy, self.planning = outlook, policy, planning
         self.pacer: Pacer | None = None
         self._counted = 0.0  # of the MWh released, those that the pacer knows of
-        self._last: tuple[Problem, float | None, Plan] | None = None  # of the day being bid
+        self._last: Bid | None = None
 
     def replay(self, advance: Advance) -> None:
         site = self.site
@@ -55,8 +58,8 @@ class Bidder:
 
     def gates(self, day: int) -> Iterator[Gate]:
         site = self.site
-        times = {site.closes_at, *(each.closes_at for each in site.reserves if each.most_mw)}
-        for closes_at in sorted(times):
+        times = {each.closes_at for each in site.reserves if each.most_mw and each.accepted}
+        for closes_at in sorted({site.closes_at, *times}):
             yield Gate(day, closes_at, gate_period(site.grid, site.days[day], closes_at))
 
     def bid(self, gate: Gate, level: float | None = None) -> None:
@@ -67,33 +70,43 @@ class Bidder:
         if gate.closes_at != site.closes_at and np.isnan(prospect.reserve_prices[closing]).all():
             return  # Nothing that closes now is expected to pay.
         periods = site.plan_periods(gate.day)
-        last = self._last if self._last and self._last[0].periods == periods else None
-        expected = self.outlook.until_midnight(site, gate)[self.operator.now - gate.period :]
-        state = self.operator.foresee(expected, day.stop)
-        level_if_calm = level
-        if site.reserves and site.relies_on_farm and level is None:
-            level_if_calm = float(self.operator.foresee(0 * expected, day.stop)[LEVEL])
-        level_if_calm = level_if_calm if site.relies_on_farm else None
+        last = self._last if self._last and self._last.problem.periods == periods else None
+        output = self.outlook.until_midnight(site, gate)[self.operator.now - gate.period :]
+        state = self.operator.foresee(output, day.stop)
         problem = Problem(
             site, site.plant, periods, prospect, state[LEVEL] if level is None else level
         )
+        if problem.offered and site.relies_on_farm:
+            sure = self.operator.surest_level(output, day.stop) if level is None else level
+            problem = replace(
+                problem, calm=Calm(sure, len(day), self._next_gate(gate.day, problem.offered))
+            )
         problem = self._paced(problem, gate, state[RELEASED], is_first=last is None)
-        if last and last[1] == level_if_calm and _alike(last[0], problem):
+        if last and not last.is_amended and _alike(last.problem, problem):
             return
-        if self.planning:
-            plan = self.planning(problem, gate)
-        else:
-            sold = self._sold(gate, last[2].first(len(day))) if last else None
-            plan = best_plan(problem, sold, level_if_calm)
-            plan = _keeping(plan.first(len(day)), sold) if sold else plan
+        sold = self._sold(gate, last.plan) if last else None
+        plan = self.planning(problem, gate) if self.planning else best_plan(problem, sold)
+        plan = _keeping(plan.first(len(day)), sold) if sold else plan.first(len(day))
         self.book.enter(day, plan)
-        self._last = problem, level_if_calm, plan
+        self._last = Bid(problem, plan)
 
     @property
-    def latest(self) -> tuple[Problem, Plan]:
-        """Of the last gate."""
+    def last_bid(self) -> Bid:
         assert self._last
-        return self._last[0], self._last[2]
+        return self._last
+
+    def amend(self, day: range, plan: Plan) -> None:
+        """Put what was really sold in place of the last bid."""
+        self.book.enter(day, plan)
+        self._last = Bid(self.last_bid.problem, plan, is_amended=True)
+
+    def _next_gate(self, day: int, products: list[int]) -> int:
+        """The first for these products on the day after, in periods from the start of this one."""
+        site = self.site
+        if day + 1 == len(site.days):
+            return len(site.days[day])
+        first = min(site.reserves[k].closes_at for k in products)
+        return gate_period(site.grid, site.days[day + 1], first) - site.days[day].start
 
     def _sold(self, gate: Gate, plan: Plan) -> Sold:
         closed = np.array([each.closes_at < gate.closes_at for each in self.site.reserves], bool)
@@ -114,6 +127,7 @@ class Bidder:
         self.pacer.begin(day)
         most = self._counted + self.pacer.left * plant.capacity
         self.book.duties["release_limit"][day.start : day.stop] = most
+        self.book.shadow_prices[day.start : day.stop] = self.pacer.shadow_price
         self.operator.shadow_price = self.pacer.shadow_price
         plant = priced(plant, self.pacer.shadow_price)
         return replace(problem, plant=plant, release=max(most - released, 0.0))
@@ -123,7 +137,7 @@ def _alike(one: Problem, other: Problem) -> bool:
     """Then nothing has been learnt since the last gate, and its plan stands."""
     margin = 1e-9 * one.plant.capacity
     near = np.allclose((one.level, one.release), (other.level, other.release), rtol=0, atol=margin)
-    return near and one.prospect.equals(other.prospect)
+    return near and one.calm == other.calm and one.prospect.equals(other.prospect)
 
 
 def _keeping(plan: Plan, sold: Sold) -> Plan:

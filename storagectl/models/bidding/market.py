@@ -121,9 +121,9 @@ class Market(Replay):
         result, grid = super().describe(), self.grid
         for key, series in self.case.inputs.others.items():
             if (lacking := np.isnan(series.on(grid)).mean()) > MOST_MISSING:
-                is_market = not key.startswith(("day_ahead.forecast", "day_ahead.predictors"))
                 effect = "Nothing is traded in that market then"
-                effect = effect if is_market else "The built-in forecast does without it then"
+                if key.startswith(("day_ahead.forecast", "day_ahead.predictors")):
+                    effect = "The built-in forecast goes on without it"
                 result.warnings.append(
                     f"{key} is missing in {lacking:.0%} of the backtest's steps. {effect}."
                 )

@@ -164,6 +164,11 @@ class Product(Section):
             yield "data", "is missing. Give the product's prices, or price_per_mw_hour."
 
     @staticmethod
+    def check_offer(min_mw: float, max_mw: float | None) -> Complaints:
+        if max_mw and min_mw > max_mw:
+            yield "min_mw", f"is {min_mw:g}, but must be at most max_mw, which is {max_mw:g}."
+
+    @staticmethod
     def check_gate(closes_at: time | None) -> Complaints:
         if closes_at is not None and closes_at > _LAST_RESERVE_GATE:
             problem = f"is {closes_at:%H:%M}, so its result would come out after delivery begins"

@@ -10,7 +10,7 @@ from storagectl.backtesting.replay import Replay
 from storagectl.memory import Need
 from storagectl.models.base import Model, Situation
 from storagectl.models.bidding import doubts
-from storagectl.models.bidding.advice import advise
+from storagectl.models.bidding.advice.bids import advise
 from storagectl.models.bidding.backtest import Backtest
 from storagectl.models.bidding.delivery.real_time import RealTime, merchant_case
 from storagectl.models.bidding.forecast.outlook import Outlook
@@ -140,7 +140,7 @@ class Bidding(Model):
         result.warnings += warnings + doubts.short_history(replayer.outlook)
         figures = result.figures["backtest"]
         if replayer.real_time:
-            result.add(self._real_time_doubts(figures))
+            result.add(self._real_time_window(figures))
         if self.case.wants_averages:
             figures["day_ahead_foresight"] = self._day_ahead_foresight(figures["foresight"])
             result.add(backtest_errors(replayer.outlook, self.site))
@@ -182,17 +182,18 @@ class Bidding(Model):
         again = {"alone": recurring.replayer.day_ahead_foresight()}
         return without_one_offs(_totals(runs), _totals(again))["alone"]
 
-    def _real_time_doubts(self, figures: dict[str, Any]) -> Result:
-        replay = self._real_time
-        found, window = replay.describe(), fitted_window(replay.case)["price"]
-        figures["overlaps_calibration"] |= found.figures["backtest"]["overlaps_calibration"]
-        # Those on gaps are the market's to give, and those on the farm have been given.
-        warnings = [
-            text.replace("price", "real-time price", 1)
-            for text in found.warnings
-            if "price" in text and "missing" not in text
-        ]
-        return Result({"fitted_window": {"real_time": window}}, warnings=warnings)
+    def _real_time_window(self, figures: dict[str, Any]) -> Result:
+        """What its model was fitted to. `figures` are those under `backtest`."""
+        case, grid = self._real_time.case, self.replay.grid
+        start, end = case.calibrated.windows["price"]
+        found = Result({"fitted_window": {"real_time": fitted_window(case)["price"]}})
+        figures["overlaps_calibration"] |= start < grid.end and end > grid.start
+        if end > grid.start:
+            found.warnings.append(
+                "The real-time price's model was fitted to data from after the backtest begins, so "
+                "this is not a test on unseen data. End the calibration before it starts."
+            )
+        return found
 
 
 def _totals(runs: Runs) -> dict[str, dict[str, Any]]:

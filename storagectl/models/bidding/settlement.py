@@ -49,10 +49,10 @@ class Run:
         """The MW [product, period] that were sold but not held, and so are not paid."""
         flows, shares = self.flows, np.ones(self.book.reserves.shape)
         for share, reserve in zip(shares, self.book.site.reserves, strict=True):
-            for way, held in zip(
-                reserve.needs, (flows["held_up"], flows["held_down"]), strict=False
-            ):
-                share[:] = np.minimum(share, held) if way else share
+            if reserve.needs.up_power:
+                np.minimum(share, flows["held_up"], out=share)
+            if reserve.needs.down_power:
+                np.minimum(share, flows["held_down"], out=share)
         return self.book.reserves * (1 - shares)
 
     @cached_property
@@ -100,6 +100,7 @@ class Run:
             **{f"cash_ancillary_{name}": cash[name].to_numpy() for name in names},
             "support_income": self.book.duties["support"] * self.generated,
             "fees_paid": self.fees,
+            **self._cycle_columns(),
         }
         return dispatch_table(
             site.grid,
@@ -141,6 +142,22 @@ class Run:
             totals["reserve_shortfall_mw_hours"] = self.unheld.sum() * hours
             totals["reserve_shortfall_steps"] = int(np.count_nonzero(self.unheld.any(axis=0)))
         return totals if self.cut_steps is None else totals | {"cut_steps": self.cut_steps}
+
+    def _cycle_columns(self) -> dict[str, Floats]:
+        """What the limits on cycles leave, as each step begins."""
+        site, limits, columns = self.book.site, self.book.duties["release_limit"], {}
+        cycles = self.discharged / site.plant.discharge_efficiency / site.plant.capacity
+        used = np.cumsum(cycles) - cycles
+        if yearly := site.storage.max_cycles_per_year:
+            allowed = np.where(
+                np.isinf(limits), yearly * site.grid.years, limits / site.plant.capacity
+            )
+            columns["shadow_price_per_mwh"] = self.book.shadow_prices
+            columns["cycles_left"] = np.maximum(allowed - used, 0.0)
+        if daily := site.storage.max_cycles_per_day:
+            by_midnight = np.maximum.accumulate(np.where(site.terms["new_day"], used, 0.0))
+            columns["cycles_left_today"] = np.maximum(daily - (used - by_midnight), 0.0)
+        return columns
 
     def _reserve_cash(self, k: int) -> Floats:
         """For what was held, and for this product's share of the energy that was deployed."""

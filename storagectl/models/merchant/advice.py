@@ -159,8 +159,8 @@ def check_situation(planner: Planner, situation: Situation) -> None:
     if not -1e-9 * most <= level <= most * (1 + 1e-9):
         allowed = f"from 0 to {most:g} MWh"
         raise InputError(f"--level is {level:g}, but this store holds {allowed}.")
-    if situation.midnight_level_mwh is not None:
-        raise InputError("This plant does not bid a day ahead. Leave out --midnight-level.")
+    if situation.midnight_level_mwh is not None or situation.sold:
+        raise InputError("This plant makes no bids. Leave out --midnight-level and --sold.")
     if situation.cycles_today is not None and not spec.storage.max_cycles_per_day:
         raise InputError("This store has no max_cycles_per_day. Leave out --cycles-today.")
     if not (situation.cycles_today or 0.0) >= 0:

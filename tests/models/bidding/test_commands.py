@@ -79,6 +79,26 @@ def of_policy(table, policy="optimal"):
             "ancillary.fcr.data",
             "cannot be given",
         ),
+        ({"ancillary.fcr": FCR | {"min_mw": 2, "max_mw": 1}}, "ancillary.fcr.min_mw", "at most"),
+        (
+            {
+                "ancillary.r": {
+                    "data": sample("price", unit="per_mw_block"),
+                    "direction": "up",
+                    "duration_h": 1,
+                }
+            },
+            "ancillary.r.block",
+            "give its length",
+        ),
+        (
+            {
+                "real_time.data": sample("price_regulating"),
+                "day_ahead.predictors.p": sample("price_regulating"),
+            },
+            "day_ahead.predictors.p",
+            "as real_time.data has it",
+        ),
         ({"ancillary.costs": FCR}, "ancillary", "Rename it"),
         ({"ancillary": {"=1+1": FCR}}, "ancillary", "cannot head a column"),
         ({"ancillary.fcr": FCR, "storage.power_mw": None}, "storage.power_mw", "by the MW"),
@@ -98,9 +118,9 @@ def test_faults_name_their_key(overrides, key, words):
     assert words in fault.message
 
 
-def test_a_predictor_is_known_for_the_price_in_any_unit(tmp_path):
+def test_a_predictor_is_known_for_the_price_in_any_unit_and_zone(tmp_path):
     table = pd.read_csv(SAMPLE)
-    file = write_series(tmp_path / "p.csv", "2021-01-01", krone=7.44 * table["price"] + 1)
+    file = write_series(tmp_path / "p.csv", "2021-01-01 02:00", krone=7.44 * table["price"] + 1)
     with pytest.raises(InputError, match="price itself"):
         storagectl.check(battery(), {"day_ahead.predictors.krone": {"file": str(file)}})
 
@@ -111,6 +131,12 @@ def test_a_predictor_is_known_for_the_price_in_any_unit(tmp_path):
         ({"generation": farm("14:00")}, "after the auction closes at 12:00"),
         ({"generation": farm("09:00")}, "they cost nothing"),
         ({"day_ahead.predictors.wind": sample("wind_forecast_pu")}, "flatter the value"),
+        (
+            {"generation": farm("09:00"), "generation.forecast.data.column": "wind_pu"},
+            "output itself",
+        ),
+        ({"discount_rate": 0.05}, "not discounted"),
+        ({"ancillary.fcr": FCR | {"min_mw": 0.5}, "grid.export_mw": 0.2}, "can hold 0.2 MW"),
         ({"horizon.step": "15min"}, "write day_ahead.block: 1h"),
         ({"real_time": {"data": sample("price"), "deviate": "to_balance"}}, "same as never"),
         ({"ancillary.fcr": FCR | {"min_mw": 5}}, "too small to offer fcr: it can hold 1 MW"),
@@ -147,6 +173,44 @@ def test_a_row_for_each_local_block_is_read_across_the_change_of_clocks(tmp_path
     mean = storagectl.check(spec).figures["backtest"]["ancillary"]["products"]["fcr"]
     per_hour = pd.Series(prices, starts)[paid.index].sum() / len(run)
     assert mean["mean_price_per_mw_hour"] == pytest.approx(per_hour)
+
+
+@pytest.mark.parametrize(
+    ("heading", "rows", "unit", "words"),
+    [
+        ("price", "24h", "per_mw_block", "paid for each block of 4h"),
+        ("price", "4h", None, "taken to be for each of them"),
+        ("price [EUR/MW]", "1h", None, "is taken to be for an hour"),
+        ("price [(EUR/MW)/h]", "1h", None, None),
+        ("price", "4h", "EUR/MW/h", None),
+    ],
+)
+def test_a_reserve_price_that_may_be_misread_is_warned_of(heading, rows, unit, words, tmp_path):
+    starts = pd.date_range("2021-03-01", "2021-03-27", freq=rows)
+    pd.DataFrame({"time": starts, heading: starts.day}).to_csv(tmp_path / "r.csv", index=False)
+    product = FCR | {
+        "price_per_mw_hour": None,
+        "data": {"file": str(tmp_path / "r.csv"), "unit": unit},
+    }
+    warnings = storagectl.check(battery(end="2021-03-26", ancillary={"fcr": product})).warnings
+    assert [words in text for text in warnings] == [True] * bool(words)
+
+
+def test_a_forecast_in_the_wrong_unit_is_warned_of():
+    forecast = sample("price_regulating", unit="per_kwh")
+    result = run_stages(battery(), "backtest", overrides={"day_ahead.forecast": forecast})
+    assert any("day_ahead.forecast misses by" in text for text in result.warnings)
+
+
+def test_a_store_that_cannot_buy_keeps_energy_for_upward_reserve():
+    up = {"price_per_mw_hour": 20, "direction": "up", "duration_h": 1, "closes_at": "08:00"}
+    spec = battery(
+        generation=farm("09:00"), grid={"import_mw": 0}, ancillary={"up": up, "fcr": FCR}
+    )
+    result = run_stages(spec, "backtest")
+    optimal = result.figures["backtest"]["policies"]["optimal"]
+    assert optimal["reserve_mean_mw"]["up"] > 0.6
+    assert optimal["reserve_shortfall_steps"] == 0
 
 
 def test_prices_whose_step_changes_part_way(tmp_path):
@@ -204,9 +268,9 @@ def test_each_product_adds_what_a_run_without_it_lacks(stacked):
 def test_the_answer_warns_of_shallow_markets_and_charts_the_stack(stacked):
     _, run = stacked
     [caution] = run.summary["cautions"]
-    assert "price-taker" in caution
-    assert caution in run.summary["warnings"]
-    assert "With reserve prices halved" in (run.path / "report.html").read_text()
+    assert any("price-taker" in text for text in run.summary["warnings"])
+    assert "With their prices halved" in caution
+    assert caution in (run.path / "report.html").read_text()
     months = of_policy(run.table("monthly_by_market")).groupby("market")["storage_value"].sum()
     assert months.to_dict() == pytest.approx(
         run.summary["backtest"]["policies"]["optimal"]["by_market"]
@@ -241,6 +305,40 @@ def test_advice_starts_from_the_level_that_is_given(stacked):
         storagectl.advise(run, "2021-03-29 10:00", 3)
 
 
+def test_advice_plans_around_what_was_sold(stacked, tmp_path):
+    _, run = stacked
+    bids = storagectl.advise(run, "2021-03-29 07:00", csv=(file := tmp_path / "bids.csv")).tables[
+        "bids"
+    ]
+    assert bids["ancillary_fcr_mw"].max() > 0.3
+    bids.assign(ancillary_fcr_mw=0.25).to_csv(file, index=False)
+    later = storagectl.advise(run, "2021-03-29 11:00", sold=file)
+    assert later.tables["bids"]["ancillary_fcr_mw"].tolist() == [0.25] * 24
+    assert later.tables["bids"]["position_mw"].min() == pytest.approx(-0.75)
+    assert not later.warnings
+    with pytest.raises(InputError, match="each step of 2021-03-31"):
+        storagectl.advise(run, "2021-03-30 11:00", sold=file)
+
+
+def test_advice_keeps_to_the_pace_of_a_yearly_limit(tmp_path):
+    spec = battery("2021-03-01", "2021-04-10")
+    run = storagectl.backtest(spec, {"storage.max_cycles_per_year": 80}, runs_dir=tmp_path)
+    replayed = of_policy(run.table("dispatch")).set_index("time")
+    assert replayed["cycles_left"].iloc[0] == pytest.approx(
+        80 * run.summary["backtest"]["steps"] / 8760
+    )
+    for day in ("03-20", "03-30", "04-06", "04-08"):
+        bids = storagectl.advise(run, f"2021-{day} 11:00").tables["bids"]
+        np.testing.assert_allclose(
+            bids["position_mw"], replayed["position_mw"][bids["time"]], atol=1e-7
+        )
+
+
+def test_advice_is_for_a_whole_day_though_the_backtest_ends(tmp_path):
+    run = storagectl.backtest(battery(end="2021-03-24 10:00"), runs_dir=tmp_path)
+    assert len(storagectl.advise(run, "2021-03-23 11:00").tables["bids"]) == 24
+
+
 def test_advice_needs_only_the_rows_that_are_out(tmp_path):
     table = pd.read_csv(SAMPLE)
     table.to_csv(file := tmp_path / "dk1.csv", index=False)
@@ -254,7 +352,7 @@ def test_advice_needs_only_the_rows_that_are_out(tmp_path):
     pd.testing.assert_frame_equal(so_far.tables["bids"], whole.tables["bids"])
     assert so_far.warnings == whole.warnings
     stale = storagectl.advise(run, "2021-05-12 11:00", 1.0).warnings
-    assert any("day_ahead.data has no value for today" in text for text in stale)
+    assert any("day_ahead.data lacks values for today" in text for text in stale)
 
 
 def test_a_users_policy_bids_on_forecasts_and_is_cut_to_the_store():

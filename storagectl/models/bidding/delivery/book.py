@@ -39,14 +39,21 @@ Duties: TypeAlias = NDArray[np.void]
 class Book:
     """`duties` has a row a period. Gates fill them in, a day at a time."""
 
-    def __init__(self, site: Site, market: Market, expected: Floats) -> None:
-        """`expected` has the long and the short price [2, period] that each step is run by."""
+    def __init__(self, site: Site, market: Market, expected: Floats | None = None) -> None:
+        """`expected` has the long and the short price [2, period] that each step is run by.
+
+        By default the farm is curtailed by the day-ahead price.
+        """
         self.site, periods = site, site.grid.periods
         self.reserves = np.zeros((len(site.reserves), periods))  # MW
+        self.shadow_prices = np.full(
+            periods, np.nan
+        )  # that bids were made at, under a yearly limit
         self.duties = duties = np.zeros(periods, _ROW)
         duties["live"], duties["in_real_time"] = market.live, market.prices.in_real_time
         duties["generation"] = np.nan_to_num(market.generation)
         duties["support"] = market.support(site.terms)
+        expected = np.tile(market.prices.day_ahead, (2, 1)) if expected is None else expected
         duties["long"], duties["short"] = np.nan_to_num(expected)
         duties["charge_limit"], duties["discharge_limit"] = site.power
         duties["highest"], duties["release_limit"] = site.plant.capacity, np.inf

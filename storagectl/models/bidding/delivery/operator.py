@@ -8,7 +8,8 @@ import numpy as np
 from storagectl.arrays import Floats
 from storagectl.models.bidding.delivery.book import Book, Duties
 from storagectl.models.bidding.delivery.payoff import FREEDOMS
-from storagectl.models.bidding.delivery.steps import Flows, no_flows, run_steps
+from storagectl.models.bidding.delivery.steps import LEVEL, Flows, no_flows, run_steps
+from storagectl.models.merchant.ending import sure_moves
 from storagectl.models.merchant.solver.problem import priced
 
 # Given the book, some periods and a shadow price, it yields runs of those periods in order, each
@@ -45,11 +46,35 @@ class Operator:
 
     def foresee(self, generation: Floats, sold_until: int) -> Floats:
         """The state after so many more periods on schedule, if the farm generates these MWh."""
+        return self._ahead(generation, sold_until)[0]
+
+    def surest_level(self, generation: Floats, sold_until: int) -> float:
+        """The highest level that the store can count on by then, even if the farm gives nothing.
+
+        It counts no energy that the schedule would use, if the farm did generate these MWh.
+        """
+        plant, span = self.site.plant, slice(self.now, self.now + generation.size)
+        on_schedule = np.r_[self.state[LEVEL], self._ahead(generation, sold_until)[1]["level"]]
+        rises = np.r_[sure_moves(plant, self.site.terms[span])[0], 0.0]
+        unused = np.min(on_schedule + np.cumsum(rises[::-1])[::-1])
+        following, charging = (
+            self._ahead(0 * generation, sold_until, draw)[0][LEVEL] for draw in (None, np.inf)
+        )
+        return float(min(max(following, min(charging, unused)), on_schedule[-1]))
+
+    def _ahead(
+        self, generation: Floats, sold_until: int, draw: float | None = None
+    ) -> tuple[Floats, Flows]:
+        """A `draw` stands in for the schedule."""
         self.book.set_bounds(range(self.now, sold_until))
         duties, state = self.book.duties[self.now : sold_until].copy(), self.state.copy()
         duties["generation"][: generation.size] = generation
-        self._run(self.now, duties, _NO_LEVELS, _NO_VALUES, state, no_flows(generation.size))
-        return state
+        if draw is not None:
+            duties["scheduled"] = draw
+        self._run(
+            self.now, duties, _NO_LEVELS, _NO_VALUES, state, flows := no_flows(generation.size)
+        )
+        return state, flows
 
     def _run(
         self,

@@ -20,7 +20,7 @@ from storagectl.outcomes.panels import runs_panel
 from storagectl.processes.calibration import LEAST_DAYS, calibration_data
 from storagectl.processes.case import Case
 from storagectl.registry import DEFAULT_POLICY
-from storagectl.result import Panel, Result
+from storagectl.result import Panel, Result, amount
 from storagectl.storage.foresight import Future, foresight_moves
 from storagectl.storage.payoff import Plant
 from storagectl.storage.store import Ending, draws_for, levels_after, plain_plant
@@ -34,6 +34,7 @@ _RIVALS = {
 }
 _ERRORS = {"mean_absolute_error": "Mean error", "root_mean_square_error": "Root mean square"}
 _MOST_DAYS = 120
+_FAR_WORSE = 1.5  # times the timetable's error
 
 
 def forecast_report(case: Case) -> Result:
@@ -82,7 +83,14 @@ def backtest_errors(outlook: Outlook, site: Site) -> Result:
     }
     title = f"Errors in the backtest's day-ahead prices ({outlook.market.spec.per_mwh})"
     panel = replace(runs_panel(title, _ERRORS, _labelled(errors)), detail=True)
-    return Result({"backtest": {"forecast_errors": errors}}, panels=[panel])
+    result = Result({"backtest": {"forecast_errors": errors}}, panels=[panel])
+    own, plain = (errors[key]["mean_absolute_error"] for key in ("forecast", "timetable"))
+    if outlook.auction.forecast and own and plain and own > _FAR_WORSE * plain:
+        result.warnings.append(
+            f"day_ahead.forecast misses by {amount(own)} on average, where recent averages miss by "
+            f"{amount(plain)}. Check its column, unit and time zone."
+        )
+    return result
 
 
 def _labelled(figures: dict[str, Any]) -> dict[str, Any]:

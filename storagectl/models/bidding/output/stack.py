@@ -21,6 +21,7 @@ _PRICE_TAKER = (
 )
 # A store that can offer less than this share of its power is too small for a product.
 _TOO_SMALL = 0.1
+_HARDLY = 0.2  # of what foresight sells
 
 
 def products_result(site: Site, market: Market, detail: bool = False) -> Result:
@@ -46,11 +47,9 @@ def stack_result(replayer: Backtest, figures: Mapping[str, Any], progress: Progr
     """`figures` are those under `backtest`. A search for a size is spared the further replays."""
     market, spec = replayer.market, replayer.market.spec
     result = products_result(replayer.site, market, detail=True)
-    result.warnings += _shortfalls(figures)
+    result.warnings += [_PRICE_TAKER, *_shortfalls(figures), *_never_sold(replayer, figures)]
     if spec.lead_policy in spec.built_in and market.case.wants_averages:
         result.add(_by_replays(replayer, figures["policies"][spec.lead_policy], progress))
-    elif spec.lead_policy in spec.built_in:
-        result.warnings.append(_PRICE_TAKER)
     return result
 
 
@@ -79,7 +78,7 @@ def _by_replays(replayer: Backtest, lead: Mapping[str, Any], progress: Progress)
         "prices_halved": {"storage_value": at_half, "storage_value_per_year": yearly_at_half},
     }
     caution = (
-        f"{_PRICE_TAKER} With reserve prices halved, the store adds about "
+        "Reserve markets are shallow. With their prices halved, the store adds about "
         f"{roughly(yearly_at_half)} {spec.money} a year, not {roughly(yearly)}."
     )
     rows = [
@@ -94,7 +93,7 @@ def _by_replays(replayer: Backtest, lead: Mapping[str, Any], progress: Progress)
     columns = ["", "Mean MW", "Earns", "Adds over going without"]
     panel = Panel(f"Reserves under {spec.lead_policy} ({spec.money})", columns, rows, notes)
     figures = {"backtest": {"ancillary": found}, "cautions": [caution]}
-    return Result(figures, panels=[panel], warnings=[caution])
+    return Result(figures, panels=[panel])
 
 
 def _too_small(site: Site, market: Market) -> Iterator[str]:
@@ -119,3 +118,16 @@ def _shortfalls(figures: Mapping[str, Any]) -> list[str]:
         for name, run in figures["policies"].items()
         if (steps := run["reserve_shortfall_steps"])
     ]
+
+
+def _never_sold(replayer: Backtest, figures: Mapping[str, Any]) -> list[str]:
+    site, lead = replayer.site, replayer.market.spec.lead_policy
+    sold, best = (
+        figures["policies"][lead]["reserve_mean_mw"],
+        figures["foresight"]["reserve_mean_mw"],
+    )
+    names = [name for name in sold if sold[name] < _HARDLY * best[name]]
+    return [
+        f"{lead} sells little or no {' or '.join(names)}, where foresight does. The line alone "
+        "cannot charge the store, so it offers only what it could hold if the farm gave nothing."
+    ] * bool(names and site.relies_on_farm)

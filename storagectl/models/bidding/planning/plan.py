@@ -7,7 +7,7 @@ import numpy as np
 from storagectl.arrays import Floats, Ints, Mask
 from storagectl.models.bidding.planning.columns import Dispatch, Offers
 from storagectl.models.bidding.planning.energy import energy_plan, suits
-from storagectl.models.bidding.planning.problem import Plan, Problem, at_market
+from storagectl.models.bidding.planning.problem import Calm, Plan, Problem, at_market
 from storagectl.storage.program import Program
 
 # What is sold is kept at a gain of this many stakes, so that a plan exists even if it cannot be.
@@ -24,29 +24,20 @@ class Sold:
     position: bool
 
 
-def best_plan(
-    problem: Problem,
-    sold: Sold | None = None,
-    level_if_calm: float | None = None,
-    most_nodes: int | None = None,
-) -> Plan:
-    """With `level_if_calm`, the reserves could be held from there with no output from the farm.
-
-    `most_nodes` is as for `Program.solve`.
-    """
+def best_plan(problem: Problem, sold: Sold | None = None, most_nodes: int | None = None) -> Plan:
+    """`most_nodes` is as for `Program.solve`."""
     if suits(problem):
         return energy_plan(problem)
-    plan = _programmed(problem, sold, level_if_calm, most_nodes)
+    plan = _programmed(problem, sold, most_nodes)
     if sold and _falls_short(problem, plan, sold):
         # Choosing between charging and discharging went wrong, but the last plan's choices work.
-        return _programmed(problem, sold, level_if_calm, most_nodes, like=sold.plan.draw)
+        return _programmed(problem, sold, most_nodes, like=sold.plan.draw)
     return plan
 
 
 def _programmed(
     problem: Problem,
     sold: Sold | None,
-    level_if_calm: float | None,
     most_nodes: int | None,
     like: Floats | None = None,
 ) -> Plan:
@@ -56,9 +47,8 @@ def _programmed(
     offers.back_early_offers(dispatch)
     dispatch.trade(prospect.price)
     dispatch.deliver()
-    if level_if_calm is not None and problem.offered:
-        calm = replace(problem, level=level_if_calm)
-        Dispatch(program, calm, offers, problem.blocks, is_open, 0 * prospect.generation)
+    if problem.calm and problem.offered:
+        _outlast_calms(program, problem, problem.calm, offers, dispatch)
     if sold:
         _keep(program, problem, offers, dispatch, sold)
     if like is not None:
@@ -67,6 +57,29 @@ def _programmed(
     values = program.solve(most_nodes)
     draw, export, level = dispatch.flows(values)
     return Plan(draw, at_market(problem.plant, export), level, offers.sold(values))
+
+
+def _outlast_calms(
+    program: Program, problem: Problem, calm: Calm, offers: Offers, dispatch: Dispatch
+) -> None:
+    """There must be a way to hold the offers with no output from the farm.
+
+    Where they need energy, the schedule must keep as much as that way does. The next day's offers
+    will face the same test from their gate, so it pays to have energy then.
+    """
+    prospect, period = problem.prospect, np.arange(len(problem.periods))
+
+    def way(level: float, generates: Mask) -> Dispatch:
+        start, is_open = replace(problem, level=level), ~np.isnan(prospect.price)
+        output = prospect.generation * generates
+        return Dispatch(program, start, offers, problem.blocks, is_open, output)
+
+    first_day = way(calm.level, period >= calm.first_day)
+    if offers.have("up_energy"):
+        for each in (first_day, way(problem.level, period < calm.next_gate)):
+            kept = program.rows(0.0, np.full(period.size, np.inf))
+            program.enter(kept, dispatch.level, 1.0)
+            program.enter(kept, each.level, -1.0)
 
 
 def _keep(

@@ -49,6 +49,14 @@ class Plan(NamedTuple):
         return (np.maximum(-self.draw, 0.0) + deployed) / site.plant.discharge_efficiency
 
 
+class Calm(NamedTuple):
+    """For a store that its line alone cannot charge. Its reserves must outlast a calm."""
+
+    level: float  # that it can surely have as the plan begins
+    first_day: int  # in periods
+    next_gate: int  # the period of the plan in which the next day's first market closes
+
+
 @dataclass(frozen=True)
 class Problem:
     """The periods begin with a local day, or with the replay."""
@@ -59,6 +67,7 @@ class Problem:
     prospect: Prospect
     level: float
     release: float = np.inf  # what a yearly limit on cycles leaves, in MWh
+    calm: Calm | None = None
 
     def cut(self, array: Floats) -> Floats:
         """These periods, of an array over all of the site's."""
