@@ -14,6 +14,7 @@ from storagectl.arrays import Floats, Ints
 _GAP = 1e-6
 # In the program's unit. Below this, a column is at zero.
 _TRACE = 1e-9
+_FINISHED = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kSolutionLimit
 
 Numbers = Floats | float
 
@@ -119,9 +120,13 @@ class _Blocks:
 
 def _solved(solver: highspy.Highs) -> Floats:
     solver.run()
-    if solver.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
-        status = solver.modelStatusToString(solver.getModelStatus())
-        raise RuntimeError(f"HiGHS found no solution: {status}")
+    if solver.getModelStatus() not in _FINISHED:
+        # Gains of very different sizes can trouble a start from the last basis.
+        solver.clearSolver()
+        solver.setOptionValue("presolve", "on")
+        solver.run()
+    if (status := solver.getModelStatus()) not in _FINISHED:
+        raise RuntimeError(f"HiGHS found no solution: {solver.modelStatusToString(status)}")
     return np.array(solver.getSolution().col_value)
 
 
@@ -129,16 +134,19 @@ def _clashes(pairs: Ints, values: Floats) -> Ints:
     return pairs[:, values[pairs].min(axis=0) > _TRACE]
 
 
-def _close_smaller(solver: highspy.Highs, pairs: Ints, values: Floats) -> None:
+def _close_smaller(solver: highspy.Highs, pairs: Ints, values: Floats) -> Ints:
     smaller = np.sort(pairs[values[pairs].argmin(axis=0), np.arange(pairs.shape[1])])
     solver.changeColsBounds(smaller.size, smaller, *np.zeros((2, smaller.size)))
+    return smaller
 
 
 def _rounded(solver: highspy.Highs, pairs: Ints, values: Floats) -> Floats:
     """HiGHS starts each round from the last one's basis, so rounds are cheap."""
+    closed = np.zeros(values.size, bool)
     while (clashes := _clashes(pairs, values)).size:
-        _close_smaller(solver, clashes, values)
-        values = _solved(solver)
+        closed[_close_smaller(solver, clashes, values)] = True
+        # A closed column may stay above zero by HiGHS's tolerance, and would clash for ever.
+        values = np.where(closed, 0.0, _solved(solver))
     return values
 
 

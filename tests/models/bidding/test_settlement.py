@@ -20,8 +20,9 @@ from tests.support import seeds, slow
 STEADY = {"process": "chain", "values": [10.0], "transition": [[1.0]], "data": column("wind")}
 
 
-# In the last two, trading leaves too few cycles for both the schedule and the reserves.
-@pytest.mark.parametrize("seed", [*seeds(1, 16), slow(200), slow(213)])
+# In the last four, the reserves compete with the schedule or the ending for too few cycles.
+# In the one before, HiGHS leaves a trace in a column that was closed.
+@pytest.mark.parametrize("seed", [*seeds(1, 16), *map(slow, (40253, 200, 213, 1064, 1173))])
 def test_every_step_of_a_random_plant_keeps_the_rules(seed, tmp_path):
     case = random_case(seed, tmp_path)
     result, rules = case.backtest(), Rules(case)

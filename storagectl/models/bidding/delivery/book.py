@@ -100,16 +100,22 @@ def draw_range(plant: Plant, duty: Any, generation: float, holding: bool) -> tup
 
 @kernel
 def _set_bounds(widest: Plant, terms: Terms, duties: Duties, lowest: float, highest: float) -> None:
-    """Backwards from the last move's bounds, by the moves that are possible on sure generation."""
-    kept = widest.retention
+    """Backwards from the last move's bounds, which give way to the reserves if the two clash."""
+    held = 0.0, widest.capacity
     for t in range(duties.size - 1, -1, -1):
         plant, duty = plant_in(widest, terms[t]), duties[t]
-        duty.lowest = lowest = max(lowest, duty.up_energy / kept)
-        duty.highest = highest = min(highest, plant.capacity - duty.down_energy)
-        least, most = draw_range(plant, duty, duty.sure_generation, True)
-        if not duty.live:
-            least = most = 0.0
-        lowest -= move_for(plant, most) + drift(plant, duty)
-        highest -= move_for(plant, least) + drift(plant, duty)
-        lowest = max(lowest, duty.up_energy) / kept
-        highest = min(highest, plant.capacity - duty.down_energy) / kept
+        low = max(held[0], duty.up_energy / plant.retention)
+        high = min(held[1], plant.capacity - duty.down_energy)
+        duty.lowest, duty.highest = max(min(lowest, high), low), min(max(highest, low), high)
+        held = _a_step_earlier(plant, duty, low, high)
+        lowest, highest = _a_step_earlier(plant, duty, duty.lowest, duty.highest)
+
+
+@inline_kernel
+def _a_step_earlier(plant: Plant, duty: Any, lowest: float, highest: float) -> tuple[float, float]:
+    """The bounds on the move before, by the moves that are possible on sure generation."""
+    least, most = draw_range(plant, duty, duty.sure_generation, True)
+    lowest -= move_for(plant, most) * duty.live + drift(plant, duty)
+    highest -= move_for(plant, least) * duty.live + drift(plant, duty)
+    lowest, highest = max(lowest, duty.up_energy), min(highest, plant.capacity - duty.down_energy)
+    return lowest / plant.retention, highest / plant.retention

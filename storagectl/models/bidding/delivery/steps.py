@@ -28,6 +28,8 @@ from storagectl.storage.terms import Terms, plant_in
 
 # A solver's answer may miss a bound by this share of the store.
 TOLERANCE = 1e-7
+# A step keeps to its bounds far more closely, since trading would use up any slack.
+_SLACK = 1e-10
 
 # `level` is as the step ends. `held_up` and `held_down` are shares of what was sold.
 _FIELDS = "draw", "export", "level", "deployed_up", "deployed_down", "held_up", "held_down"
@@ -67,7 +69,8 @@ def run_steps(
             least, most = _open_draws(plant, duty, NEVER, level, allowance)
             flow.draw = within(duty.scheduled, least, most)
             # The schedule did not allow for the cycles that a calm or earlier trading may take.
-            in_doubt = flow.draw < 0.0 or len(continuation) > 0
+            unsure = flow.draw > draw_range(plant, duty, duty.sure_generation, True)[1]
+            in_doubt = flow.draw < 0.0 or unsure or len(continuation) > 0
             if in_doubt and not _keeps_caps(widest, terms[t:], duties[t:], state, flow.draw):
                 sparing = within(0.0, *_open_draws(plant, duty, FREELY, level, allowance))
                 if _keeps_caps(widest, terms[t:], duties[t:], state, sparing):
@@ -96,7 +99,7 @@ def _open_draws(
     plant: Plant, duty: Any, freedom: int, level: float, allowance: float
 ) -> tuple[float, float]:
     """The permitted draws, or else the nearest, that hold the reserves and are possible."""
-    drifted, slack = level + drift(plant, duty), TOLERANCE * plant.capacity
+    drifted, slack = level + drift(plant, duty), _SLACK * plant.capacity
     holds = draw_range(plant, duty, duty.generation, True)
     safe = (
         within(draw_for(plant, duty.lowest - slack - drifted), *holds),
