@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from functools import cache, wraps
@@ -20,7 +20,6 @@ from storagectl.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
-Made = TypeVar("Made")
 
 # Threads meet twice a period. With OpenMP's default wait, a thread spins for a whole time slice
 # whenever another job holds its partner's core.
@@ -102,18 +101,6 @@ def share_out(work: Callable[[int, int], None], items: int, least: int) -> None:
         others = pool.map(work, edges[1:-1], edges[2:])
         work(edges[0], edges[1])
         list(others)
-
-
-def side_by_side(work: Callable[[Item], Made], items: Sequence[Item]) -> list[Made]:
-    """`work` on each item, on threads. It pays where the work is mostly outside Python."""
-    if thread_count() == 1:
-        return list(map(work, items))
-    # Python's own part runs on one thread at a time, so more would only wait.
-    pool = ThreadPoolExecutor(min(thread_count(), 3))
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def one_ahead(items: Iterator[Item]) -> Iterator[Item]:

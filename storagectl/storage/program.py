@@ -14,6 +14,7 @@ from storagectl.arrays import Floats, Ints
 _GAP = 1e-6
 # In the program's unit. Below this, a column is at zero.
 _TRACE = 1e-9
+_SMALL, _DUAL, _PRIMAL = 1000, 1, 4  # columns, and two of HiGHS's strategies
 _FINISHED = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kSolutionLimit
 
 Numbers = Floats | float
@@ -36,7 +37,7 @@ class Program:
         return self._rows.add(least, most)
 
     def enter(self, rows: Ints, columns: Ints, factors: Numbers) -> None:
-        """Entries at the same place add up."""
+        """The three are broadcast together, and entries at the same place add up."""
         self._entries.add(rows, columns, factors)
 
     def earn(self, columns: Ints, gains: Numbers) -> None:
@@ -69,7 +70,10 @@ class Program:
             self._solver(gains, least, most, whole),
             self._pairs.joined().astype(np.int64),
         )
+        # Measured: the primal method is quicker on a few days, and the dual once bounds change.
+        solver.setOptionValue("simplex_strategy", _PRIMAL if most.size < _SMALL else _DUAL)
         values = _solved(solver)
+        solver.setOptionValue("simplex_strategy", _DUAL)
         bound, clashed = solver.getObjectiveValue(), _clashes(pairs, values).size
         values = _rounded(solver, pairs, values)
         if most_nodes and clashed and bound - solver.getObjectiveValue() > _GAP * abs(bound):
@@ -107,10 +111,12 @@ class _Blocks:
 
     def add(self, *fields: Numbers | Ints) -> Ints:
         """Returns the places of the new items."""
-        size = np.broadcast(*fields).size
-        self._blocks.append(block := np.empty((len(fields), size)))
-        for row, field in zip(block, fields, strict=True):
-            row[:] = field
+        shape = np.broadcast(*fields).shape or (1,)
+        block = np.empty((len(fields), *shape))
+        for k, field in enumerate(fields):
+            block[k] = field
+        self._blocks.append(block.reshape(len(fields), -1))
+        size = block[0].size
         self._count += size
         return np.arange(self._count - size, self._count)
 

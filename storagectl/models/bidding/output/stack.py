@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from storagectl.clock import HOUR
-from storagectl.jit import side_by_side
 from storagectl.models.bidding.backtest import Backtest
 from storagectl.models.bidding.market import Market
 from storagectl.models.bidding.site import Site
@@ -61,13 +60,8 @@ def _by_replays(replayer: Backtest, lead: Mapping[str, Any], progress: Progress)
     halved = tuple(replace(reserve, price_share=0.5) for reserve in site.reserves)
     variants.append(replace(site, reserves=halved))
     with progress.task("Each product's part", len(variants) * site.grid.periods) as advance:
-
-        def value(variant: Site) -> float:
-            run = replayer.policy(spec.lead_policy, advance, variant)
-            return float(run.totals(replayer.without_store)["storage_value"])
-
-        # Forecasts are all made by now, but the real-time price's follower serves one at a time.
-        *withouts, at_half = (map if replayer.real_time else side_by_side)(value, variants)
+        runs = (replayer.policy(spec.lead_policy, advance, variant) for variant in variants)
+        *withouts, at_half = (run.totals(replayer.without_store)["storage_value"] for run in runs)
     whole, yearly = lead["storage_value"], lead["storage_value_per_year"]
     adds = dict.fromkeys(spec.ancillary, 0.0)
     adds |= {name: whole - without for name, without in zip(offered, withouts, strict=True)}

@@ -45,19 +45,20 @@ class Offers:
             blocks, gains = problem.blocks_of(reserve.blocks), self._gains(k)
             most = np.where(np.isnan(blocks.least(gains)), 0.0, reserve.most_mw * reserve.accepted)
             self.columns[k] = program.columns(0.0, 0.0, most)[blocks.of_period]
-            program.earn(self.columns[k], np.nan_to_num(gains))
+            program.earn(self.columns[k], np.where(np.isnan(gains), 0.0, gains))
             self.begins[blocks.firsts] = True
 
-    def hold(self, rows: Ints, need: str, factor: float = 1.0, where: Ints | None = None) -> None:
+    def hold(self, rows: Ints, need: str, where: Ints | None = None) -> None:
         """Enter what the offers need in these rows, which are for every period or for `where`.
 
         The position must leave room for all of an offer whose result is not yet out.
         """
-        for k, reserve in self.reserves.items():
-            pending = reserve.closes_at >= self.problem.site.closes_at
-            if amount := getattr(reserve.needs, need) / (reserve.accepted if pending else 1.0):
-                columns = self.columns[k] if where is None else self.columns[k][where]
-                self.program.enter(rows, columns, factor * amount)
+        gate = self.problem.site.closes_at
+        amounts = [
+            getattr(each.needs, need) / (each.accepted if each.closes_at >= gate else 1.0)
+            for each in self.reserves.values()
+        ]
+        self._enter(rows, amounts, where)
 
     def decided(self) -> "Offers":
         """The same columns once every result is out, when only what was accepted is held."""
@@ -67,9 +68,8 @@ class Offers:
 
     def deploy(self, rows: Ints, up: float, down: float) -> None:
         """Enter each period's deployed energy, with a factor for each way."""
-        for k, reserve in self.reserves.items():
-            if amount := up * reserve.needs.deployed_up + down * reserve.needs.deployed_down:
-                self.program.enter(rows, self.columns[k], amount)
+        needs = [each.needs for each in self.reserves.values()]
+        self._enter(rows, [up * each.deployed_up + down * each.deployed_down for each in needs])
 
     def back_early_offers(self, position: "Dispatch") -> None:
         """What is refused before the auction is free for it, but all that was offered must be real.
@@ -103,14 +103,18 @@ class Offers:
             sold[k] = values[columns]
         return sold
 
+    def _enter(self, rows: Ints, amounts: list[float], where: Ints | None = None) -> None:
+        """An amount for each product. They are entered at once, which is quicker."""
+        if any(amounts):
+            columns = np.array(list(self.columns.values()))
+            columns = columns if where is None else columns[:, where]
+            self.program.enter(rows, columns, np.array(amounts)[:, None])
+
     def _gains(self, k: int) -> Floats:
         """What a MW earns in each period, with its deployed energy; NaN where it is closed."""
         problem, needs = self.problem, self.reserves[k].needs
-        plant, prospect, terms = problem.plant, problem.prospect, problem.terms
-        up, down = np.nan_to_num([prospect.deployed_up_price, prospect.deployed_down_price])
-        sale = (up - terms["export_fee"]) * plant.line_efficiency - plant.wear_cost
-        purchase = (down + terms["import_fee"]) / plant.line_efficiency
-        price = prospect.reserve_prices[k] * self.reserves[k].price_share
+        sale, purchase = problem.deployed_rates
+        price = problem.prospect.reserve_prices[k] * self.reserves[k].price_share
         held = price * problem.site.grid.step_hours
         return held + needs.deployed_up * sale - needs.deployed_down * purchase
 

@@ -93,6 +93,14 @@ class Problem:
         return [k for k, each in enumerate(reserves) if pays[k] and each.most_mw and each.accepted]
 
     @cached_property
+    def deployed_rates(self) -> tuple[Floats, Floats]:
+        """What a MWh deployed up earns at the store's meter, and what one deployed down costs."""
+        plant, prospect, terms = self.plant, self.prospect, self.terms
+        up, down = np.nan_to_num([prospect.deployed_up_price, prospect.deployed_down_price])
+        sale = (up - terms["export_fee"]) * plant.line_efficiency - plant.wear_cost
+        return sale, (down + terms["import_fee"]) / plant.line_efficiency
+
+    @cached_property
     def stake(self) -> float:
         """More than a stored MWh could earn, by trade or by backing reserves for a day."""
         prospect = self.prospect
