@@ -34,10 +34,8 @@ class Backtest:
         """Another `site` differs from this backtest's in its offers or its store."""
         site, real_time = site or self.site, self.real_time
         if isinstance(name, Plugin):
-            user, operator = (
-                UserBids(name, self.market, self.outlook),
-                self._operator(site.offering()),
-            )
+            user = UserBids(name, self.market, self.outlook)
+            operator = self._operator(site.offering())
             Bidder(operator, self.outlook, DEFAULT_POLICY, user.plan).replay(advance)
             return Run(self.market, operator.book, operator.flows, user.cut_steps)
         operator = self._operator(site)
@@ -88,9 +86,8 @@ class Backtest:
         holds = any(pays and each.most_mw for pays, each in zip(paid, site.reserves, strict=True))
         # Contracts refer to the day-ahead price, where the merchant's would refer to its own.
         support = spec.as_merchant().support
-        by_price = (
-            set(support.payments) - {"premium_per_mwh"} or not support.support_at_negative_prices
-        )
+        contracts = set(support.payments) - {"premium_per_mwh"}
+        by_price = contracts or not support.support_at_negative_prices
         has_gaps = not market.prices.in_real_time[market.live].all()
         return spec.chases_real_time and not (spec.settlement.long or holds or by_price or has_gaps)
 

@@ -103,6 +103,10 @@ def _on_settlement(case: Case, spec: BiddingSpec) -> Iterator[str]:
             f"Real-time earnings are a price-taker's, who knows {seen} final price as each step "
             "begins. Where that comes out later, or the plant's imbalance moves it, it earns less."
         )
+        yield (
+            "Foresight knows the spread between the two markets, so any policy's share of it is "
+            "small. Compare with foresight of the day-ahead market alone."
+        )
     crossed, _, first = _crossings(case)
     if crossed:
         yield (

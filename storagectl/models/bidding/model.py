@@ -65,10 +65,8 @@ class Bidding(Model):
     @cached_property
     def replayer(self) -> Backtest:
         market, site, spec = self.replay, self.site, self.spec
-        markets = spec.model_dump_json(
-            include={"day_ahead", "real_time", "ancillary"}, warnings=False
-        )
-        outlook = self.case.shared((markets, market.grid), lambda: Outlook(market))
+        key = spec.model_dump_json(include={"day_ahead", "real_time", "ancillary"}, warnings=False)
+        outlook = self.case.shared((key, market.grid), lambda: Outlook(market))
         if spec.deviate == "never":
             return Backtest(site, market, outlook)
         return Backtest(site, market, outlook, RealTime(self._real_time, market, site, self.rules))
@@ -123,6 +121,7 @@ class Bidding(Model):
         return Result(figures)
 
     def solve(self, progress: Progress) -> Result:
+        """A pipeline refuses this stage and the next, since the spec is `replays_only`."""
         raise NotImplementedError
 
     simulate = solve
