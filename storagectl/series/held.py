@@ -16,6 +16,8 @@ def held_hourly(readings: Readings, zone: tzinfo) -> Readings:
     starts = pd.to_datetime(readings.times, unit="s", utc=True).tz_convert(zone).tz_localize(None)
     if readings.marks_ends or starts.size < 2 or (length := _length(starts)) is None:
         return readings
+    if (readings.lengths <= HOUR).all() and (starts != starts.normalize()).any():
+        return readings  # The rows say that they are short, so what lies between them is gaps.
     first_of_two = np.ones(starts.size, bool)
     stops = (starts + length).tz_localize(zone, first_of_two, nonexistent="shift_forward")
     hours = ((stops.as_unit("s").asi8 - readings.times) // HOUR).astype(np.int64)
