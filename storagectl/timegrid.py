@@ -81,6 +81,11 @@ class TimeGrid:
         """The periods at which local days begin, with 0 first and `periods` last."""
         return np.r_[0, np.flatnonzero(np.diff(self.calendar.day)) + 1, self.periods]
 
+    def day_numbers(self) -> Ints:
+        """Each period's local day, counted from zero."""
+        edges = self.day_edges()
+        return np.repeat(np.arange(edges.size - 1), np.diff(edges))
+
     def discounts(self, factor: float) -> Floats:
         """Each period's discount. The first period is never discounted."""
         return factor ** np.arange(self.periods, dtype=np.float64)

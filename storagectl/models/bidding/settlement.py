@@ -12,6 +12,7 @@ from storagectl.models.bidding.delivery.book import Book
 from storagectl.models.bidding.delivery.steps import Flows
 from storagectl.models.bidding.market import Market
 from storagectl.models.bidding.planning.problem import at_market
+from storagectl.models.merchant.cycle_limit import left_today
 from storagectl.outcomes.panels import value_figures
 from storagectl.outcomes.tables import dispatch_table
 from storagectl.storage.terms import has_support
@@ -155,8 +156,7 @@ class Run:
             columns["shadow_price_per_mwh"] = self.book.shadow_prices
             columns["cycles_left"] = np.maximum(allowed - used, 0.0)
         if daily := site.storage.max_cycles_per_day:
-            by_midnight = np.maximum.accumulate(np.where(site.terms["new_day"], used, 0.0))
-            columns["cycles_left_today"] = np.maximum(daily - (used - by_midnight), 0.0)
+            columns["cycles_left_today"] = left_today(daily, used, site.terms)
         return columns
 
     def _reserve_cash(self, k: int) -> Floats:

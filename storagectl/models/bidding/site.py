@@ -11,7 +11,7 @@ from storagectl.arrays import Floats, Ints, Mask
 from storagectl.models.bidding.reserves import Reserve
 from storagectl.models.bidding.spec import BiddingSpec
 from storagectl.models.bidding.timing import block_numbers, days_of
-from storagectl.models.merchant.ending import Approach
+from storagectl.models.merchant.ending import Approach, leftover_value
 from storagectl.spec.storage import Storage
 from storagectl.storage.payoff import Plant
 from storagectl.storage.rules import Rules
@@ -110,10 +110,8 @@ class Site:
 
     def ending(self, periods: range, prices: Floats, stake: float) -> Ending:
         """For a plan over these periods. Until the end, what it leaves has an ordinary price."""
-        plant, salvage, known = self.plant, self.storage.salvage_price, prices[~np.isnan(prices)]
+        salvage, known = self.storage.salvage_price, prices[~np.isnan(prices)]
         if periods.stop < self.grid.periods:
-            fee = self.terms["export_fee"][periods.start : periods.stop].mean()
-            price = np.median(known) if known.size else 0.0
-            fetched = (price - fee) * plant.line_efficiency - plant.wear_cost
-            salvage = max(float(fetched), 0.0) * plant.discharge_efficiency
+            price = float(np.median(known)) if known.size else 0.0
+            salvage = leftover_value(self.plant, self.terms[periods.start : periods.stop], price)
         return self.approach.plan_ending(periods.stop, salvage, stake)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from storagectl.arrays import Floats
-from storagectl.models.merchant.cycle_limit import Pacer, price_spread, rationed
+from storagectl.models.merchant.cycle_limit import Pacer, left_today, price_spread, rationed
 from storagectl.models.merchant.dispatch import (
     Observations,
     State,
@@ -200,8 +200,7 @@ class Backtest:
             more = {"shadow_price_per_mwh": pacing[:, 0], "cycles_left": pacing[:, 1]}
         if cap := self.spec.storage.max_cycles_per_day:
             used = _used_before(self.plant, moves[:, 0])
-            day_began = np.maximum.accumulate(np.where(seen.terms["new_day"], used, 0.0))
-            more["cycles_left_today"] = np.maximum(cap - (used - day_began), 0.0)
+            more["cycles_left_today"] = left_today(cap, used, seen.terms)
         if self.spec.splits_income:
             more |= {"support_income": support, "fees_paid": fees}
         levels = levels_after(self.plant, start, moves[:, 0])

@@ -30,6 +30,7 @@ from storagectl.progress import unwatched
 from storagectl.storage.foresight import foresight_moves
 from storagectl.storage.payoff import Plant
 from storagectl.storage.store import Ending, levels_after
+from storagectl.storage.terms import Terms
 from storagectl.timegrid import YEAR
 
 Outcome = TypeVar("Outcome")
@@ -165,6 +166,12 @@ def rationed(spec: MerchantSpec, plant: Plant, move: float, level: float, left: 
     """The move, cut so that no more than `left` cycles are released, or stored to be released."""
     energy, kept = left * plant.capacity, spec.storage.held_at_end or 0.0
     return min(max(move, -energy), max(energy + kept / plant.retention - level, 0.0))
+
+
+def left_today(cap: float, used: Floats, terms: Terms) -> Floats:
+    """The cycles that a daily cap leaves as each period begins, from all those `used` before it."""
+    by_midnight = np.maximum.accumulate(np.where(terms["new_day"], used, 0.0))
+    return np.maximum(cap - (used - by_midnight), 0.0)
 
 
 def gap_warnings(spec: MerchantSpec, years: float, totals: Iterable[dict[str, float]]) -> list[str]:

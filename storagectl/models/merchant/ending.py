@@ -42,6 +42,12 @@ def exact_ending(storage: Storage, plant: Plant, stake: float) -> Ending:
     return _penalised(plant, 0.0, target, target, _PENALTY * stake)
 
 
+def leftover_value(plant: Plant, terms: Terms, price: float) -> float:
+    """What a MWh that a plan leaves in the store would fetch at this price, after its costs."""
+    sold_for = price - float(terms["export_fee"].mean())
+    return max(sold_for * plant.line_efficiency - plant.wear_cost, 0.0) * plant.discharge_efficiency
+
+
 def salvaged(plant: Plant, price: float) -> Ending:
     corners = np.array([0.0, plant.capacity])
     return Ending(corners, price * plant.retention * corners)

@@ -11,7 +11,7 @@ from storagectl.backtesting.averages import RecentAverages
 from storagectl.backtesting.replanning import Replanning
 from storagectl.backtesting.replay import Replay
 from storagectl.lattice.chain import Chain
-from storagectl.models.merchant.ending import Approach, most_at_stake
+from storagectl.models.merchant.ending import Approach, leftover_value, most_at_stake
 from storagectl.models.merchant.levels import full_moves, level_count
 from storagectl.models.merchant.policies import POLICIES
 from storagectl.models.merchant.policies.base import Policy
@@ -126,9 +126,7 @@ class Planner:
         start, stop = window.start, window.start + len(price.values)
         terms, salvage = self.terms[start:stop], self.spec.storage.salvage_price
         if stop < self.grid.periods:
-            sold_for = leftover_price - float(terms["export_fee"].mean())
-            fetched = sold_for * plant.line_efficiency - plant.wear_cost
-            salvage = max(fetched, 0.0) * plant.discharge_efficiency
+            salvage = leftover_value(plant, terms, leftover_price)
         stake = most_at_stake(plant, terms, extreme_price(price))
         ending = self._approach.plan_ending(stop, salvage, stake)
         grid, bounds = self.grid.part(start, stop), self._approach.bounds.part(start, stop)

@@ -40,7 +40,7 @@ class History:
     @cached_property
     def day(self) -> Ints:
         """Each period's day, from zero."""
-        return np.repeat(np.arange(self.edges.size - 1), np.diff(self.edges))
+        return self.grid.day_numbers()
 
     @property
     def hour(self) -> Ints:

@@ -77,7 +77,7 @@ class RealTime:
     def __init__(self, replay: Replay, market: Market, site: Site, rules: Rules) -> None:
         """`replay` is of the `merchant_case`, over the market's periods."""
         self.market, self.site, self.spec = market, site, market.spec
-        merchant = self.spec.as_merchant().model_copy(update={"storage": site.storage})
+        merchant = self.spec.as_merchant()
         self._as_merchant = Planner(
             merchant, site.plant, site.terms, replay, replay_levels(merchant, rules, replay)
         )
@@ -88,14 +88,9 @@ class RealTime:
     def plan_bytes(self) -> float:
         """The memory for one window's tables and values."""
         planner, day = self.planner, slots_per_day(self.site.grid.step)
-        nodes, levels = (
-            math.prod(planner.replay.case.node_counts(followed=True)),
-            planner.level_count,
-        )
-        periods, cells = (
-            day + planner.replanning.lookahead,
-            levels * allowance_count(planner.plant, levels),
-        )
+        nodes = math.prod(planner.replay.case.node_counts(followed=True))
+        periods = day + planner.replanning.lookahead
+        cells = planner.level_count * allowance_count(planner.plant, planner.level_count)
         tables = 8.0 * periods * nodes * (math.prod(table_shape()) + 8)
         return tables + 2 * value_function_bytes(periods, nodes * cells, day, walked=False)
 

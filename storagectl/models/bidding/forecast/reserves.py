@@ -4,9 +4,9 @@ These prices lie near a floor and spike far above it, so the averages are of the
 """
 
 import numpy as np
-import pandas as pd
 
 from storagectl.arrays import Floats
+from storagectl.models.bidding.forecast.daily_tables import so_far
 from storagectl.models.bidding.forecast.prices import ByTimeOfDay
 from storagectl.models.bidding.forecast.timeline import Timeline
 
@@ -16,9 +16,6 @@ _ROOT = 4
 
 
 def reserve_forecast(timeline: Timeline, prices: Floats) -> ByTimeOfDay:
-    roots = pd.DataFrame(np.maximum(timeline.by_time_of_day(prices), 0.0) ** (1 / _ROOT))
-    averages = (
-        weight * roots.ewm(halflife=days, ignore_na=True).mean().to_numpy()
-        for days, weight in _WEIGHTS.items()
-    )
-    return ByTimeOfDay(timeline, np.sum(list(averages), axis=0) ** _ROOT)
+    roots = np.maximum(timeline.by_time_of_day(prices), 0.0) ** (1 / _ROOT)
+    averages = [weight * so_far(roots, days) for days, weight in _WEIGHTS.items()]
+    return ByTimeOfDay(timeline, np.sum(averages, axis=0) ** _ROOT)

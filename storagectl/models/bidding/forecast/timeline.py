@@ -42,7 +42,7 @@ class Timeline:
     @cached_property
     def day(self) -> Ints:
         """Of each period, from zero."""
-        return np.repeat(np.arange(self.edges.size - 1), np.diff(self.edges))
+        return self.grid.day_numbers()
 
     @property
     def first_day(self) -> int:

@@ -47,7 +47,7 @@ def _programmed(
     offers.back_early_offers(dispatch)
     dispatch.trade(prospect.price)
     dispatch.deliver()
-    if problem.calm and problem.offered:
+    if problem.calm:
         _outlast_calms(program, problem, problem.calm, offers, dispatch)
     if sold:
         _keep(program, problem, offers, dispatch, sold)
