@@ -10,6 +10,7 @@ from storagectl.plugins import PluginError, Step
 if TYPE_CHECKING:
     from storagectl.api import (
         advise,
+        appraise,
         backtest,
         calibrate,
         check,
@@ -33,6 +34,7 @@ __all__ = [
     "PluginError",
     "Step",
     "advise",
+    "appraise",
     "backtest",
     "calibrate",
     "check",

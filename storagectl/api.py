@@ -15,6 +15,7 @@ from storagectl.archive.write import RunWriter
 from storagectl.errors import InputError
 from storagectl.examples import copy_examples
 from storagectl.models.self_check import self_check
+from storagectl.processes.case import build_case
 from storagectl.progress import Progress
 from storagectl.report.comparison import compare
 from storagectl.report.markdown import summary_markdown
@@ -29,7 +30,7 @@ from storagectl.studies.sweep.run import Means, run_sweep
 Folder: TypeAlias = str | os.PathLike[str]
 
 # Single stages are often run in bulk, so they leave the report to `report`.
-_REPORTED = ("run", "sweep", "size", "reproduce", "report")
+_REPORTED = ("run", "sweep", "size", "appraise", "reproduce", "report")
 
 
 _SPEC_PARAMETERS = """
@@ -146,13 +147,29 @@ def sweep(
 def size(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]) -> StoredRun:
     """Find the energy and power that earn most after their cost."""
     # SciPy's optimisers take a third of a second to import, which other commands are spared.
+    from storagectl.studies.sizing.appraised import AppraisedSizer
     from storagectl.studies.sizing.run import Sizer
 
     loaded, runs_dir = load_spec(spec, overrides), Path(options.get("runs_dir", "runs"))
     with loaded.placing_faults(), _threads(options.get("threads")), pinning():
-        sizer = Sizer(loaded.spec)
+        sizer = (AppraisedSizer if loaded.spec.is_appraised else Sizer)(loaded.spec)
         with RunWriter(runs_dir, loaded.spec, "size", sizer.case.inputs.files) as writer:
             writer.add(sizer.run(options.get("progress") or Progress()))
+            return _finish(writer)
+
+
+@_runs_a_spec
+def appraise(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]) -> StoredRun:
+    """Find the cash flow of the store's whole life, under each view of future prices."""
+    from storagectl.studies.appraisal import run as appraisal
+    from storagectl.studies.appraisal.appraiser import Appraiser, appraisable
+
+    loaded, runs_dir = load_spec(spec, overrides), Path(options.get("runs_dir", "runs"))
+    with loaded.placing_faults(), _threads(options.get("threads")), pinning():
+        appraiser = Appraiser(case := build_case(appraisable(loaded.spec)), loaded.spec)
+        appraiser.valuer.pipeline()  # Refuses a job that cannot be done, before there is a folder.
+        with RunWriter(runs_dir, loaded.spec, "appraise", case.inputs.files) as writer:
+            writer.add(appraisal.appraise(appraiser, options.get("progress") or Progress()))
             return _finish(writer)
 
 
@@ -234,7 +251,14 @@ def check(spec: SpecSource, overrides: Overrides = ()) -> Result:
     """
     loaded = load_spec(spec, overrides)
     with loaded.placing_faults(), _threads(None):
-        return Pipeline(loaded.spec, stages_for("run", loaded.spec)).check()
+        pipeline = Pipeline(loaded.spec, stages_for("run", loaded.spec))
+        result = pipeline.check()
+        if loaded.spec.is_appraised:
+            from storagectl.studies.appraisal.appraiser import Appraiser
+            from storagectl.studies.appraisal.doubts import assumption_warnings
+
+            result.add(Result(warnings=assumption_warnings(Appraiser(pipeline.case, loaded.spec))))
+        return result
 
 
 def inspect(file: Folder | Sequence[Folder], **settings: Any) -> Result:

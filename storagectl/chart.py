@@ -6,7 +6,9 @@ from typing import Any, Literal, Self, TypeAlias
 
 import pandas as pd
 
-Kind: TypeAlias = Literal["lines", "curves", "steps", "bars", "stack", "ranking", "map", "points"]
+Kind: TypeAlias = Literal[
+    "lines", "curves", "steps", "bars", "stack", "ranking", "tornado", "map", "points"
+]
 
 
 @dataclass(frozen=True)
@@ -14,9 +16,9 @@ class Plot:
     """One pair of axes. Each of `series` has a value for each of `x`.
 
     A missing value is a gap in `lines`. In `curves` each series has points of its own, which are
-    joined. A `stack` piles its bars up, and a `ranking` lays them on their side. A `map` has a row
-    a series, named by height. `points` has the two series `y` and `colour`. `mark` is a place to
-    point out.
+    joined. A `stack` piles its bars up, and a `ranking` lays them on their side. So does a
+    `tornado`, whose two series reach out from its mark. A `map` has a row a series, named by
+    height. `points` has the two series `y` and `colour`. `mark` is a place to point out.
     """
 
     kind: Kind
@@ -45,4 +47,4 @@ class Chart:
     caption: str
     x_label: str
     plots: list[Plot] = field(default_factory=list)
-    x_scale: Literal["linear", "log", "time"] = "linear"
+    x_scale: Literal["linear", "log", "time", "year"] = "linear"

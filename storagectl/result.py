@@ -26,11 +26,11 @@ class Panel:
 
 @dataclass
 class Result:
-    """Figures for summary.json, tables for Parquet, text files by name, and what to show."""
+    """Figures for summary.json, tables for Parquet, other files by name, and what to show."""
 
     figures: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    documents: dict[str, str] = field(default_factory=dict)
+    documents: dict[str, str | bytes] = field(default_factory=dict)
     panels: list[Panel] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)

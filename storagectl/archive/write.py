@@ -20,7 +20,7 @@ from types import TracebackType
 from typing import Any, Self
 
 from storagectl import __version__
-from storagectl.archive.files import plain, to_json, whole, write_text
+from storagectl.archive.files import plain, to_json, write_bytes, write_text
 from storagectl.archive.read import FORMAT_VERSION, StoredRun
 from storagectl.errors import InputError, is_interrupt
 from storagectl.plugins import Plugin, plugin_records, plugins_in
@@ -128,10 +128,13 @@ class RunWriter:
         """Store a stage's tables and files now, and keep its figures for the summary."""
         for name, table in result.tables.items():
             # Given a name, Arrow would refuse a folder whose own name is not UTF-8.
-            with whole(self.folder / f"{name}.parquet") as partial:
-                partial.write_bytes(table.to_parquet(index=False, compression="zstd"))
-        for name, text in result.documents.items():
-            write_text(self.folder / name, text)
+            content = table.to_parquet(index=False, compression="zstd")
+            write_bytes(self.folder / f"{name}.parquet", content)
+        for name, content in result.documents.items():
+            if isinstance(content, bytes):
+                write_bytes(self.folder / name, content)
+            else:
+                write_text(self.folder / name, content)
         self.log += [f"warning: {text}" for text in result.warnings]
         self.result.add(replace(result, tables={}, documents={}))
         # Written now, so that a run that stops early can still be reported on.
@@ -158,8 +161,7 @@ class RunWriter:
         try:
             for file in (file for file in self.inputs if isinstance(file, MemoryFile)):
                 (hidden / file.name).parent.mkdir(exist_ok=True)
-                with whole(hidden / file.name) as partial:
-                    partial.write_bytes(file.content)
+                write_bytes(hidden / file.name, file.content)
             stored_spec = {"spec.yaml": dump(self.spec)} if self.spec else {}
             for name, text in (stored_spec | self.documents).items():
                 write_text(hidden / name, text)

@@ -81,12 +81,16 @@ class Invocation(Progress):
         self.show(document, result.figures.get("description", ""), result.panels)
 
     def show_run(self, run: "StoredRun") -> None:
+        from storagectl.result import Panel
         from storagectl.spec.tree import display_path
 
         footer = f"Results are in {display_path(run.path)}"
-        if (run.path / "report.html").exists():
-            footer = f"The report is {display_path(run.path / 'report.html')}\n{footer}"
-        self.show(run.summary, run.summary["description"], run.panels, footer)
+        for name, file in (("workbook", "cash-flow.xlsx"), ("report", "report.html")):
+            if (run.path / file).exists():
+                footer = f"The {name} is {display_path(run.path / file)}\n{footer}"
+        verdict = run.summary.get("appraisal", {}).get("verdict", [])
+        panels = [Panel("The verdict", notes=verdict)] * bool(verdict) + run.panels
+        self.show(run.summary, run.summary["description"], panels, footer)
 
     def interrupt(self, number: int, frame: FrameType | None) -> None:
         self.interrupted = True

@@ -13,7 +13,7 @@ from storagectl.cli.inspect import inspect
 from storagectl.cli.invocation import FAILED, Invocation, command
 from storagectl.cli.options import RUNS, Debug, RunsDir, Settings, SpecFile, Threads
 from storagectl.cli.streams import complain, flush_output, prepare_streams
-from storagectl.cli.studies import size, sweep
+from storagectl.cli.studies import appraise, size, sweep
 
 if TYPE_CHECKING:
     from storagectl.stages import Command
@@ -98,6 +98,7 @@ _add_stage_command("backtest", "Replay the policy on observed data, beside perfe
 
 app.command()(command(sweep))
 app.command()(command(size))
+app.command()(command(appraise))
 app.command()(command(advise))
 
 

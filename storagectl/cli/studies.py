@@ -1,4 +1,4 @@
-"""The `sweep` and `size` commands."""
+"""The `sweep`, `size` and `appraise` commands."""
 
 import re
 from pathlib import Path
@@ -62,6 +62,20 @@ def size(
     from storagectl import api
 
     run = api.size(spec, settings or (), runs_dir=runs_dir, threads=threads, progress=current)
+    current.show_run(run)
+
+
+def appraise(
+    current: Invocation,
+    spec: SpecFile,
+    settings: Settings = None,
+    runs_dir: RunsDir = RUNS,
+    threads: Threads = None,
+) -> None:
+    """Find the cash flow of the store's whole life, under each view of future prices."""
+    from storagectl import api
+
+    run = api.appraise(spec, settings or (), runs_dir=runs_dir, threads=threads, progress=current)
     current.show_run(run)
 
 

@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
-from typing import ClassVar, cast
+from typing import ClassVar, NamedTuple, cast
 
 import pandas as pd
 
@@ -44,6 +44,13 @@ class Situation:
             flag = "--level" if self.level_mwh is None else "--price"
             raise InputError(f"{flag} is missing. This run advises on one step, and needs it.")
         return self.level_mwh, self.price
+
+
+class YearlyUse(NamedTuple):
+    """What the store adds in 365 days, after any cost of wear, and the cycles that that takes."""
+
+    value: float
+    cycles: float
 
 
 class Model(ABC):
@@ -125,6 +132,10 @@ class Model(ABC):
     @abstractmethod
     def foresight_per_year(self, on_data: bool) -> float:
         """What the store adds with foresight of the backtest's data, or of the model's paths."""
+
+    def yearly_use(self, on_data: bool, foresight: bool) -> YearlyUse:
+        """Under the lead policy or with `foresight`, from a model that can be appraised."""
+        raise NotImplementedError
 
     def advise(self, situation: Situation) -> Result:
         """The action now, from a model that `advises`."""

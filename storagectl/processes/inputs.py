@@ -1,6 +1,7 @@
 """Everything that a spec's processes take from files. Nothing later opens one."""
 
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,14 +10,18 @@ from storagectl.errors import Fault, InputError, concerning
 from storagectl.processes.fitted import FittedModel
 from storagectl.processes.kinds import load_fitted
 from storagectl.processes.spec import ProcessSpec, process_specs
+from storagectl.series.curve import Curve
 from storagectl.series.regular import Series
 from storagectl.series.schedules import in_schedule_units
 from storagectl.series.units import standardised, stated_currency
 from storagectl.spec.base import Spec
 from storagectl.spec.data import Data, SeriesBlock
+from storagectl.spec.scenarios import Scenario
 from storagectl.spec.schedule import Measure, Schedule, schedules_in
 from storagectl.spec.supplied import DataFile
 from storagectl.timegrid import TimeGrid
+
+Prices = TypeVar("Prices", Series, Curve)
 
 
 @dataclass
@@ -29,6 +34,8 @@ class Inputs:
     schedules: dict[str, Series] = field(default_factory=dict)  # those that hold for certain dates
     fitted: dict[str, FittedModel] = field(default_factory=dict)
     files: set[DataFile] = field(default_factory=set)
+    curves: dict[str, Curve] = field(default_factory=dict)  # by the names of their scenarios
+    futures: dict[str, Series] = field(default_factory=dict)  # the same, of scenarios' `data`
 
     def on(self, role: str, grid: TimeGrid) -> Floats:
         """The series on a grid, or nothing but gaps if there is none."""
@@ -78,9 +85,31 @@ def read_inputs(spec: Spec, already_read: dict[str, Series] | None = None) -> In
             inputs.files.update(series.files)
         except InputError as error:
             faults += (replace(f, key=key + f.key.removeprefix("data")) for f in error.faults)
+    for name, scenario in getattr(spec, "scenarios", {}).items():
+        key = f"scenarios.{name}.{'curve' if scenario.curve else 'data'}"
+        try:
+            _read_scenario(spec, name, scenario, inputs, already_read)
+        except InputError as error:
+            faults += (replace(f, key=key + f.key.removeprefix("data")) for f in error.faults)
     if faults:
         raise InputError(*faults)
     return inputs
+
+
+def _read_scenario(
+    spec: Spec, name: str, scenario: Scenario, inputs: Inputs, already_read: dict[str, Series]
+) -> None:
+    if scenario.data:
+        block = SeriesBlock(scenario.data, "price")
+        inputs.futures[name] = series = _other_series(spec, "scenario's", block, already_read)
+        inputs.files.update(series.files)
+    if scenario.curve:
+        from storagectl.series.curve_reading import read_curve  # Slow to import, as below.
+
+        inputs.curves[name] = _with_currency_note(
+            read_curve(scenario.curve), "curve's", spec.currency
+        )
+        inputs.files.update(inputs.curves[name].files)
 
 
 def _read(
@@ -147,7 +176,7 @@ def _read_once(
     return already_read[key]
 
 
-def _with_currency_note(series: Series, name: str, currency: str | None) -> Series:
+def _with_currency_note(series: Prices, name: str, currency: str | None) -> Prices:
     stated = stated_currency(series.column)
     if not (stated and currency and stated != currency.upper()):
         return series

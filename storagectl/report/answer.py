@@ -33,6 +33,7 @@ def lead_backtest(summary: Mapping[str, Any]) -> Mapping[str, Any]:
 def findings(summary: Mapping[str, Any]) -> list[str]:
     """The figures, and whatever speaks against them."""
     said = _size_sentences(summary) + _sweep_sentences(summary)
+    said += summary.get("appraisal", {}).get("verdict", [])
     if summary.get(_YEARLY) is not None:
         rate = _rate(summary, summary[_YEARLY], summary)
         said.append(f"The model expects the store to add {rate}.")
@@ -62,6 +63,10 @@ def headline(summary: Mapping[str, Any]) -> str:
     if sizing := summary.get("sizing"):
         best = f"best {design_words(sizing)}" if sizing["energy_mwh"] else "build nothing"
         return _qualified(best, notes, summary)
+    if appraisal := summary.get("appraisal"):
+        npv = appraisal["scenarios"][appraisal["lead_scenario"]]["npv"]
+        figure = " ".join(filter(None, ["NPV", amount(npv), summary.get("currency")]))
+        return _qualified(figure, [appraisal["lead_scenario"], *notes], summary)
     backtest = {**summary.get("backtest", {}), **lead_backtest(summary)}
     for words, figures in (("a year", summary), ("a year in the backtest", backtest)):
         if isinstance(yearly := figures.get(_YEARLY), int | float):
@@ -145,7 +150,10 @@ def _sweep_sentences(summary: Mapping[str, Any]) -> list[str]:
         where = ", ".join(f"{key} = {value}" for key, value in point["settings"].items())
         best = f"By the {point['basis']}, the best" if "basis" in point else "The best"
         net = f"nets about {_money(summary, point['per_year'])} a year"
-        if point["net_of_costs"] and _YEARLY not in point:  # as earlier releases stored it
+        if "npv" in point:
+            npv = _money(summary, point["npv"])
+            said.append(f"By {point['ranked_by']}, the best point is {where}, at about {npv}.")
+        elif point["net_of_costs"] and _YEARLY not in point:  # as earlier releases stored it
             said.append(f"{best} point is {where}, where the store {net}.")
         else:
             rate = _rate(summary, point.get(_YEARLY, point["per_year"]), {**summary, **point})

@@ -38,9 +38,12 @@ def _compared(runs: Sequence[StoredRun]) -> Result:
     }
     for label, key in _SIZING.items():
         figures[label] = [summary.get("sizing", {}).get(key) for summary in summaries]
+    scenarios = [summary.get("appraisal", {}).get("scenarios", {}) for summary in summaries]
+    for name in dict.fromkeys(name for each in scenarios for name in each):
+        figures[f"NPV: {name}"] = [each.get(name, {}).get("npv") for each in scenarios]
     figures = {label: row for label, row in figures.items() if any(v is not None for v in row)}
     rows = [
-        [label, *map(percent if "Share" in label else amount, row)]
+        [label, *map(percent if label.startswith("Share") else amount, row)]
         for label, row in figures.items()
     ]
 
@@ -73,7 +76,11 @@ def _compared(runs: Sequence[StoredRun]) -> Result:
     result.figures |= {"runs": [str(run.path) for run in runs], "differing_settings": differing}
     result.warnings = [f"{k}: {text}" for k, _, s in named for text in s.get("warnings", ())]
     result.warnings += ["The runs are in different currencies."] * (len(currencies) > 1)
-    if yearly := {label: row for label, row in figures.items() if "a year" in label}:
+    if yearly := {
+        label: row
+        for label, row in figures.items()
+        if label.endswith(" a year") and ":" not in label
+    }:
         plot = Plot.of("bars", f"{money} a year", letters, yearly)
         caption = "What the store adds in each run, by the letters above."
         result.charts.append(Chart("runs", "The runs compared", caption, "Run", [plot]))

@@ -53,7 +53,7 @@ def draw(chart: Chart) -> str:
             if axes:
                 axes.tick_params(labelbottom=False)
             left = _LEFT
-            if plot.kind == "ranking":
+            if plot.kind in ("ranking", "tornado"):
                 left = 0.25 + _LETTER * max(len(_text(name, 32)) for name in plot.x)
             wide = _WIDTH - left - _RIGHT - 0.85 * bool(plot.colour_label)
             ceiling = ceiling - top - tall
@@ -107,8 +107,15 @@ def _curves(axes: Axes, plot: Plot, scale: str) -> None:
     elif scale == "log":
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter("{x:g}")
+    elif scale == "year":
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter("{x:.0f}")
     else:
         _numbers(axes.xaxis, 6)
+    _legend(axes, plot)
+
+
+def _legend(axes: Axes, plot: Plot) -> None:
     if columns := _legend_shape(plot)[1]:
         axes.legend(
             loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False,
@@ -119,6 +126,27 @@ def _curves(axes: Axes, plot: Plot, scale: str) -> None:
 def _ranking(axes: Axes, plot: Plot, scale: str) -> None:
     (values,) = plot.series.values()
     axes.barh(range(len(plot.x)), np.array(values, float), 0.65, color=_COLOURS[0])
+    _name_the_bars(axes, plot)
+
+
+def _tornado(axes: Axes, plot: Plot, scale: str) -> None:
+    middle = plot.mark[0] if plot.mark else 0.0
+    # The second is narrower, so that both show where they reach the same way.
+    for (name, ends), colour, height in zip(
+        plot.series.items(), _COLOURS, (0.7, 0.5), strict=False
+    ):
+        lengths = np.array(ends, float) - middle
+        axes.barh(range(len(plot.x)), lengths, height, middle, color=colour, label=_text(name))
+    axes.use_sticky_edges = False
+    least, most = axes.get_xlim()
+    axes.axvline(middle, color="#555555", linewidth=0.8)
+    if least < 0 < most:
+        axes.axvline(0, color="black", linewidth=1.0, linestyle=":")
+    _name_the_bars(axes, plot)
+    _legend(axes, plot)
+
+
+def _name_the_bars(axes: Axes, plot: Plot) -> None:
     axes.set_yticks(range(len(plot.x)), [_text(name, 32) for name in plot.x])
     axes.invert_yaxis()
     axes.grid(axis="x")
@@ -149,7 +177,7 @@ def _points(axes: Axes, plot: Plot, scale: str) -> None:
     _colour_bar(axes, dots, plot)
 
 
-_PAINTERS = {"ranking": _ranking, "map": _map, "points": _points}
+_PAINTERS = {"ranking": _ranking, "tornado": _tornado, "map": _map, "points": _points}
 
 
 def _colours(values: np.ndarray) -> dict[str, Any]:
@@ -200,7 +228,7 @@ def _names(axis: Any, names: Sequence[str]) -> None:
 
 def _legend_shape(plot: Plot) -> tuple[int, int]:
     """Rows and columns; none for a single series."""
-    if len(plot.series) < 2 or plot.kind in _PAINTERS:
+    if len(plot.series) < 2 or plot.kind in ("ranking", "map", "points"):
         return 0, 0
     longest = max(len(_text(name, 36)) for name in plot.series)
     columns = max(int((_WIDTH - _LEFT) / (0.58 + _LETTER * longest)), 1)

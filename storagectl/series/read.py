@@ -123,7 +123,7 @@ def _read_part(table: Table, data: Data, timezone: str | None) -> _Part:
     rows = reader.rows(column)
     times = to_utc(rows, reader)
     name = "" if column is None else table.names[column]
-    unit = given_unit(data.unit).name if data.unit else _stated_unit(table, column)
+    unit = given_unit(data.unit).name if data.unit else stated_unit(table, column)
     return _Part(reader, rows.take(~np.isnan(times)), times[~np.isnan(times)], name, unit)
 
 
@@ -139,7 +139,7 @@ def _value_column(table: Table, layout: Layout, data: Data) -> int:
     raise columns.UnsettledError(*error.faults)
 
 
-def _stated_unit(table: Table, column: int | None) -> str:
+def stated_unit(table: Table, column: int | None) -> str:
     """From the heading, a column of units, or else a line above the table."""
     texts = [] if column is None else [table.heading(column)]
     for index in table.matching("unit") + table.matching("units"):

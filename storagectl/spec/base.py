@@ -9,6 +9,7 @@ from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
 
 from storagectl.plugins import Plugin
 from storagectl.registry import DEFAULT_POLICY
+from storagectl.spec.costs import Basis, Costs, cost_complaints
 from storagectl.spec.data import SeriesBlock
 from storagectl.spec.section import Complaints, Section
 from storagectl.spec.storage import Store
@@ -39,6 +40,9 @@ class Spec(Section):
     """The keys that every model takes."""
 
     alternatives = ((("discount_rate",), ("discount_factor",)),)
+    foreign_keys = dict.fromkeys(
+        ("finance", "scenarios"), "This model cannot be appraised. Give its costs under sizing."
+    )
     replays_only: ClassVar[bool] = False  # True if only a backtest gives the model's value
 
     name: str = Field(
@@ -79,6 +83,21 @@ class Spec(Section):
         """The `storage` section, which each model's spec declares with a type of its own."""
         storage: Store = dict(self)["storage"]
         return storage
+
+    @property
+    def is_appraised(self) -> bool:
+        """Whether designs are compared by the cash flow of their whole lives."""
+        return False
+
+    @property
+    def costs(self) -> Costs:
+        """Of a spec that has a section for them."""
+        return Costs.of(self.sizing)
+
+    @property
+    def sizing_basis(self) -> Basis:
+        """Whose yearly value a design's costs are set against, unless it `is_appraised`."""
+        return "backtest" if self.replays_only else (self.sizing and self.sizing.basis) or "model"
 
     @property
     def paths(self) -> int:
@@ -139,6 +158,10 @@ class Spec(Section):
             if name in policies[:index]:
                 remedy = ", or give each object a `name` attribute" * isinstance(name, Plugin)
                 yield f"policies.{index}", f"repeats {name}. List each policy once{remedy}."
+
+    @staticmethod
+    def check_costs(sizing: Sizing | None) -> Complaints:
+        yield from cost_complaints(sizing=sizing)
 
     @staticmethod
     def check_calibration(horizon: Horizon, calibration: Calibration | None) -> Complaints:

@@ -94,6 +94,8 @@ def sections_in(annotation: Any) -> list[type[BaseModel]]:
 
 
 def _key_hint(name: str, section: type[BaseModel]) -> str:
+    if hint := getattr(section, "foreign_keys", {}).get(name):
+        return str(hint)
     fields = section.model_fields
     homes = [
         key
@@ -109,7 +111,7 @@ def _key_hint(name: str, section: type[BaseModel]) -> str:
 def _range(limits: dict[str, float], found: object) -> str:
     text = f"{describe_bounds(limits)}."
     number = float(str(found))
-    if limits.get("le", limits.get("lt")) == 1 and 1 < number <= 100:
+    if limits.get("le", limits.get("lt")) == 1 and 1 <= number <= 100:
         text += f" For {number:g}%, write {number / 100:g}."
     return text
 

@@ -39,6 +39,7 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", **NUMBERS)
     alternatives: ClassVar[Alternatives] = ()
+    foreign_keys: ClassVar[dict[str, str]] = {}  # what to say of keys that only its kin take
 
     @model_validator(mode="wrap")
     @classmethod

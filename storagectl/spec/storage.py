@@ -62,6 +62,9 @@ class Store(Section):
     @property
     def efficiencies(self) -> tuple[float, float]:
         """The charging and discharging efficiency."""
+        return self._stated_efficiencies()
+
+    def _stated_efficiencies(self) -> tuple[float, float]:
         even = math.sqrt(self.round_trip_efficiency or 1.0)
         return self.charge_efficiency or even, self.discharge_efficiency or even
 
@@ -95,6 +98,20 @@ class Store(Section):
             powers |= {"charge_mw": ratio * charge, "discharge_mw": ratio * discharge}
             powers["power_mw"] = None
         return self.model_copy(update={"energy_mwh": energy_mwh, **levels, **powers})
+
+    def faded(self, share: float) -> Self:
+        """With this share of its energy left, and all of its power."""
+        smaller = self.resized(share * self.energy_mwh, max(self.powers))
+        is_rated = math.isfinite(max(self.powers))
+        return smaller if is_rated else smaller.model_copy(update={"power_mw": None})
+
+    def with_efficiency(self, change: float) -> Self:
+        """With `change` added to its round-trip efficiency, as far as that is possible."""
+        into, out_of = self._stated_efficiencies()
+        factor = math.sqrt(max(1 + change / (into * out_of), 0.25))
+        keys = {"charge_efficiency": into, "discharge_efficiency": out_of}
+        changed = {key: min(factor * share, 1.0) for key, share in keys.items()}
+        return self.model_copy(update={"round_trip_efficiency": None, **changed})
 
     def level_rates(self) -> tuple[float, float]:
         """How fast the state of charge can rise and fall, in MWh an hour."""

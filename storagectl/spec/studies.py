@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field, PlainSerializer, ValidatorFunctionWrapHandler, WrapValidator
 
+from storagectl.spec.costs import Basis, CostKeys
 from storagectl.spec.plugins import as_stored
 from storagectl.spec.section import Complaints, Section
 from storagectl.spec.values import Number
@@ -77,8 +78,9 @@ class Sweep(Section):
         for key in axes:
             if key.split(".")[0] in ("sweep", "model", "extends"):
                 yield f"axes.{key}", "is not a setting of one solve. Remove the axis."
-            elif key in ("sizing", "sizing.basis"):
-                remedy = "Sweep single costs, such as sizing.cost_per_kwh."
+            elif key in ("sizing", "sizing.basis", "finance", "finance.basis", "scenarios"):
+                section = "sizing" if key.startswith("sizing") else "finance"
+                remedy = f"Sweep single keys, such as {section}.cost_per_kwh."
                 yield f"axes.{key}", f"would change how the points are compared. {remedy}"
 
 
@@ -94,26 +96,17 @@ class Bounds(Section):
             yield "min", f"is {min:g}, but must be at most max, which is {max:g}."
 
 
-def _cost(description: str) -> Any:
-    return Field(default=0.0, ge=0, description=description)
-
-
-class Sizing(Section):
+class Sizing(CostKeys):
     """The choice of energy and power, for `storagectl size`. Costs are in the spec's currency."""
 
-    basis: Literal["model", "backtest"] = Field(
-        default="model", description="Whose yearly value to maximise, net of costs."
+    basis: Basis | None = Field(
+        default=None,
+        description="Whose yearly value to maximise, net of costs. By default the model's, if it "
+        "has one and there is no `finance`.",
     )
     energy_mwh: Bounds = Field(description="Bounds on energy.")
     power_mw: Bounds = Field(description="Bounds on power.")
     duration_h: Bounds | None = Field(default=None, description="Bounds on energy over power.")
-    cost_per_kwh: Number = Field(ge=0, description="The capital cost of energy.")
-    cost_per_kw: Number = Field(ge=0, description="The capital cost of power.")
-    upkeep_per_year: Number = _cost("Fixed upkeep, if anything is built.")
-    upkeep_per_kwh_year: Number = _cost("Fixed upkeep that grows with energy.")
-    upkeep_per_kw_year: Number = _cost("Fixed upkeep that grows with power.")
-    lifetime_years: Number = Field(ge=1, le=200, description="How long the store earns.")
-    cost_of_capital: Number = Field(ge=0, le=1, description="A year, compounded yearly.")
 
     @staticmethod
     def check_room(energy_mwh: Bounds, power_mw: Bounds, duration_h: Bounds | None) -> Complaints:

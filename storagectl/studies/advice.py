@@ -101,6 +101,8 @@ def _step_start(spec: Spec, moment: datetime) -> datetime:
 
 def _case_as_of(run: StoredRun, spec: Spec, now: datetime) -> tuple[Case, list[str]]:
     """The run's processes, fitted again if they saw rows from `now` on; and warnings of that."""
+    if spec.is_appraised:
+        spec = spec.model_copy(update={"scenarios": {}})  # Advice has no use for their files.
     roles, zone = process_specs(spec), spec.horizon.zone
     paths = {role: run.path / f"{role}-model.yaml" for role in roles}
     stored = {role: load_fitted_copy(path) for role, path in paths.items() if path.exists()}

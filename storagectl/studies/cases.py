@@ -23,6 +23,8 @@ def case_key(spec: Spec) -> str:
             text += key + schedule.model_dump_json(warnings=False)
     for key, (data, _) in spec.series_blocks().items():
         text += key + data.model_dump_json(warnings=False)
+    for name, scenario in getattr(spec, "scenarios", {}).items():
+        text += name + scenario.model_dump_json(include={"curve", "data"}, warnings=False)
     return hashlib.sha256(text.encode()).hexdigest()
 
 

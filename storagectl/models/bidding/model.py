@@ -8,7 +8,7 @@ import numpy as np
 
 from storagectl.backtesting.replay import Replay
 from storagectl.memory import Need
-from storagectl.models.base import Model, Situation
+from storagectl.models.base import Model, Situation, YearlyUse
 from storagectl.models.bidding import doubts
 from storagectl.models.bidding.advice.bids import advise
 from storagectl.models.bidding.backtest import Backtest
@@ -155,8 +155,17 @@ class Bidding(Model):
         return advise(self.case, self.rules, situation)
 
     def foresight_per_year(self, on_data: bool) -> float:
-        run, without = self._recurring().replayer.foresight()
-        return float(run.totals(without)["storage_value_per_year"])
+        return self.yearly_use(on_data, foresight=True).value
+
+    def yearly_use(self, on_data: bool, foresight: bool) -> YearlyUse:
+        replayer = self._recurring().replayer
+        if foresight:
+            run, without = replayer.foresight()
+        else:
+            run, without = replayer.policy(self.spec.lead_policy), replayer.without_store
+        totals = run.totals(without)
+        cycles = totals["cycles"] / self.replay.years
+        return YearlyUse(float(totals["storage_value_per_year"]), float(cycles))
 
     def _runs(self, progress: Progress) -> Runs:
         replayer, periods, runs = self.replayer, self.replay.grid.periods, {}

@@ -4,13 +4,7 @@ from collections.abc import Mapping
 from datetime import time
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias, get_args
 
-from pydantic import (
-    Field,
-    PlainSerializer,
-    ValidatorFunctionWrapHandler,
-    WrapValidator,
-    field_validator,
-)
+from pydantic import Field, PlainSerializer, ValidatorFunctionWrapHandler, WrapValidator
 
 from storagectl.clock import DAY, format_step
 from storagectl.models.bidding.market_spec import Ancillary, DayAhead, Product, RealTime
@@ -18,9 +12,11 @@ from storagectl.models.merchant.spec import MerchantSpec, Solver
 from storagectl.plugins import Plugin
 from storagectl.processes.kinds import Generation
 from storagectl.processes.markov.spec import Forecast, MarkovPrice
-from storagectl.spec.base import Spec
 from storagectl.spec.data import SeriesBlock
+from storagectl.spec.finance import Finance
+from storagectl.spec.investment import InvestmentSpec
 from storagectl.spec.plugins import PluginOptions, as_stored, plugin_named
+from storagectl.spec.scenarios import Scenario
 from storagectl.spec.section import Complaints
 from storagectl.spec.storage import Connection, Storage
 from storagectl.spec.studies import Sizing
@@ -41,10 +37,11 @@ def _the_horizon(fields: dict[str, Any]) -> Backtest | None:
     return Backtest(start=horizon.start, end=horizon.end or horizon.bounds[1])
 
 
-class BiddingSpec(Spec):
+class BiddingSpec(InvestmentSpec):
     """A store, alone or beside a farm, that bids into auctions on the day before it delivers."""
 
     replays_only = True
+    price_key = "day_ahead.data"
     built_in: ClassVar[tuple[str, ...]] = get_args(PolicyName)
 
     model: Literal["bidding"] = Field(default="bidding", description="The decision problem.")
@@ -77,13 +74,6 @@ class BiddingSpec(Spec):
         default=None, description="Arguments for each policy of your own, by its name."
     )
 
-    @field_validator("sizing")
-    @classmethod
-    def _sized_by_backtest(cls, sizing: Sizing | None) -> Sizing | None:
-        if sizing is None or "basis" in sizing.model_fields_set:
-            return sizing
-        return sizing.model_copy(update={"basis": "backtest"})
-
     @property
     def deviate(self) -> str:
         """The freedom to deviate that matters. With no farm there is nothing to balance."""
@@ -99,6 +89,10 @@ class BiddingSpec(Spec):
     def chases_real_time(self) -> bool:
         """Whether deviating can earn more than the day-ahead price, which two prices rule out."""
         return self.deviate == "freely" and self.settlement.pricing == "single"
+
+    @property
+    def sells_reserves(self) -> bool:
+        return bool(self.ancillary)
 
     def gate_of(self, product: Product) -> time:
         return self.day_ahead.closes_at if product.closes_at is None else product.closes_at
@@ -119,6 +113,18 @@ class BiddingSpec(Spec):
     def recurring(self) -> Self:
         """The same spec, less what happens only once. Yearly figures are of this."""
         return self.model_copy(update={"storage": self.storage.recurring()})
+
+    def with_reserve_prices(self, factor: float) -> Self:
+        scaled = {
+            name: product.model_copy(update={"price_per_mw_hour": factor * flat})
+            for name, product in self.ancillary.items()
+            if (flat := product.price_per_mw_hour)
+        }
+        return self.model_copy(update={"ancillary": self.ancillary | scaled})
+
+    def without_price_forecasts(self) -> Self:
+        auction = self.day_ahead.model_copy(update={"predictors": {}, "forecast": None})
+        return self.model_copy(update={"day_ahead": auction})
 
     def as_merchant(self) -> MerchantSpec:
         """The same plant, trading on the real-time price with the day-ahead one as its forecast."""
@@ -163,10 +169,18 @@ class BiddingSpec(Spec):
             yield "storage.power_mw", "is missing, but reserves are sold by the MW. Add it."
 
     @staticmethod
-    def check_basis(sizing: Sizing | None) -> Complaints:
-        if sizing and sizing.basis == "model" and "basis" in sizing.model_fields_set:
-            problem = "is model, but this model's value comes from replaying data"
-            yield "sizing.basis", f"{problem}. Write backtest, or leave it out."
+    def check_basis(sizing: Sizing | None, finance: Finance | None) -> Complaints:
+        for name, section in (("sizing", sizing), ("finance", finance)):
+            if section and section.basis == "model":
+                problem = "is model, but this model's value comes from replaying data"
+                yield f"{name}.basis", f"{problem}. Write backtest, or leave it out."
+
+    @staticmethod
+    def check_reserves(
+        ancillary: Mapping[str, Product], scenarios: Mapping[str, Scenario]
+    ) -> Complaints:
+        if not ancillary:
+            yield from MerchantSpec.check_reserves(scenarios)
 
     @staticmethod
     def check_simulation(simulation: object) -> Complaints:

@@ -1,7 +1,7 @@
 """The merchant model's stages."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
@@ -11,7 +11,7 @@ from storagectl.arrays import Mask
 from storagectl.backtesting.replay import Replay, replay_around
 from storagectl.clock import DAY
 from storagectl.memory import Need
-from storagectl.models.base import Model, Situation
+from storagectl.models.base import Model, Situation, YearlyUse
 from storagectl.models.merchant.advice import Adviser, check_situation
 from storagectl.models.merchant.backtest import Backtest
 from storagectl.models.merchant.cycle_limit import gap_warnings
@@ -199,11 +199,11 @@ class Merchant(Model):
                 return values
         return self._expected_values(progress)
 
-    def _expected_values(self, progress: Progress) -> Figures:
+    def _expected_values(self, progress: Progress, with_flows: bool = False) -> Figures:
         self.solution = Solution(self.case, self.rules, self.problem, self.approach, progress)
         # A user's policy has no value function, so its value is its mean over simulated paths.
         self._simulated = {str(name): self._paths(name, progress) for name in self.plugins}
-        return self.solution.policy_figures(self._simulated)
+        return self.solution.policy_figures(self._simulated, with_flows)
 
     def simulate(self, progress: Progress) -> Result:
         spec = self.spec
@@ -281,23 +281,37 @@ class Merchant(Model):
         return result
 
     def foresight_per_year(self, on_data: bool) -> float:
+        return self.yearly_use(on_data, foresight=True).value
+
+    def yearly_use(self, on_data: bool, foresight: bool) -> YearlyUse:
         if (recurring := self._recurring(on_data)) is not self:
-            return recurring.foresight_per_year(on_data)
+            return recurring.yearly_use(on_data, foresight)
+        policy = self.spec.lead_policy
         if on_data:
-            totals = self.replayer.totals(self.replayer.foresight(unwatched))
-            return totals["storage_value_per_year"]
+            replayer = self.replayer
+            replay = replayer.foresight if foresight else partial(replayer.replay_policy, policy)
+            totals, years = replayer.totals(replay(unwatched)), self.replay.years
+        elif foresight:
+            return self._foresight_of_the_model()
+        else:
+            totals = self._expected_values(Progress(), with_flows=True)[policy]
+            years = self.case.grid.years
+        return YearlyUse(totals["storage_value_per_year"], totals["cycles"] / years)
+
+    def _foresight_of_the_model(self) -> YearlyUse:
         spec, plant, grid = self.spec, self.plant, self.case.grid
         most = 200 if math.isinf(plant.daily_release) else 20
         paths = (
             1 if self.problem.is_certain else min(max(_FORESIGHT_PERIODS // grid.periods, 2), most)
         )
         seen = sample_paths(self.problem, self.case.chain("price"), paths, spec.seed)
-        added = 0.0
+        added = cycles = 0.0
         for path in range(paths):
             one = seen.paths(slice(path, path + 1))
             moves, _ = best_moves(spec.storage, plant, one, grid.years)
-            added += path_totals(spec.storage, plant, moves, one)["storage_value"]
-        return added / paths / grid.years
+            totals = path_totals(spec.storage, plant, moves, one)
+            added, cycles = added + totals["storage_value"], cycles + totals["cycles"]
+        return YearlyUse(added / paths / grid.years, cycles / paths / grid.years)
 
 
 MODEL = Merchant

@@ -139,11 +139,14 @@ class Solution:
             )
         return found
 
-    def policy_figures(self, simulated: Mapping[str, pd.DataFrame]) -> dict[str, dict[str, float]]:
-        """`simulated` has the paths of each policy of the user's."""
+    def policy_figures(
+        self, simulated: Mapping[str, pd.DataFrame], with_flows: bool = False
+    ) -> dict[str, dict[str, float]]:
+        """`simulated` has the paths of each policy of the user's. `with_flows`, all have cycles."""
         spec, analysis = self.spec, self.spec.analysis
         names = [*dict.fromkeys(map(str, spec.policies + BREAKDOWN_POLICIES * analysis.breakdown))]
-        forwards = [name for name in names if name != "optimal" or self._needs_flows()]
+        needs_flows = self._needs_flows() or (with_flows and not self.certain)
+        forwards = [name for name in names if name != "optimal" or needs_flows]
         self.valued = {
             name: self._value(name) for name in forwards if name not in (*self.limited, *simulated)
         }

@@ -1,7 +1,7 @@
 """The spec of the merchant model."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
 from pydantic import Field, PlainSerializer, ValidatorFunctionWrapHandler, WrapValidator
@@ -12,8 +12,9 @@ from storagectl.plugins import Plugin
 from storagectl.processes.explicit.spec import KnownPath
 from storagectl.processes.kinds import Generation, Price
 from storagectl.processes.spec import ProcessSpec, horizon_complaints
-from storagectl.spec.base import Spec
+from storagectl.spec.investment import InvestmentSpec
 from storagectl.spec.plugins import PluginOptions, as_stored, plugin_named
+from storagectl.spec.scenarios import Scenario
 from storagectl.spec.schedule import Schedule, length_complaints, schedules_in
 from storagectl.spec.section import Complaints, Section
 from storagectl.spec.storage import Connection, Storage
@@ -77,7 +78,7 @@ class Analysis(Section):
     )
 
 
-class MerchantSpec(Spec):
+class MerchantSpec(InvestmentSpec):
     """A store that trades, alone or beside a farm, behind a line."""
 
     model: Literal["merchant"] = Field(default="merchant", description="The decision problem.")
@@ -119,6 +120,17 @@ class MerchantSpec(Spec):
     def recurring(self) -> Self:
         """The same spec, less what happens only once. Yearly figures are of this."""
         return self.model_copy(update={"storage": self.storage.recurring()})
+
+    def without_price_forecasts(self) -> Self:
+        if not getattr(self.price, "forecast", None):
+            return self
+        return self.model_copy(update={"price": self.price.model_copy(update={"forecast": None})})
+
+    @staticmethod
+    def check_reserves(scenarios: Mapping[str, Scenario]) -> Complaints:
+        for name in (name for name, scenario in scenarios.items() if scenario.ancillary):
+            problem = "scales the prices of reserves, but this plant sells none"
+            yield f"scenarios.{name}.ancillary", f"{problem}. Remove it."
 
     @staticmethod
     def check_options(policies: Sequence[str], policy_options: dict[str, Any] | None) -> Complaints:

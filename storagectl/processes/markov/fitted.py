@@ -246,7 +246,8 @@ class FittedMarkov(FittedModel):
         columns = [*settings, "Score", ""]
         panel = Panel(f"Settings for following the {role}", columns, rows, notes, detail=True)
         # `advise` reads this copy, in a fifth of the time.
-        copy = {f"{role}-model.json": self.model_dump_json(exclude_none=True)}
+        text = self.model_dump_json(exclude_none=True)
+        copy: dict[str, str | bytes] = {f"{role}-model.json": text}
         return Result({"calibration": {role: figures}}, documents=copy, panels=[panel])
 
     @staticmethod

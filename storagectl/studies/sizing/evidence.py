@@ -47,5 +47,5 @@ def disagreements(sizing: Mapping[str, Any]) -> list[str]:
 
 def _agrees(investment: Investment, model: float, earned: float, foresight: float) -> bool:
     """Near the cost, even a small difference turns the verdict."""
-    cost = investment.yearly_cost
-    return not disagree(model, earned, foresight) and bool((model > cost) == (earned > cost))
+    pays = {investment.earning(value)["net_value_per_year"] > 0 for value in (model, earned)}
+    return not disagree(model, earned, foresight) and len(pays) == 1

@@ -12,6 +12,7 @@ from storagectl.processes.case import build_case
 from storagectl.progress import Progress
 from storagectl.result import Result
 from storagectl.spec.base import Spec
+from storagectl.spec.costs import Basis
 from storagectl.stages import Command, Pipeline, stages_for
 from storagectl.studies.cases import figures_pipeline
 from storagectl.studies.finance import Investment, life_warnings
@@ -36,12 +37,13 @@ class Sizer:
             remedy = "Add bounds and costs, as configs/capacity-sweep.yaml does."
             raise InputError(Fault(f"The spec has no sizing section. {remedy}", "sizing"))
         self.spec, self.terms, self.region = spec, spec.sizing, Region.of(spec.sizing)
-        self.on_data = self.terms.basis == "backtest"
+        self.costs, self.basis = spec.costs, self._basis()
+        self.on_data = self.basis == "backtest"
         self.stage: Literal["backtest", "solve"] = "backtest" if self.on_data else "solve"
         self.case = build_case(spec)
         self.opening_warnings = figures_pipeline(self.case, spec, ()).opening().warnings
         with suppress(InfeasibleError):
-            self._pipeline(self.region.corners()[0])
+            self._check_largest(self.region.corners()[0])
         self.valued: dict[Design, Result] = {}  # what qualifies each design's value
 
     def run(self, progress: Progress) -> Result:
@@ -49,36 +51,50 @@ class Sizer:
         with_foresight = self._search("Sizing with foresight", self._foresight_value, progress)
         foresight_choice = self._choice(with_foresight)
         if foresight_choice != NOTHING and foresight_choice not in search.values:
-            search.values[foresight_choice] = self._value(foresight_choice)
+            try:
+                search.values[foresight_choice] = self._value(foresight_choice)
+            except InfeasibleError:
+                foresight_choice = search.best()
+                with_foresight.values[foresight_choice] = self._foresight_value(foresight_choice)
         best = self._choice(search)
-        upkeep = self.terms.upkeep_per_year
+        upkeep = self.costs.upkeep_per_year
         appraised = search.nearest_to_paying(upkeep) if best == NOTHING else best
-        promise = self._earnings(with_foresight, foresight_choice)["net_value_per_year"]
-        promised = {"promised_net_value_per_year": promise}
-        value = search.values[appraised]
+        promised = {"promised_net_value_per_year": self._net(with_foresight, foresight_choice)}
+        value = self._yearly_value(search, appraised)
         sizing: dict[str, Any] = self._earnings(search, best) | self._powers(best)
         sizing |= {
-            "basis": self.terms.basis,
+            "basis": self.basis,
             "on_bounds": bounds_met(self.terms, best) if best != NOTHING else [],
             "solves": len(search.values),
             "foresight": self._earnings(search, foresight_choice) | promised,
             "finance": self._investment(appraised).appraisal(value) | self._powers(appraised),
         }
-        spec, valued = self.spec, self.valued[appraised]
+        spec, valued = self.spec, self._qualifications(appraised, progress)
         checks = self._checks(appraised, sizing, progress)
         table = pd.DataFrame([self._earnings(search, tried) for tried in search.values])
         figures = {"name": spec.name, "model": spec.model, "currency": spec.currency}
-        figures["description"] = f"The best size, by the {self.terms.basis}'s value."
         result = Result(figures, {"sizing": table}, warnings=list(self.opening_warnings))
         result.add(valued)
-        result.add(Result({"sizing": sizing}))
-        result.panels = sizing_panels(spec.money, result.figures)
-        result.charts = [sizing_chart(spec.money, sizing, table)]
+        measure = "net present value" if spec.is_appraised else "value"
+        description = f"The best size, by the {self.basis}'s {measure}."
+        result.add(Result({"description": description, "sizing": sizing}))
+        result.panels[:0] = sizing_panels(spec.money, result.figures)
+        result.charts.insert(0, sizing_chart(spec.money, sizing, table))
         result.add(checks)
         replayed = self.on_data or any(key in sizing for key in REPLAYS)
         result.warnings[:0] = disagreements(sizing)
-        result.warnings += life_warnings(spec, self.terms, replayed)
+        result.warnings += life_warnings(spec, self.costs, replayed)
         return result
+
+    def _basis(self) -> Basis:
+        return self.spec.sizing_basis
+
+    def _check_largest(self, design: Design) -> None:
+        self._pipeline(design)
+
+    def _qualifications(self, design: Design, progress: Progress) -> Result:
+        """What the design's figures should be read with."""
+        return self.valued[design]
 
     def _checks(self, design: Design, sizing: dict[str, Any], progress: Progress) -> Result:
         """The design's self-check and backtest. What it earned in them is added to `sizing`."""
@@ -119,26 +135,34 @@ class Sizer:
                 return value(design)
 
             def cost(design: Design) -> float:
-                return self._investment(design).yearly_cost - self.terms.upkeep_per_year
+                return Investment(self.costs, *design).yearly_cost - self.costs.upkeep_per_year
 
             return Search(self.region, watched, cost).run()
 
     def _choice(self, search: Search) -> Design:
         """Building nothing is open unless a lower bound rules it out."""
         best, terms = search.best(), self.terms
-        pays = self._earnings(search, best)["net_value_per_year"] > 0
+        pays = self._net(search, best) > 0
         return best if pays or terms.energy_mwh.min or terms.power_mw.min else NOTHING
 
+    def _net(self, search: Search, design: Design) -> float:
+        """A year, of what the search was given."""
+        if design == NOTHING:
+            return 0.0
+        return search.values[design] - Investment(self.costs, *design).yearly_cost
+
+    def _yearly_value(self, search: Search, design: Design) -> float:
+        return 0.0 if design == NOTHING else search.values[design]
+
     def _earnings(self, search: Search, design: Design) -> dict[str, Any]:
-        value = 0.0 if design == NOTHING else search.values[design]
-        earning = self._investment(design).earning(value)
+        earning = self._investment(design).earning(self._yearly_value(search, design))
         return design._asdict() | {
             "duration_h": design.energy_mwh / design.power_mw if design.power_mw else None,
-            **{key: figure for key, figure in earning.items() if key != "npv"},
+            **earning,
         }
 
     def _investment(self, design: Design) -> Investment:
-        return Investment(self.terms, *design)
+        return Investment(self.costs, *design)
 
     def _powers(self, design: Design) -> dict[str, float]:
         powers = self.spec.resized(*design).store.powers

@@ -25,9 +25,11 @@ def design_words(design: Mapping[str, Any]) -> str:
 def sizing_panels(money: str, summary: Mapping[str, Any]) -> list[Panel]:
     sizing = summary["sizing"]
     columns = {"energy_mwh": "MWh", "power_mw": "MW"} | _YEARLY
+    columns |= {"npv": "NPV"} if "appraisal" in summary else {}
     rows = {"Best": sizing, "Foresight's choice": sizing["foresight"]}
     size = runs_panel(f"The size ({money})", columns, rows, _size_notes(summary))
-    return [size, *_replays(money, sizing), _finance(money, sizing)]
+    finance = [] if "appraisal" in summary else [_finance(money, sizing)]
+    return [size, *_replays(money, sizing), *finance]
 
 
 def sizing_chart(money: str, sizing: Mapping[str, Any], tried: pd.DataFrame) -> Chart:
@@ -66,6 +68,12 @@ def _size_notes(summary: Mapping[str, Any]) -> list[str]:
         notes.append(
             "Foresight can promise less, where the model is too hopeful, or where a plant that "
             "knew the future would have less need of a store."
+        )
+    if appraisal := summary.get("appraisal"):
+        notes.append(
+            f"Sizes are ranked by the NPV of the scenario {appraisal['lead_scenario']}. The value "
+            "is a new store's before any scenario, and the net is the steady income of that NPV. "
+            f"The tables below are for {design_words(sizing['finance'])}."
         )
     if sizing["basis"] == "backtest":
         notes.append("The size was chosen on the backtest's data, so they are no test of it.")

@@ -1,6 +1,7 @@
 """A sweep's best point, and the curve or heat map that it lies on."""
 
 import pickle
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -15,13 +16,15 @@ from storagectl.progress import Progress
 from storagectl.result import Panel, Result, amount
 from storagectl.studies.sweep.figures import (
     NET,
+    NPV,
     YEARLY,
     backtest_figure,
     basis_of,
     fitted_window_of,
+    npv_words,
     yearly_values,
 )
-from storagectl.studies.sweep.grid import SweepGrid
+from storagectl.studies.sweep.grid import MONEY_SECTIONS, SweepGrid
 
 _COSTS_SHOWN = 30
 
@@ -35,7 +38,8 @@ def best_point(grid: SweepGrid, table: pd.DataFrame, progress: Progress) -> Resu
     values = (done[NET] if net else yearly_values(done, basis)).astype(float)
     if values.isna().all():
         return Result()
-    point = int(values.idxmax())
+    ranked = done[NPV].astype(float) if NPV in done else values
+    point = int(ranked.idxmax())
     best, own = done.loc[point], grid.spec(point)
     settings = {axis: _name(best[axis]) for axis in grid.axes}
     where = ", ".join(f"{axis} = {value}" for axis, value in settings.items())
@@ -50,18 +54,24 @@ def best_point(grid: SweepGrid, table: pd.DataFrame, progress: Progress) -> Resu
     figures["backtest_per_year"] = None if pd.isna(earned) else float(earned)
     note = f"By the {basis}, the best point is {where}, where the store "
     note += f"{'nets' if net else 'adds'} {amount(values[point])} a year."
+    if NPV in done:
+        figures |= {NPV: ranked[point], "ranked_by": npv_words(done)}
+        label, by = f"NPV ({spec.money})", f"By {figures['ranked_by']}"
+        caption = f"{by}. The star is the best point: {where}."
+        note = f"{by}, the best point is {where}, at {amount(ranked[point])}."
     days = best.get("backtest.scaled_from_days" if basis == "backtest" else "scaled_from_days")
     result = Result(
         {"sweep": {"best": figures}, "headline_policy": str(own.lead_policy)},
         panels=[
             value_panel(spec, [], [note + " So no point pays." * bool(net and values[point] <= 0)])
         ],
-        charts=[_chart(done, list(grid.axes), values, label, caption)],
+        charts=[_chart(done, list(grid.axes), ranked, label, caption)],
     )
     result.figures["scaled_from_days"] = None if pd.isna(days) else float(days)
     result.figures["fitted_window"] = fitted_window_of(best)
-    result.add(_best_at_each_cost(grid, done, values))
-    if net and basis == "model" and values[point] > 0 >= earned - best["cost_per_year"]:
+    result.add(_best_at_each_cost(grid, done, ranked))
+    is_steady = net and NPV not in done
+    if is_steady and basis == "model" and values[point] > 0 >= earned - best["cost_per_year"]:
         result.warnings.append(
             f"The best point pays by the model, but not in the backtest, where it earns "
             f"{amount(earned)} a year against a cost of {amount(best['cost_per_year'])}."
@@ -75,7 +85,7 @@ def best_point(grid: SweepGrid, table: pd.DataFrame, progress: Progress) -> Resu
 
 def _best_at_each_cost(grid: SweepGrid, done: pd.DataFrame, values: pd.Series) -> Result:
     """Costs are no choice, and the cheapest always wins, so each gets its own best design."""
-    costs = [axis for axis in grid.axes if axis.startswith("sizing.")]
+    costs = [axis for axis in grid.axes if _is_no_choice(axis)]
     if not costs or len(costs) == len(grid.axes):
         return Result()
     groups = values.dropna().groupby([done[axis].map(_name) for axis in costs], sort=False)
@@ -86,10 +96,21 @@ def _best_at_each_cost(grid: SweepGrid, done: pd.DataFrame, values: pd.Series) -
     rows = [[*each.values(), amount(value)] for each, value in pairs[:_COSTS_SHOWN]]
     notes = [f"summary.json has all {len(pairs):,}."] * (len(pairs) > _COSTS_SHOWN)
     title = f"The best at each cost ({grid.loaded.spec.money})"
+    listed = [
+        {"settings": each, "per_year": done.at[point, NET] if NET in done else value}
+        | ({NPV: value} if NPV in done else {})
+        for point, (each, value) in zip(points, pairs, strict=True)
+    ]
     return Result(
-        {"sweep": {"best_at_each_cost": [{"settings": s, "per_year": v} for s, v in pairs]}},
-        panels=[Panel(title, [*axes, "Net a year"], rows, notes)],
+        {"sweep": {"best_at_each_cost": listed}},
+        panels=[Panel(title, [*axes, "NPV" if NPV in done else "Net a year"], rows, notes)],
     )
+
+
+def _is_no_choice(axis: str) -> bool:
+    """Of the keys about money, only when to buy new cells is the owner's to choose."""
+    is_timing = re.fullmatch(r"finance\.replacements(\.\d+\.year)?", axis)
+    return axis.partition(".")[0] in MONEY_SECTIONS and not is_timing
 
 
 def _chart(

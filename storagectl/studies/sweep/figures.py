@@ -1,21 +1,16 @@
 """The figures that a sweep's points are compared by, from its table."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from storagectl.clock import HOUR
 from storagectl.spec.base import Spec
-from storagectl.studies.finance import Investment, life_warnings
+from storagectl.studies.finance import Investment, life_warnings, rating_warnings
 from storagectl.studies.sweep.grid import SweepGrid
 
 YEARLY, NET = "storage_value_per_year", "net_value_per_year"
-_UNRATED = (
-    "Some points give the store no power rating, so they are costed at the power that fills it "
-    "in one step. Give storage.power_mw or storage.duration_h."
-)
+NPV, _BASIS, _LEAD = "npv", "appraisal.basis", "appraisal.lead_scenario"
 
 
 def backtest_figure(table: pd.DataFrame, key: str) -> pd.Series:
@@ -28,8 +23,9 @@ def backtest_figure(table: pd.DataFrame, key: str) -> pd.Series:
 
 
 def basis_of(spec: Spec, table: pd.DataFrame) -> str:
-    """The model's value, unless there is none or `sizing.basis` asks for a backtest that ran."""
-    asked = spec.sizing and spec.sizing.basis == "backtest" and "backtest.start" in table
+    """The model's value, unless there is none or the spec asks for a backtest that ran."""
+    wanted = table[_BASIS].dropna().iloc[0] if _BASIS in table else spec.sizing_basis
+    asked = wanted == "backtest" and "backtest.start" in table
     return "backtest" if asked or YEARLY not in table else "model"
 
 
@@ -47,26 +43,32 @@ def fitted_window_of(row: Mapping[Any, Any] | pd.Series) -> dict[str, dict[str, 
     return window
 
 
+def npv_words(table: pd.DataFrame) -> str:
+    """What the column `npv` is of."""
+    first = table[table[_BASIS].notna()].iloc[0]
+    return f"the NPV of the scenario {first[_LEAD]}, on the {first[_BASIS]}'s prices"
+
+
 def with_costs(grid: SweepGrid, table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """The table with each solved point's yearly cost and net value, and any doubts about those."""
-    spec, costs, warnings = grid.loaded.spec, {}, []
-    if spec.sizing is None:
+    """The table with each solved point's yearly cost and net value, and any doubts about those.
+
+    An appraised point's net value is the steady income that has its NPV.
+    """
+    spec, investments, warnings = grid.loaded.spec, {}, []
+    if not (spec.sizing or grid.is_appraised):
         return table, []
     basis = basis_of(spec, table)
     for point in table.index[table["status"] == "ok"]:
         own = grid.spec(point)
-        terms, energy_mwh, power_mw = (
-            own.sizing or spec.sizing,
-            own.store.energy_mwh,
-            max(own.store.powers),
-        )
-        if math.isinf(power_mw):
-            power_mw = energy_mwh / (own.horizon.step / HOUR)
-            warnings += [_UNRATED] * bool(terms.cost_per_kw or terms.upkeep_per_kw_year)
-        costs[point] = Investment(terms, energy_mwh, power_mw).yearly_cost
-        warnings += life_warnings(own, terms, replayed=basis == "backtest")
-    if not costs:
+        investments[point] = Investment.of(own)
+        warnings += rating_warnings(own) + life_warnings(own, own.costs, basis == "backtest")
+    if not investments:
         return table, []
-    cost = pd.Series(costs).reindex(table.index)
-    net = yearly_values(table, basis) - cost
-    return table.assign(**{"cost_per_year": cost, NET: net}), warnings
+    cost = pd.Series({point: each.yearly_cost for point, each in investments.items()})
+    table = table.assign(cost_per_year=cost)
+    if _LEAD not in table:
+        return table.assign(**{NET: yearly_values(table, basis) - cost}), warnings
+    leads = table[_LEAD].dropna().items()
+    npv = pd.Series({k: table.at[k, f"appraisal.scenarios.{name}.npv"] for k, name in leads})
+    annuity = pd.Series({point: each.annuity for point, each in investments.items()})
+    return table.assign(**{NET: npv / annuity, NPV: npv}), warnings

@@ -19,6 +19,9 @@ from storagectl.spec.supplied import DataFile, MemoryFile
 from storagectl.stages import stages_for
 from storagectl.studies.cases import case_key
 
+# The sections that have no bearing on a solve, a simulation or a backtest.
+MONEY_SECTIONS = ("sizing", "finance", "scenarios")
+
 
 @dataclass
 class SweepGrid:
@@ -28,6 +31,7 @@ class SweepGrid:
     keys: list[str] = field(default_factory=list)  # each point's `case_key`, once validated
     files: set[DataFile] = field(default_factory=set)
     plugins: set[Plugin] = field(default_factory=set)
+    is_appraised: bool = False  # whether points are ranked by net present value, once validated
 
     def __post_init__(self) -> None:
         if self.loaded.spec.sweep is None:
@@ -53,10 +57,10 @@ class SweepGrid:
         return dict(reversed(chosen.items()))
 
     def design(self, point: int) -> int:
-        """The first point that differs from this one in costs alone, and so has its figures."""
+        """The first point that differs from this one in money alone, and so runs as it does."""
         first, stride = point, 1
         for key, values in reversed(self.axes.items()):
-            if key.partition(".")[0] == "sizing":
+            if key.partition(".")[0] in MONEY_SECTIONS:
                 first -= point // stride % len(values) * stride
             stride *= len(values)
         return first
@@ -105,6 +109,7 @@ class SweepGrid:
                     if (key := case_key(spec)) not in names:
                         self.files |= read_inputs(spec, self._already_read).files
                     self.plugins.update(plugins_in(spec))
+                    self.is_appraised |= spec.is_appraised
                     self.keys.append(names.setdefault(key, key))
                 except InputError as error:
                     for fault in error.faults:

@@ -4,6 +4,7 @@ import pickle
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from threading import get_ident
 from typing import Any, TypeAlias
 
 from storagectl import jit
@@ -16,6 +17,7 @@ from storagectl.progress import Progress
 from storagectl.result import Result
 from storagectl.spec.base import Spec
 from storagectl.studies.cases import figures_pipeline
+from storagectl.studies.sweep.grid import MONEY_SECTIONS
 
 Record: TypeAlias = dict[str, Any]
 
@@ -33,11 +35,8 @@ def solve_point(task: Task, threads: int | None = 1) -> Record:
     """The point's record. A failure is a record too, so that the other points go on."""
     try:
         with jit.threads(threads):
-            pipeline = figures_pipeline(_unpickled(task.case), task.spec, task.stages)
-            result = Result(warnings=pipeline.opening().warnings)
-            for stage in task.stages:
-                if stage not in ("calibrate", "lattice"):
-                    result.add(pipeline.run(stage, Progress()))
+            case = _unpickled(task.case)
+            result = _appraised(case, task) if task.spec.is_appraised else _staged(case, task)
     except Exception as error:
         if is_interrupt(error):
             raise
@@ -45,6 +44,33 @@ def solve_point(task: Task, threads: int | None = 1) -> Record:
     figures = dict(_flattened(plain(result.figures)))
     record = {"point": task.point, "axes": task.coordinates, "status": "ok"}
     return record | {"figures": figures, "warnings": result.warnings}
+
+
+def _staged(case: Case, task: Task) -> Result:
+    pipeline = figures_pipeline(case, task.spec, task.stages)
+    result = Result(warnings=pipeline.opening().warnings)
+    for stage in task.stages:
+        if stage not in ("calibrate", "lattice"):
+            result.add(pipeline.run(stage, Progress()))
+    return result
+
+
+def _appraised(case: Case, task: Task) -> Result:
+    """The latest design's runs are kept, since points that differ in money alone come together."""
+    from storagectl.studies.appraisal.appraiser import Appraiser
+    from storagectl.studies.appraisal.doubts import assumption_warnings
+
+    design = task.spec.model_dump_json(exclude=set(MONEY_SECTIONS), warnings=False, fallback=str)
+    latest: dict[str, Any] = case.shared(("latest design", get_ident()), dict)
+    if latest.get("design") != design:
+        latest.update(design=design, staged=_staged(case, task), valuer=None)
+    appraiser = Appraiser(case, task.spec, latest["valuer"])
+    latest["valuer"] = appraiser.valuer
+    result = Result({"appraisal": appraiser.figures()}, warnings=assumption_warnings(appraiser))
+    result.add(latest["staged"])
+    if "backtest" not in task.stages and appraiser.markets.on_data:
+        result.add(Result(warnings=appraiser.valuer.pipeline().model.replay.describe().warnings))
+    return result
 
 
 def failure(point: int, coordinates: dict[str, Any], error: BaseException) -> Record:

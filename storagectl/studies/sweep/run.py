@@ -142,14 +142,17 @@ def _fill(
     shard, shards = means.part()
     done = {record["point"] for record in journal.records(folder) if record["status"] == "ok"}
     alike: dict[int, list[int]] = defaultdict(list)
+    # Points with other costs share a record, unless each has an appraisal of its own.
+    group_of = int if grid.is_appraised else grid.design
     for point in (point for point in range(shard, grid.size, shards) if point not in done):
-        alike[grid.design(point)].append(point)
-    points = sorted((group[0] for group in alike.values()), key=grid.keys.__getitem__)
+        alike[group_of(point)].append(point)
+    firsts = (group[0] for group in alike.values())
+    points = sorted(firsts, key=lambda point: (grid.keys[point], grid.design(point)))
     with journal.recording(folder) as store, progress.task("Sweeping", len(points)) as advance:
 
         def record(solved: Record) -> None:
             store(solved)
-            for other in alike[grid.design(solved["point"])][1:]:
+            for other in alike[group_of(solved["point"])][1:]:
                 store(solved | {"point": other, "axes": grid.coordinates(other, grid.spec(other))})
             advance(1)
 

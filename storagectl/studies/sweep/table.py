@@ -16,10 +16,12 @@ from storagectl.studies.sweep import journal
 from storagectl.studies.sweep.best import best_point
 from storagectl.studies.sweep.figures import (
     NET,
+    NPV,
     YEARLY,
     backtest_figure,
     basis_of,
     fitted_window_of,
+    npv_words,
     with_costs,
 )
 from storagectl.studies.sweep.grid import SweepGrid
@@ -103,6 +105,7 @@ def _panel(grid: SweepGrid, table: pd.DataFrame) -> Panel:
         "earned": ("Backtest, a year", amount),
         "share": ("Of foresight", percent),
         NET: ("Net of costs", amount),
+        NPV: ("NPV", amount),
     }
     table = table.assign(
         earned=backtest_figure(table, YEARLY),
@@ -146,7 +149,12 @@ def _labels(grid: SweepGrid, solved: pd.DataFrame) -> tuple[dict[str, pd.Series]
         columns["Fitted to"] = pd.Series(dates, solved.index)
     elif windows:
         notes += fitted_sentences(windows[0])
-    if NET in solved:
+    if NPV in solved:
+        notes.append(
+            f"Points are ranked by {npv_words(solved)}. The net value is the steady income of "
+            "that NPV. sweep.parquet has every scenario."
+        )
+    elif NET in solved:
         basis = basis_of(grid.loaded.spec, solved)
         notes.append(f"The net value is the {basis}'s, less the yearly cost. {LEAVES_OUT}")
     return columns, notes

@@ -1,0 +1,1 @@
+"""An investment case: a whole life of cash flow, under views of future prices."""

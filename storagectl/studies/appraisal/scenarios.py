@@ -1,0 +1,160 @@
+"""From a scenario to the prices of each year of a life."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from storagectl.clock import DAY, format_step
+from storagectl.errors import Fault, InputError, shown
+from storagectl.processes.inputs import Inputs
+from storagectl.series.curve import Curve
+from storagectl.series.regular import Series
+from storagectl.spec.scenarios import Scenario
+from storagectl.timegrid import TimeGrid
+
+_MONTHS = tuple(range(12))
+# A year of a consultant's series stands for itself if it has this many days of prices.
+_LEAST_DAYS = 300
+
+
+class Mean(NamedTuple):
+    """The mean price of some months, which count from 0."""
+
+    months: tuple[int, ...]
+    price: float
+
+
+@dataclass(frozen=True)
+class Prices:
+    """How a year's prices are made. As it stands, this is history."""
+
+    spread: float = 1.0
+    reserves: float = 1.0  # a factor on their prices
+    means: tuple[Mean, ...] = ()
+    offset: float = 0.0  # added last, to every price of energy
+    source: tuple[str, int] | None = None  # a scenario whose `data` replace history, and their year
+
+
+HISTORY = Prices()
+# A year is worth the weighted mean of what these are worth. Most years have one.
+Blend: TypeAlias = tuple[tuple[float, Prices], ...]
+
+
+@dataclass(frozen=True)
+class View:
+    """A scenario over one life."""
+
+    name: str
+    years: range
+    blends: list[Blend]
+    warnings: list[str]
+
+    @property
+    def has_own_prices(self) -> bool:
+        return self.blends[0][0][1].source is not None
+
+
+def view_of(name: str, scenario: Scenario, years: range, inputs: Inputs, grid: TimeGrid) -> View:
+    """`grid` has the periods of history, or of the model, that stand for a year."""
+    key, warnings = f"scenarios.{name}", list[str]()
+    shapes = [
+        Prices(_in_year(scenario.spread, year, 1.0), _in_year(scenario.ancillary, year, 1.0))
+        for year in years
+    ]
+    blends: list[Blend] = [((1.0, shape),) for shape in shapes]
+    if scenario.mean:
+        means = (Mean(_MONTHS, _in_year(scenario.mean, year, 0.0)) for year in years)
+        blends = [((1.0, replace(s, means=(m,))),) for s, m in zip(shapes, means, strict=True)]
+    if scenario.curve:
+        curve, held = inputs.curves[name], sorted(set(grid.calendar.month.tolist()))
+        covered = range(curve.first_month // 12, curve.last_month // 12 + 1)
+        whole = curve.first_month <= 12 * years[0], curve.last_month >= 12 * years[-1] + 11
+        warnings += _coverage(f"{key}.curve", curve.span(), covered, years, *whole)
+        by_year = zip(shapes, _curve_means(curve, years), strict=True)
+        blends = [_on_held_months(shape, means, held) for shape, means in by_year]
+    if scenario.data:
+        series = inputs.futures[name]
+        known = _usable_years(f"{key}.data", series, grid)
+        span, covered = series.grid.in_zone(grid.zone).span(), range(known[0], known[-1] + 1)
+        whole = known[0] <= years[0], known[-1] >= years[-1]
+        warnings += _coverage(f"{key}.data", span, covered, years, *whole)
+        if lacking := [year for year in years if year in covered and year not in known]:
+            listed = shown(", ".join(map(str, lacking)))
+            warnings.append(f"{key}.data lacks most of {listed}. Earnings then are interpolated.")
+        blends = [_between(s, name, year, known) for s, year in zip(shapes, years, strict=True)]
+    return View(name, years, blends, warnings)
+
+
+def _in_year(by_year: Mapping[int, float] | None, year: int, otherwise: float) -> float:
+    if not by_year:
+        return otherwise
+    years = sorted(by_year)
+    return float(np.interp(year, years, [by_year[each] for each in years]))
+
+
+def _coverage(
+    key: str, span: str, covered: range, life: range, from_start: bool, to_end: bool
+) -> Iterator[str]:
+    found = f"{key} covers {span}, but the life runs from {life[0]} to {life[-1]}"
+    if covered[-1] < life[0] or covered[0] > life[-1]:
+        raise InputError(Fault(f"{found}. Correct the file, or finance.start_year.", key))
+    if not to_end:
+        yield (
+            f"{found}, so it stops short. Its last year's prices are repeated to the end. Extend "
+            "it before you rely on the later years."
+        )
+    if not from_start:
+        yield f"{found}. Its first prices stand in for the time before. Check finance.start_year."
+
+
+def _curve_means(curve: Curve, years: range) -> Iterator[list[Mean]]:
+    """A month with no price lies between the same month of other years, if any has one."""
+    prices, rows = curve.by_month()
+    own_years = curve.first_month // 12 + np.arange(len(prices))
+    known = np.flatnonzero(rows >= 0)
+    in_time = np.interp(np.arange(prices.size), known, prices.ravel()[known]).reshape(-1, 12)
+    for year in years:
+        groups = defaultdict(list)
+        for month in _MONTHS:
+            if (has := rows[:, month] >= 0).any():
+                row = rows[has, month][np.abs(own_years[has] - year).argmin()]
+                price = np.interp(year, own_years[has], prices[has, month])
+            else:
+                row, price = -1 - month, np.interp(year, own_years, in_time[:, month])
+            groups[row, float(price)].append(month)
+        yield [Mean(tuple(months), price) for (_, price), months in groups.items()]
+
+
+def _on_held_months(shape: Prices, means: list[Mean], held: list[int]) -> Blend:
+    """History that lacks some months is replayed again at their prices, so that each counts."""
+    own = tuple(mean for mean in means if set(mean.months) & set(held))
+    if len(own) == len(means):
+        return ((1.0, replace(shape, means=own)),)
+    parts = [(len(held) / 12, replace(shape, means=own))]
+    others = [mean.price for mean in means for month in mean.months if month not in held]
+    for first in range(0, len(others), len(held)):
+        prices = others[first : first + len(held)]
+        stand_ins = [Mean((month,), prices[k % len(prices)]) for k, month in enumerate(held)]
+        parts.append((len(prices) / 12, replace(shape, means=tuple(stand_ins))))
+    return tuple(parts)
+
+
+def _usable_years(key: str, series: Series, grid: TimeGrid) -> list[int]:
+    if series.grid.step > grid.step:
+        problem = f"{key} has a step of {format_step(series.grid.step)}, which is longer than"
+        remedy = "Lengthen horizon.step, or give mean prices by the month as a curve."
+        raise InputError(Fault(f"{problem} the horizon's {format_step(grid.step)}. {remedy}", key))
+    clock = series.grid.in_zone(grid.zone).clock[~np.isnan(series.values)]
+    years, steps = np.unique(clock.year, return_counts=True)
+    days = steps * (series.grid.step / DAY)
+    return [int(year) for year in years[days >= min(_LEAST_DAYS, days.max())]]
+
+
+def _between(shape: Prices, name: str, year: int, known: list[int]) -> Blend:
+    """The series' own year, or the two around it, or its nearest."""
+    weights = (float(np.interp(year, known, unit)) for unit in np.eye(len(known)))
+    pairs = zip(weights, known, strict=True)
+    return tuple((weight, replace(shape, source=(name, own))) for weight, own in pairs if weight)

@@ -1,0 +1,75 @@
+"""What one store does in one year, at any prices and any share of its capacity."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from storagectl.arrays import Floats
+from storagectl.spec.investment import InvestmentSpec
+from storagectl.stages import Command, Pipeline, stages_for
+from storagectl.studies.appraisal.markets import Markets
+from storagectl.studies.appraisal.scenarios import HISTORY, Blend, Prices
+
+# The effect of capacity is measured at shares this far apart.
+_CAPACITY_STEP = 0.125
+
+
+@dataclass
+class Valuer:
+    """Results are pairs: the value that the store adds in a year, and the MWh taken out of it.
+
+    `on_valued` is called after each year that had to be run.
+    """
+
+    markets: Markets
+    spec: InvestmentSpec
+    on_valued: Callable[[], None] = lambda: None
+    _known: dict[tuple[Prices, float, bool], Floats] = field(default_factory=dict)
+
+    def pipeline(self, prices: Prices = HISTORY, capacity: float = 1.0) -> Pipeline:
+        spec = self.spec
+        if capacity != 1:
+            spec = spec.model_copy(update={"storage": spec.store.faded(capacity)})
+        case = self.markets.case_for(spec, prices)
+        stage: Command = "backtest" if self._is_replayed(prices) else "solve"
+        return Pipeline(case.spec, stages_for(stage, case.spec), case)
+
+    def year(self, blend: Blend, capacity: float, foresight: bool) -> Floats:
+        parts = (weight * self.run(prices, capacity, foresight) for weight, prices in blend)
+        return sum(parts, np.zeros(2))
+
+    def run(self, prices: Prices, capacity: float, foresight: bool) -> Floats:
+        if (key := (prices, capacity, foresight)) not in self._known:
+            pipeline = self.pipeline(prices, capacity)
+            use, store = (
+                pipeline.model.yearly_use(self._is_replayed(prices), foresight),
+                pipeline.spec.store,
+            )
+            # A year of a scenario's own prices has the days that it has, and any other has 365.
+            years = pipeline.case.grid.years if prices.source else 1.0
+            usable_mwh = store.energy_mwh - store.minimum_mwh
+            self._known[key] = years * np.array([use.value, use.cycles * usable_mwh])
+            self.on_valued()
+        return self._known[key]
+
+    def at_capacity(self, capacity: float, foresight: bool) -> Floats:
+        """The results at this share of the capacity over those of a new store, at history's prices.
+
+        Where history gives no usable ratio, as when nothing is earned, it is the share itself.
+        """
+        steps = (1 - capacity) / _CAPACITY_STEP
+        around = sorted({1 - _CAPACITY_STEP * edge(steps) for edge in (math.floor, math.ceil)})
+        ratios = np.array([self._measured(share, foresight) for share in around])
+        return np.array([np.interp(capacity, around, column) for column in ratios.T])
+
+    def _measured(self, capacity: float, foresight: bool) -> Floats:
+        if not 0 < capacity < 1:
+            return np.full(2, capacity)
+        new, faded = (self.run(HISTORY, share, foresight) for share in (1.0, capacity))
+        ratios = np.divide(faded, new, out=np.zeros(2), where=new != 0)
+        return np.where((ratios > capacity / 4) & (ratios < 2), ratios, capacity)
+
+    def _is_replayed(self, prices: Prices) -> bool:
+        return self.markets.on_data or prices.source is not None
