@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from storagectl import jit
 from storagectl.arrays import Floats
 from storagectl.spec.investment import InvestmentSpec
 from storagectl.stages import Command, Pipeline, stages_for
@@ -42,14 +43,14 @@ class Valuer:
 
     def run(self, prices: Prices, capacity: float, foresight: bool) -> Floats:
         if (key := (prices, capacity, foresight)) not in self._known:
-            pipeline = self.pipeline(prices, capacity)
-            use, store = (
-                pipeline.model.yearly_use(self._is_replayed(prices), foresight),
-                pipeline.spec.store,
-            )
+            pipeline, is_replayed = self.pipeline(prices, capacity), self._is_replayed(prices)
+            # A replay's daily plans are too small to gain from threads, and on a busy machine
+            # waiting for one another doubles their time.
+            with jit.threads(1 if is_replayed else None):
+                use = pipeline.model.yearly_use(is_replayed, foresight)
             # A year of a scenario's own prices has the days that it has, and any other has 365.
             years = pipeline.case.grid.years if prices.source else 1.0
-            usable_mwh = store.energy_mwh - store.minimum_mwh
+            usable_mwh = pipeline.spec.store.energy_mwh - pipeline.spec.store.minimum_mwh
             self._known[key] = years * np.array([use.value, use.cycles * usable_mwh])
             self.on_valued()
         return self._known[key]
