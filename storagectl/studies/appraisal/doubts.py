@@ -99,18 +99,18 @@ def _on_scenarios(appraiser: Appraiser) -> Iterator[str]:
 
 def _on_own_prices(appraiser: Appraiser) -> Iterator[str]:
     spec, inputs = appraiser.spec, appraiser.case.inputs
-    for name in inputs.futures:
-        key = f"scenarios.{name}.data"
+    if not inputs.futures:
+        return
+    yield (
+        "A scenario's own series is replayed without foresight, but modelled prices are often "
+        "easier to foresee than real ones. Set its share of foresight beside history's."
+    )
+    if "generation" in inputs.series:
         yield (
-            f"{key} is replayed without foresight, but a modelled series is often smoother and "
-            "easier to foresee than real prices are. Set its share of foresight beside history's."
+            "A scenario's own prices are paired with history's output, date for date. That leaves "
+            "out how prices fall when the farm generates most."
         )
-        if "generation" in inputs.series:
-            yield (
-                f"{key} is paired with history's output, date for date. That leaves out how prices "
-                "fall when the farm generates most."
-            )
-        if spec.without_price_forecasts() != spec:
-            yield f"The forecasts and predictors are of history's prices, so {key} goes without."
-        if not appraiser.markets.own_prices(name).has_run_up:
-            yield f"With no history to learn from, the policy is fitted to the first year of {key}."
+    if spec.without_price_forecasts() != spec:
+        yield "Forecasts and predictors are of history's prices, so a scenario's own go without."
+    if not all(appraiser.markets.own_prices(name).has_run_up for name in inputs.futures):
+        yield "With no history to learn from, the policy is fitted to its series' own first year."

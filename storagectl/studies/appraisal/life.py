@@ -103,7 +103,7 @@ class Life:
             return self._interpolated(change)
         if change == NO_CHANGE:
             return self._own_as_new
-        # A change is tried in three years, and is taken to act on the others in proportion.
+        # A change is tried in two years, and is taken to act on the others in proportion.
         before, after = self._interpolated(NO_CHANGE), self._interpolated(change)
         return np.divide(self._own_as_new * after, before, out=after, where=before > 0)
 
@@ -123,8 +123,8 @@ class Life:
     def _weights(self) -> Floats:
         blends = self.view.blends
         if self.view.has_own_prices:
-            last = len(blends) - 1
-            return weights_by_time(len(blends), sorted({0, last // 2, last}))
+            # These two are run in any case, and lie around the middle of the present value.
+            return weights_by_time(len(blends), sorted({0, (len(blends) - 1) // 2}))
         weights = weights_by_prices(np.array([self._features(blend) for blend in blends]))
         merged = np.zeros(weights.shape)
         for year, blend in enumerate(blends):

@@ -49,9 +49,13 @@ def appraise(appraiser: Appraiser, progress: Progress) -> Result:
     appraisal["leaves_out"] = LEAVES_OUT
 
     doubts = [*assumption_warnings(appraiser), *figure_warnings(scenarios, bool(project.debt))]
-    result.add(Result(warnings=doubts))
+    result.warnings += [text for text in doubts if text not in result.warnings]
     result.tables["cash_flow"] = table = cash_flow_table(appraiser, outcomes)
     result.tables["scenario_prices"] = prices = price_table(appraiser)
+    for name, rows in prices[prices["year"] == spec.start_year].groupby("scenario"):
+        months = (f"{spec.start_year}-{month:02}" for month in rows["month"])
+        means = dict(zip(months, rows["mean_price"], strict=True))
+        appraisal["scenarios"][name]["first_year_mean_prices"] = means
     result.panels[:0] = summary.panels(spec.money, appraisal, table, prices)
     result.charts[:0] = summary.charts(spec.money, appraisal, table, prices)
     result.documents[WORKBOOK] = workbook(spec, appraisal, outcomes, result.warnings)

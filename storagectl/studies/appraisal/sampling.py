@@ -13,7 +13,7 @@ from storagectl.arrays import Floats
 # others to keep neighbours this near. Both are in the unit of a factor on the spread.
 _MOST_OFF_THE_LINE, _WIDEST_GAP = 0.015, 0.25
 # Of a series of one's own, a year in five is run, and more where the capture rate wanders by this.
-_MOST_YEARS_APART, _MOST_MISSED = 5, 0.005
+_MOST_YEARS_APART, _MOST_MISSED = 5, 0.01
 
 
 def weights_by_prices(features: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import cycle
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -34,6 +35,7 @@ class Prices:
     spread: float = 1.0
     reserves: float = 1.0  # a factor on their prices
     means: tuple[Mean, ...] = ()
+    stands_for: tuple[int, ...] = ()  # months that history lacks, in place of its own in turn
     offset: float = 0.0  # added last, to every price of energy
     source: tuple[str, int] | None = None  # a scenario whose `data` replace history, and their year
 
@@ -130,15 +132,16 @@ def _curve_means(curve: Curve, years: range) -> Iterator[list[Mean]]:
 
 def _on_held_months(shape: Prices, means: list[Mean], held: list[int]) -> Blend:
     """History that lacks some months is replayed again at their prices, so that each counts."""
-    own = tuple(mean for mean in means if set(mean.months) & set(held))
-    if len(own) == len(means):
-        return ((1.0, replace(shape, means=own)),)
-    parts = [(len(held) / 12, replace(shape, means=own))]
-    others = [mean.price for mean in means for month in mean.months if month not in held]
-    for first in range(0, len(others), len(held)):
-        prices = others[first : first + len(held)]
-        stand_ins = [Mean((month,), prices[k % len(prices)]) for k, month in enumerate(held)]
-        parts.append((len(prices) / 12, replace(shape, means=tuple(stand_ins))))
+    kept = tuple(mean for mean in means if set(mean.months) & set(held))
+    if len(kept) == len(means):
+        return ((1.0, replace(shape, means=kept)),)
+    parts = [(len(held) / 12, replace(shape, means=kept))]
+    price_in = {month: mean.price for mean in means for month in mean.months}
+    lacking = [month for month in _MONTHS if month not in held]
+    for first in range(0, len(lacking), len(held)):
+        months = tuple(lacking[first : first + len(held)])
+        stand_ins = tuple(Mean((own,), price_in[k]) for own, k in zip(held, cycle(months)))
+        parts.append((len(months) / 12, replace(shape, means=stand_ins, stands_for=months)))
     return tuple(parts)
 
 

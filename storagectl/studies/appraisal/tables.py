@@ -41,10 +41,11 @@ def price_table(appraiser: Appraiser) -> pd.DataFrame:
 
 
 def _months_of(markets: Markets, blend: Blend) -> pd.DataFrame:
-    """Months that history lacks are replayed on others' days, so they have no row."""
-    parts = blend if blend[0][1].source else ((1.0, blend[0][1]),)
-    tables = [weight * _by_month(markets, prices) for weight, prices in parts]
-    return sum(tables[1:], tables[0]).reset_index()
+    tables = [_by_month(markets, prices) for _, prices in blend]
+    if blend[0][1].source:
+        weighted = [weight * table for (weight, _), table in zip(blend, tables, strict=True)]
+        return sum(weighted[1:], weighted[0]).reset_index()
+    return pd.concat(tables).sort_index().reset_index()
 
 
 def _by_month(markets: Markets, prices: Prices) -> pd.DataFrame:
@@ -53,4 +54,9 @@ def _by_month(markets: Markets, prices: Prices) -> pd.DataFrame:
     series = pd.Series(values[known], pd.Index(grid.calendar.month[known] + 1, name="month"))
     days = series.groupby([series.index, grid.calendar.day[known]])
     ranges = (days.max() - days.min()).groupby(level=0).mean()
-    return pd.DataFrame({"mean_price": series.groupby(level=0).mean(), "daily_range": ranges})
+    table = pd.DataFrame({"mean_price": series.groupby(level=0).mean(), "daily_range": ranges})
+    if not prices.stands_for:
+        return table
+    pairs = zip(prices.means, prices.stands_for, strict=False)
+    months = {mean.months[0] + 1: month + 1 for mean, month in pairs}
+    return table[table.index.isin(months)].rename(index=months)
