@@ -19,6 +19,7 @@ def candidates(table: Table, layout: Layout, filtered: list[str]) -> list[int]:
     """The columns of numbers, apart from times, row numbers and those filtered on."""
     taken = {*layout.used, *layout.others, *layout.hours}
     taken |= {column for name in filtered for column in table.matching(name)}
+    taken |= {column for column, name in enumerate(table.names) if name in table.labels}
     found = [
         column
         for column in range(len(table.names))
@@ -35,6 +36,7 @@ def categories(table: Table, layout: Layout) -> dict[str, list[str]]:
         values = [value for value in cells.distinct()[0] if value]
         repeats = len(values) <= max(len(table) / 2, 1)
         identifier = table.names[column].lower().endswith("id") and len(values) <= _MOST_LISTED
+        identifier |= table.names[column] in table.labels
         if values and repeats and (identifier or number_share(cells.sample()) < 0.5):
             listed[column] = values
     return {table.names[column]: listed[column] for column in sorted(listed)}

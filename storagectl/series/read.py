@@ -61,6 +61,7 @@ def read_tables(data: Data) -> tuple[list[Table], list[str]]:
     used = {id(table) for table in usable}
     unused = [table.sources[0] for table in found if id(table) not in used]
     notes = [f"Left out, for lack of the data: {columns.abridged(unused, 5)}."] * bool(unused)
+    notes += dict.fromkeys(warning for table in found for warning in table.warnings)
 
     alike = defaultdict(list)
     for table in usable:

@@ -29,6 +29,8 @@ class Table:
     preamble: str = ""  # what stood above the headings
     units: tuple[str, ...] = ()  # a second row of headings, if there was one
     guesses: dict[str, str | int] = field(default_factory=dict)
+    labels: frozenset[str] = frozenset()  # columns that say what rows are of, even if in numbers
+    warnings: tuple[str, ...] = ()  # about the file as a whole
     _cells: dict[int, Cells] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
