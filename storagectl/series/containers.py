@@ -7,13 +7,17 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from storagectl.errors import InputError, shown
 from storagectl.series.delimited import delimited_table
+from storagectl.series.empty import NoDataError, beginning, empty_table
 from storagectl.series.faults import refusal
 from storagectl.series.parquet import parquet_table
+from storagectl.series.replies.table import is_reply, reply_table
 from storagectl.series.table import Table
 from storagectl.series.workbook import is_workbook, workbook_tables
 from storagectl.spec.data import Data
@@ -31,7 +35,8 @@ _STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_NOT_DATA = (".pdf", ".md", ".doc", ".docx", ".html", ".xml", ".json", ".png", ".ds_store")
+_NOT_DATA = (".pdf", ".md", ".doc", ".docx", ".html", ".png", ".ds_store", ".xsd", ".xsl")
+_MAYBE_METADATA = (".xml", ".json")
 
 
 class Unpacker:
@@ -39,8 +44,18 @@ class Unpacker:
 
     def __init__(self, data: Data) -> None:
         self.data, self.size, self.parts = data, 0, 0
+        self.without_data: list[NoDataError] = []
 
     def tables(self, paths: list[DataFile]) -> Iterator[Table]:
+        """A file that holds no data gives an empty table, or its error if no file holds any."""
+        tables = list(self._files(paths))
+        if self.without_data and not any(map(len, tables)):
+            raise InputError(*self.without_data[0].faults)
+        yield from tables
+        for number, error in enumerate(self.without_data):
+            yield replace(empty_table(error.name), warnings=(str(error),) * (number == 0))
+
+    def _files(self, paths: list[DataFile]) -> Iterator[Table]:
         for path in paths:
             if isinstance(path, Path) and path.stat().st_size > MAX_BYTES:
                 raise self._too_large(display_path(path))
@@ -67,11 +82,19 @@ class Unpacker:
             elif raw.startswith(b"PAR1"):
                 yield parquet_table(name, raw, lambda size: self._spend(name, size))
             else:
-                self._spend(name, len(raw))
-                yield delimited_table(name, raw, self.data)
+                yield self._open_text(name, raw)
+        except NoDataError as error:
+            self.without_data.append(error)
         except _DAMAGE as error:
             problem = f"It is damaged, cut short or locked ({shown(error, 100)})."
             raise refusal(name, f"{problem} Download or save it again.", "file") from None
+
+    def _open_text(self, name: str, raw: bytes) -> Table:
+        self._spend(name, len(raw))
+        head = beginning(name, raw, self.data)
+        if is_reply(head):
+            return reply_table(name, raw, self.data, lambda size: self._spend(name, size))
+        return delimited_table(name, raw, self.data)
 
     def _open_zip(self, name: str, raw: bytes, depth: int) -> Iterator[Table]:
         archive = zipfile.ZipFile(io.BytesIO(raw))
@@ -82,9 +105,31 @@ class Unpacker:
             self._spend(name, size)
             yield from workbook_tables(name, raw, self.data, archive)
             return
-        for member in sorted(archive.namelist()):
-            if not member.lower().endswith(("/", *_NOT_DATA)) and "__MACOSX" not in member:
-                yield from self._open(f"{name}/{member}", archive.read(member), depth + 1)
+        members = [
+            member
+            for member in sorted(archive.namelist())
+            if not member.lower().endswith(("/", *_NOT_DATA)) and "__MACOSX" not in member
+        ]
+        if not members:
+            raise NoDataError(name, "The archive holds no data files. Download it again.")
+
+        def opened(member: str) -> Iterator[Table]:
+            return self._open(f"{name}/{member}", archive.read(member), depth + 1)
+
+        replies = {member: None for member in members if member.lower().endswith(_MAYBE_METADATA)}
+        tables = [table for member in members if member not in replies for table in opened(member)]
+        yield from tables
+        column = self.data.column
+        if not any(len(table) and (not column or table.matching(column)) for table in tables):
+            yield from (table for member in replies for table in opened(member))
+            return
+        # Beside tables, JSON and XML describe them. One that has rows too is named as left out.
+        known = len(self.without_data)
+        for member in replies:
+            with suppress(InputError):
+                if any(map(len, opened(member))):
+                    yield empty_table(f"{name}/{member}")
+        del self.without_data[known:]
 
     def _read(self, name: str, stream: io.BufferedIOBase) -> bytes:
         pieces: list[bytes] = []

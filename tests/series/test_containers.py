@@ -168,7 +168,7 @@ def test_every_guess_can_be_overridden(read):
         ("time,a,b\n2024-01-13 00:00,1,2\n2024-01-13 01:00,3,4\n", "--column.*a, b"),
         ("time,price\n2024-01-13 00:00,1\n", "one row"),
         ("time,price\n", "no rows"),
-        ("", "no rows"),
+        ("", "is empty"),
         ("<html>Sign in</html>", "not a table"),
         (gzip.compress(CLEAN.encode())[:-9], "cut short"),
         (SAME["excel"][:999], "damaged"),
