@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -75,16 +76,20 @@ class Unpacker:
         try:
             if stream:
                 yield from self._open(name, self._read(name, stream(io.BytesIO(raw))), depth + 1)
-            elif raw.startswith(b"PK\x03\x04"):
+            elif raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
                 yield from self._open_zip(name, raw, depth)
             elif raw.startswith(b"\xd0\xcf\x11\xe0"):
-                yield from workbook_tables(name, raw, self.data)
+                yield from workbook_tables(name, raw, self.data, partial(self._spend, name))
             elif raw.startswith(b"PAR1"):
-                yield parquet_table(name, raw, lambda size: self._spend(name, size))
+                yield parquet_table(name, raw, partial(self._spend, name))
             else:
                 yield self._open_text(name, raw)
         except NoDataError as error:
             self.without_data.append(error)
+        except MemoryError:
+            problem = "It needs more memory than is free."
+            remedy = "Keep only the zone and the columns that you need."
+            raise refusal(name, f"{problem} {remedy}", "file") from None
         except _DAMAGE as error:
             problem = f"It is damaged, cut short or locked ({shown(error, 100)})."
             raise refusal(name, f"{problem} Download or save it again.", "file") from None
@@ -93,7 +98,7 @@ class Unpacker:
         self._spend(name, len(raw))
         head = beginning(name, raw, self.data)
         if is_reply(head):
-            return reply_table(name, raw, self.data, lambda size: self._spend(name, size))
+            return reply_table(name, raw, self.data, partial(self._spend, name))
         return delimited_table(name, raw, self.data)
 
     def _open_zip(self, name: str, raw: bytes, depth: int) -> Iterator[Table]:
@@ -103,7 +108,7 @@ class Unpacker:
             raise self._too_large(name)
         if is_workbook(archive):
             self._spend(name, size)
-            yield from workbook_tables(name, raw, self.data, archive)
+            yield from workbook_tables(name, raw, self.data, partial(self._spend, name), archive)
             return
         members = [
             member

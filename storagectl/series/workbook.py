@@ -1,23 +1,24 @@
 """Excel and OpenDocument workbooks: a table for each sheet."""
 
 import io
-import re
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
-from functools import reduce
 
 import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook
 
 from storagectl.errors import shown, suggest
+from storagectl.series.extents import extents
 from storagectl.series.faults import refusal
 from storagectl.series.headings import HEAD_ROWS, find_headings
 from storagectl.series.table import Table, folded
 from storagectl.spec.data import Data
 
 MAX_CELLS = 50_000_000
+# What even an empty cell needs in a table.
+_CELL_BYTES = 4
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -25,10 +26,13 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 
 
 def workbook_tables(
-    name: str, raw: bytes, data: Data, archive: zipfile.ZipFile | None = None
+    name: str,
+    raw: bytes,
+    data: Data,
+    spend: Callable[[int], None],
+    archive: zipfile.ZipFile | None = None,
 ) -> Iterator[Table]:
-    if archive:
-        _check_extent(name, archive)
+    _check_extent(name, raw, archive, spend)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         titles = [t for t in book.sheet_names if not data.sheet or folded(t) == folded(data.sheet)]
@@ -66,14 +70,15 @@ def _text(cell: object) -> str:
     return str(cell)
 
 
-def _check_extent(name: str, archive: zipfile.ZipFile) -> None:
-    """A sheet is read as a full rectangle, so one stray cell in a far corner would fill memory."""
-    for member in archive.namelist():
-        if member.startswith("xl/worksheets/") and member.endswith(".xml"):
-            cells = re.findall(rb' r="([A-Z]+)(\d{1,9})"[^>]*(?<!/)>', archive.read(member))
-            letters = max({column for column, _ in cells}, key=lambda c: (len(c), c), default=b"")
-            width = reduce(lambda total, letter: 26 * total + letter - ord("@"), letters[:5], 0)
-            if width * max((int(row) for _, row in cells), default=0) > MAX_CELLS:
-                limit = f"A sheet is limited to {MAX_CELLS:,} cells."
-                remedy = "Delete any stray cells far from the table, or save it as CSV."
-                raise refusal(name, f"{limit} {remedy}", "file")
+def _check_extent(
+    name: str, raw: bytes, archive: zipfile.ZipFile | None, spend: Callable[[int], None]
+) -> None:
+    sheets = list(extents(raw, archive))
+    cells = [sheet.cells for sheet in sheets]
+    # Excel's newer formats are read a sheet at a time, and the others all at once.
+    at_once = archive is None or "content.xml" in archive.namelist()
+    if (span := sum(cells) if at_once else max(cells, default=0)) > MAX_CELLS:
+        limit = f"It spans {span:,} cells, and a sheet is limited to {MAX_CELLS:,}"
+        remedy = "Delete any stray cells far from the table, or save it as CSV."
+        raise refusal(name, f"{limit}{', as are all together' * at_once}. {remedy}", "file")
+    spend(_CELL_BYTES * sum(cells) + sum(sheet.repeated_text for sheet in sheets))
