@@ -55,7 +55,11 @@ def load_spec(
         tree = with_bases(tree_of(source, Source("spec", folder or Path.cwd())), faults)
     else:
         path = spec_file(source)
-        tree = with_bases(read_tree(path, faults), faults, (path.resolve(),))
+        if (tree := read_tree(path, faults)).value is None:
+            problem = "It is empty, or holds only comments. A spec must be a map of keys."
+            remedy = "Check that it was saved. `storagectl init` writes examples."
+            raise InputError(Fault(f"{problem} {remedy}", place=tree.source.name))
+        tree = with_bases(tree, faults, (path.resolve(),))
         name = encodable(path.stem[:200]).replace("\ufffd", "?")
         tree = replace(tree, value={"name": replace(tree, value=name)} | tree.value)
     tree = with_overrides(tree, overrides, faults)

@@ -32,6 +32,7 @@ _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _NULLS = ("~", "null", "Null", "NULL")
 # Text copied from a web page has no-break spaces where YAML needs plain ones.
 _LAYOUT_SPACE = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+", re.MULTILINE)
+_FENCE = re.compile(r"^ {0,3}(```|~~~)", re.MULTILINE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,7 +104,24 @@ def read_tree(path: Path, faults: list[Fault]) -> Node:
         raise InputError(Fault(f"A spec may be at most {MAX_BYTES:,} bytes. {remedy}", place=name))
     source = Source(name, path.absolute().parent, has_lines=True)
     # Other code pages are common in comments and harmless there; `_Builder` refuses them elsewhere.
-    return parse_tree(raw.decode(unicode_encoding(raw), errors="replace"), source, faults)
+    text = raw.decode(unicode_encoding(raw), errors="replace")
+    try:
+        tree = parse_tree(text, source, faults)
+    except InputError:
+        _refuse_fence(text, source)
+        raise
+    if not isinstance(tree.value, dict):
+        _refuse_fence(text, source)
+    return tree
+
+
+def _refuse_fence(text: str, source: Source) -> None:
+    """Text that is copied from a chat or a README often brings its code fence along."""
+    if fence := _FENCE.search(text):
+        problem = f"This line is a Markdown fence ({fence[1]}), which is not YAML."
+        remedy = "Keep only the lines between the fences."
+        line = text.count("\n", 0, fence.end()) + 1
+        raise InputError(Fault(f"{problem} {remedy}", place=source.place(line)))
 
 
 def parse_tree(text: str, source: Source, faults: list[Fault]) -> Node:

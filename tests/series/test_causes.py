@@ -1,0 +1,55 @@
+"""A file that holds nothing to read is refused for its true cause."""
+
+import gzip
+
+import pytest
+
+from storagectl.errors import InputError
+from storagectl.spec.load import load_spec
+from tests.series.forms import CLEAN, CLEAN_READ, outline
+from tests.series.test_containers import zipped
+
+SPEC = "storage:\n  power_mw: 1\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (b"", "data.csv: It is empty: it has 0 bytes"),
+        (" \r\n\t\n" * 9000, "only blanks"),
+        ("".encode("utf-8-sig"), "is empty"),
+        ("\n".encode("utf-16"), "is empty"),
+        (gzip.compress(b""), "is empty"),
+        (zipped(**{"a.csv": ""}), "data.csv/a.csv: It is empty"),
+        (zipped(), "holds no data files"),
+        (zipped(**{"terms.pdf": "%PDF"}), "holds no data files"),
+        ("\n<!DOCTYPE html><html><title>503 Try later</title>", 'web page, titled "503 Try later"'),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
+)
+def test_data_files(content, words, read):
+    with pytest.raises(InputError, match=words):
+        read(content)
+
+
+def test_an_empty_file_among_others_is_left_out(read):
+    series = read(zipped(a="", b=CLEAN))
+    assert (outline(series), "data.csv/a: It is empty" in series.notes[-1]) == (CLEAN_READ, True)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("", "spec.yaml: It is empty"),
+        ("\ufeff \n", "It is empty"),
+        ("# to do\n", "only comments"),
+        (f"```yaml\n{SPEC}```\n", "spec.yaml:1: This line is a Markdown fence"),
+        (f"Here is a spec:\n\n```\n{SPEC}```\nGood luck.", "spec.yaml:3: .*Markdown fence"),
+        (f"~~~yaml\n{SPEC}~~~\n", "Markdown fence"),
+        (f"{SPEC}```\n", "spec.yaml:3: .*Markdown fence"),
+    ],
+)
+def test_specs(text, words, tmp_path):
+    (tmp_path / "spec.yaml").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=words):
+        load_spec(tmp_path / "spec.yaml")
