@@ -52,6 +52,10 @@ class Unpacker:
         tables = list(self._files(paths))
         if self.without_data and not any(map(len, tables)):
             raise InputError(*self.without_data[0].faults)
+        currencies = sorted({str(t.guesses["currency"]) for t in tables if "currency" in t.guesses})
+        if len(currencies) > 1:
+            mixed = f"The files are in {' and '.join(currencies)}, and nothing is converted."
+            tables[0] = replace(tables[0], warnings=(*tables[0].warnings, mixed))
         yield from tables
         for number, error in enumerate(self.without_data):
             yield replace(empty_table(error.name), warnings=(str(error),) * (number == 0))

@@ -368,6 +368,13 @@ def test_two_columns_of_times_that_disagree_are_warned_of(read):
     assert (outline(series), series.notes) == (EXPECTED, ())
 
 
+def test_a_currency_is_reported_and_a_mixture_is_warned_of(read):
+    assert read(json.dumps(exchange()), column="AA1").guesses["currency"] == "EUR"
+    halves = {"EUR": plain()[:12], "NOK": plain()[12:]}
+    members = {key: json.dumps({"unit": f"{key}/MWh", "rows": halves[key]}) for key in halves}
+    assert "EUR and NOK" in read(zipped(**members)).notes[0]
+
+
 def test_a_unit_that_fits_no_column_is_warned_of(read):
     series = read(json.dumps({"capacity_unit": "kW", "rows": plain()}))
     assert (series.unit, "capacity_unit is kW" in series.notes[0]) == ("", True)

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from typing import Any
 
 from storagectl.errors import shown
@@ -42,8 +43,9 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     """Python keeps the last of two equal keys, which would lose the hour that autumn repeats."""
     entries = dict(pairs)
     if len(entries) < len(pairs):
+        counts = Counter(key for key, _ in pairs)
         for key, value in pairs:
-            if entries[key] != value:
+            if counts[key] > 1 and (key[:1].isdecimal() or entries[key] != value):
                 problem = f"The key '{shown(key)}' has two values in one object."
                 raise ReplyError(f"{problem} Remove one, or if it is a time, ask for times in UTC.")
     return entries

@@ -29,6 +29,7 @@ from storagectl.series.replies.words import spellings
 from storagectl.series.replies.xml_text import parse_xml
 from storagectl.series.stamps import parse_stamps
 from storagectl.series.table import Table, folded
+from storagectl.series.units import stated_currency
 from storagectl.series.zones import in_heading
 from storagectl.spec.data import Data
 
@@ -64,6 +65,7 @@ def reply_table(name: str, raw: bytes, data: Data, spend: Callable[[int], None])
         raise refusal(place, str(error), error.key) from None
     warnings += [_PAGES] * stated.is_one_page(root, frame.size)
     guesses: dict[str, str | int] = {"format": kind}
+    guesses |= table.guesses
     guesses |= {"sheet": frame.name} if len(timed) > 1 and frame.name else {}
     return replace(table, guesses=guesses, warnings=(*warnings, *table.warnings))
 
@@ -130,7 +132,19 @@ def _table(name: str, frame: Frame, around: list[Inherited], data: Data, budget:
         selected = selected.where(key, value) if selected.matching(key) else selected
     table = with_headings(table, selected, columns, [each.column for each in units], data)
     doubts = *joined_labels(selected), *rival_times(table, columns, data)
-    return replace(table, warnings=(*table.warnings, *doubts))
+    currency = _currency(table, selected, data)
+    guesses: dict[str, str | int] = {"currency": currency} if currency else {}
+    return replace(table, guesses=guesses, warnings=(*table.warnings, *doubts))
+
+
+def _currency(table: Table, selected: Table, data: Data) -> str | None:
+    """From the heading of the values, or else from a key of its own."""
+    read = table.matching(data.column) if data.column else range(len(table.units))
+    texts = [table.heading(place) for place in read if data.column or table.units[place]]
+    for place in selected.matching("currency"):
+        texts += selected.cells(place).distinct()[0][:1]
+    found = (stated_currency(text.upper()) for text in texts if len(selected))
+    return next(filter(None, found), None)
 
 
 def _only_states_unit(each: Inherited, named: set[str]) -> bool:
