@@ -1,10 +1,15 @@
-"""Reading ten years of 5-minute rows, against pandas told the format; and how that grows."""
+"""Reading ten years of 5-minute rows, against pandas told the format; and how that grows.
 
+The same for ten years of quarter-hours in JSON, and in ENTSO-E's XML.
+"""
+
+import json
 import sys
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -16,6 +21,7 @@ from storagectl.series.read import read_series
 from storagectl.spec.load import load_data
 
 _ROWS, _ZONE, _LOCAL = 1_051_776, "Europe/Berlin", "%d.%m.%Y %H:%M"
+_DAYS = 3652
 
 
 def run() -> Iterator[Row]:
@@ -36,6 +42,71 @@ def run() -> Iterator[Row]:
     ):
         title = f"{what} to read ten years, against twice five"
         yield Row(title, show(ten), show(2 * five), ten / (2 * five))
+    yield from _replies()
+
+
+def _replies() -> Iterator[Row]:
+    with TemporaryDirectory() as name:
+        for kind, write, peer in (("JSON", _write_json, _pandas_json), ("XML", _write_xml, _etree)):
+            half, whole = (write(Path(name), days) for days in (_DAYS // 2, _DAYS))
+            readers = partial(_ours, half), partial(_ours, whole), partial(peer, whole)
+            five, ten, theirs = race(*readers, rounds=3)
+            agreement(ten.value, theirs.value, 1e-9)
+            title = f"Reading ten years of {kind}, against a script for that file"
+            yield speedup(title, ten.seconds, theirs.seconds)
+            title, twice = f"Time to read ten years of {kind}, against twice five", 2 * five.seconds
+            yield Row(title, seconds(ten.seconds), seconds(twice), ten.seconds / twice)
+
+
+def _quarter_hours(days: int) -> tuple[list[str], list[float]]:
+    """One more time than there are prices, so that each price has an end."""
+    times = np.datetime64("2015-01-01T00:00") + np.arange(96 * days + 1) * np.timedelta64(15, "m")
+    prices = np.random.default_rng(0).normal(50, 30, 96 * days).round(2)
+    return np.datetime_as_string(times, "m", "UTC").tolist(), prices.tolist()
+
+
+def _write_json(folder: Path, days: int) -> Path:
+    times, prices = _quarter_hours(days)
+    entries = [
+        {"start": times[k], "end": times[k + 1], "perArea": {"AA": price}}
+        for k, price in enumerate(prices)
+    ]
+    file = folder / f"{days}.json"
+    file.write_text(json.dumps({"unit": "EUR/MWh", "entries": entries}))
+    return file
+
+
+def _write_xml(folder: Path, days: int) -> Path:
+    times, prices = _quarter_hours(days)
+    points = [
+        f"<Point><position>{k % 96 + 1}</position><price.amount>{price}</price.amount></Point>"
+        for k, price in enumerate(prices)
+    ]
+    series = (
+        f"<TimeSeries><curveType>A03</curveType><Period><timeInterval><start>{times[k]}</start>"
+        f"<end>{times[k + 96]}</end></timeInterval><resolution>PT15M</resolution>"
+        f"{''.join(points[k : k + 96])}</Period></TimeSeries>"
+        for k in range(0, len(points), 96)
+    )
+    file = folder / f"{days}.xml"
+    file.write_text(f"<Publication_MarketDocument>{''.join(series)}</Publication_MarketDocument>")
+    return file
+
+
+def _pandas_json(file: Path) -> float:
+    frame = pd.json_normalize(json.loads(file.read_bytes())["entries"])
+    return frame.set_index(pd.to_datetime(frame["start"], format="ISO8601"))["perArea.AA"].sum()
+
+
+def _etree(file: Path) -> float:
+    rows = [
+        (period.findtext("timeInterval/start"), int(point[0].text), float(point[1].text))
+        for period in ElementTree.parse(file).iter("Period")
+        for point in period.iter("Point")
+    ]
+    frame = pd.DataFrame(rows, columns=["start", "position", "price"])
+    times = pd.to_datetime(frame["start"]) + (frame["position"] - 1) * pd.Timedelta(minutes=15)
+    return frame.set_index(times)["price"].sum()
 
 
 def _write(folder: Path, rows: int) -> dict[str, Path]:
