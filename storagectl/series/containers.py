@@ -15,7 +15,7 @@ from typing import Any
 
 from storagectl.errors import InputError, shown
 from storagectl.series.delimited import delimited_table
-from storagectl.series.empty import NoDataError, beginning, empty_table
+from storagectl.series.empty import NoDataError, beginning, empty_table, refuse_lone_sentence
 from storagectl.series.faults import refusal
 from storagectl.series.parquet import parquet_table
 from storagectl.series.replies.table import is_reply, reply_table
@@ -87,7 +87,7 @@ class Unpacker:
             elif raw.startswith(b"PAR1"):
                 yield parquet_table(name, raw, partial(self._spend, name))
             else:
-                yield self._open_text(name, raw)
+                yield self._open_text(name, raw, depth)
         except NoDataError as error:
             self.without_data.append(error)
         except MemoryError:
@@ -98,11 +98,14 @@ class Unpacker:
             problem = f"It is damaged, cut short or locked ({shown(error, 100)})."
             raise refusal(name, f"{problem} Download or save it again.", "file") from None
 
-    def _open_text(self, name: str, raw: bytes) -> Table:
+    def _open_text(self, name: str, raw: bytes, depth: int) -> Table:
         self._spend(name, len(raw))
         head = beginning(name, raw, self.data)
         if is_reply(head):
             return reply_table(name, raw, self.data, partial(self._spend, name))
+        # In an archive, a sentence is more likely a note on the data.
+        if not depth:
+            refuse_lone_sentence(name, head)
         return delimited_table(name, raw, self.data)
 
     def _open_zip(self, name: str, raw: bytes, depth: int) -> Iterator[Table]:

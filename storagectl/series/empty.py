@@ -51,3 +51,10 @@ def beginning(name: str, raw: bytes, data: Data) -> str:
         problem = f"It is a web page{titled} and not a table that can be read."
         raise refusal(name, f"{problem} {remedy}", "file")
     return head
+
+
+def refuse_lone_sentence(name: str, head: str) -> None:
+    """Some servers answer a bad request with a few words of plain text."""
+    if re.fullmatch(r"[^\s,;|]+(?: [^\s,;|]+){1,30}\s*", head):
+        problem = f'It has no rows, and says only "{shown(head, 200)}".'
+        raise NoDataError(name, f"{problem} If the download failed, repeat it.")

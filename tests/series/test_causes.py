@@ -21,6 +21,8 @@ SPEC = "storage:\n  power_mw: 1\n"
         ("\n".encode("utf-16"), "is empty"),
         (gzip.compress(b""), "is empty"),
         (zipped(**{"a.csv": ""}), "data.csv/a.csv: It is empty"),
+        ("no content available\n", 'says only "no content available"'),
+        ("<error>Unknown key</error>", 'says "Unknown key"'),
         (zipped(), "holds no data files"),
         (zipped(**{"terms.pdf": "%PDF"}), "holds no data files"),
         ("\n<!DOCTYPE html><html><title>503 Try later</title>", 'web page, titled "503 Try later"'),

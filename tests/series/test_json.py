@@ -266,6 +266,11 @@ SHAPES = {
          "prices": [{"hour": k + 1, "price": v} for k, v in enumerate(VALUES)]},
         BERLIN, "",
     ),
+    "a key for each hour": (
+        {"unit": "kW",
+         "days": [{"date": "2024-07-02"} | {f"H{k + 1}": v for k, v in enumerate(VALUES)}]},
+        BERLIN, "kW",
+    ),
     "times of day under dates": (
         {"2024-07-02": {f"{k:02}:00": v for k, v in enumerate(VALUES)}}, BERLIN, "",
     ),

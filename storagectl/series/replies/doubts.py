@@ -17,8 +17,11 @@ from storagectl.spec.data import Data
 _ROWS_COMPARED = 200
 
 
-def joined_labels(selected: Table) -> list[str]:
-    """Lists with different labels make one series. If they overlapped, they would be refused."""
+def joined_labels(selected: Table, columns: list[Column]) -> list[str]:
+    """Lists with different labels make one series. Those that overlap are refused later."""
+    times = next((selected.cells(k) for k, c in enumerate(columns) if c.dates_rows), None)
+    if times is None or len(times.distinct()[0]) <= len(times) / 2:
+        return []
     for place, name in enumerate(selected.names):
         # A change of step has a warning of its own.
         if name in selected.labels and name != "resolution":

@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
 from storagectl.errors import shown
 from storagectl.series.cells import Cells
 from storagectl.series.columns import abridged
 from storagectl.series.faults import setting
+from storagectl.series.headings import LEAST_HOUR_COLUMNS
 from storagectl.series.replies import stated
 from storagectl.series.replies.frames import Column
 from storagectl.series.replies.limits import ReplyError
@@ -19,7 +21,7 @@ from storagectl.series.units import find_unit
 from storagectl.series.zones import in_heading
 from storagectl.spec.data import Data
 
-_ROWS_COMPARED, _MOST_RANGES = 200, 4
+_ROWS_COMPARED, _MOST_RANGES, _MOST_PAIRS = 200, 4, 100_000
 # Times whose keys differ only by these mark the same point of their intervals.
 _ZONE_WORDS = {"utc", "gmt", "local"}
 
@@ -42,18 +44,29 @@ def with_headings(
     all_words = {word for place in values for word in words(columns[place].key)}
     read = set(table.matching(data.column) if data.column else values)
     below, used = _under_times(columns, {unit.key: texts[unit][0] for unit in keys}), set()
-    for place in values if keys else ():
+    if len(values) * len(keys) > _MOST_PAIRS:
+        # The user must name one of so many columns, and only its unit will matter.
+        values = sorted(read) if data.column else []
+    for place in values:
         if unit := stated.unit_for(columns[place], keys, all_words):
             used.add(unit)
             if place in read and not find_unit(table.names[place]):
                 below[place] = _one_unit(texts[unit], table.names[place], selected, columns)
-    table = replace(table, units=tuple(below))
+    table = _with_unit_column(replace(table, units=tuple(below)), [below[k] for k in read])
     stray = next((unit for unit in keys if unit not in used and find_unit(texts[unit][0])), None)
     if stray is None or data.unit or any(below[k] or find_unit(table.names[k]) for k in read):
         return table
     doubt = f"{shown(stray.key)} is {shown(texts[stray][0])}, but it is unclear for which column"
     remedy = f"If it is the values' unit, set {setting('unit')}."
     return replace(table, warnings=(f"{doubt}, so it is not used. {remedy}",))
+
+
+def _with_unit_column(table: Table, units: list[str]) -> Table:
+    """A table with a column for each hour takes its unit from a column, and not from a heading."""
+    if len(units) < LEAST_HOUR_COLUMNS or len(set(units)) > 1 or table.matching("unit"):
+        return table
+    column = pa.chunked_array([pa.repeat(units[0], len(table))])
+    return replace(table, names=(*table.names, "unit"), columns=[*table.columns, column])
 
 
 def _under_times(columns: list[Column], units: dict[str, str]) -> list[str]:

@@ -96,6 +96,8 @@ def is_one_page(root: Frame, rows: int) -> bool:
     for column in root.columns:
         text = column.sample[0] if len(column.sample) else ""
         counted = _squeezed(column) in _TOTAL_KEYS and text.isdecimal() and len(text) < 12
-        if (counted and int(text) > rows) or (_squeezed(column) in _NEXT_KEYS and text):
+        if (counted and int(text) > rows) or (
+            _squeezed(column) in _NEXT_KEYS and text not in ("", "false", "0")
+        ):
             return True
     return False

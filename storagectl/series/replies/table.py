@@ -85,7 +85,10 @@ def _parsed(text: str) -> tuple[str, Any]:
     """The format's name, and the document with all its series as lists of records."""
     if not re.match(r"\s*<", text):
         return "JSON", as_records(parse_json(text))
-    (root,) = parse_xml(text).values()
+    document = parse_xml(text)
+    (root,) = document.values()
+    if isinstance(root, str):
+        return "XML", document
     return "XML", period_records(root) if has_periods(root) else as_records(root)
 
 
@@ -131,7 +134,7 @@ def _table(name: str, frame: Frame, around: list[Inherited], data: Data, budget:
     for key, value in data.where.items():
         selected = selected.where(key, value) if selected.matching(key) else selected
     table = with_headings(table, selected, columns, [each.column for each in units], data)
-    doubts = *joined_labels(selected), *rival_times(table, columns, data)
+    doubts = *joined_labels(selected, columns), *rival_times(table, columns, data)
     currency = _currency(table, selected, data)
     guesses: dict[str, str | int] = {"currency": currency} if currency else {}
     return replace(table, guesses=guesses, warnings=(*table.warnings, *doubts))
