@@ -18,6 +18,8 @@ _WEB_PAGE = re.compile(
     r"<(?:!doctype\s+html|html|head|body|title|meta|h1|script|table\s[^>]*border|table>\s*<t[rh])\b",
     re.I,
 )
+_WRAPPED_REPLY = re.compile(r'(```|//|HTTP/\d)(?:[^\n]*\n){1,40}?\s*(?:\[\s*)?(?:\{\s*"|<\?xml)')
+_WRAPPINGS = {"`": "a Markdown fence", "/": "a comment", "H": "HTTP headers"}
 _TITLE = re.compile(r"<(?:title|h1)[^<>]*>([^<]+)", re.I)
 
 
@@ -34,7 +36,7 @@ def empty_table(name: str) -> Table:
 
 
 def beginning(name: str, raw: bytes, data: Data) -> str:
-    """How a text file begins, after any blanks. An empty file or a web page is refused."""
+    """How a text file begins, after any blanks. What cannot be data is refused."""
     encoding = data.encoding or unicode_encoding(raw)
     try:
         head = raw[:_HEAD_BYTES].decode(encoding, errors="replace").lstrip(_BLANK)
@@ -50,6 +52,9 @@ def beginning(name: str, raw: bytes, data: Data) -> str:
         remedy = "If the download failed, repeat it. If the page shows the data, save them as CSV."
         problem = f"It is a web page{titled} and not a table that can be read."
         raise refusal(name, f"{problem} {remedy}", "file")
+    if _WRAPPED_REPLY.match(head):
+        problem = f"It is JSON or XML, but begins with {_WRAPPINGS[head[0]]}."
+        raise refusal(name, f"{problem} Keep only the reply itself.", "file")
     return head
 
 

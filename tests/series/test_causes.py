@@ -23,6 +23,8 @@ SPEC = "storage:\n  power_mw: 1\n"
         (zipped(**{"a.csv": ""}), "data.csv/a.csv: It is empty"),
         ("no content available\n", 'says only "no content available"'),
         ("<error>Unknown key</error>", 'says "Unknown key"'),
+        ('```json\n[{"a": 1}]\n```', "begins with a Markdown fence"),
+        ('HTTP/2 200\r\nage: 0\r\n\r\n{"a": 1}', "begins with HTTP headers"),
         (zipped(), "holds no data files"),
         (zipped(**{"terms.pdf": "%PDF"}), "holds no data files"),
         ("\n<!DOCTYPE html><html><title>503 Try later</title>", 'web page, titled "503 Try later"'),
