@@ -177,7 +177,7 @@ def _read_once(
 
 
 def _with_currency_note(series: Prices, name: str, currency: str | None) -> Prices:
-    stated = stated_currency(series.column)
+    stated = stated_currency(series.column) or series.guesses.get("currency")
     if not (stated and currency and stated != currency.upper()):
         return series
     note = f"The {name} column is in {stated}, but currency is {currency}. Nothing is converted."

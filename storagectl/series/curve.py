@@ -1,6 +1,7 @@
 """A forward curve: a mean price for each month, quarter or year."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ class Curve:
     column: str
     files: tuple[DataFile, ...]
     notes: tuple[str, ...] = ()
+    guesses: dict[str, Any] = field(default_factory=dict)
 
     @property
     def first_month(self) -> int:

@@ -50,7 +50,7 @@ def read_curve(data: Data) -> Curve:
     known = curve.by_month()[1] >= 0
     if gaps := curve.last_month - curve.first_month + 1 - int(known.sum()):
         notes.append(f"Months with no price, which are interpolated: {gaps:,}.")
-    return Curve(prices, curve.column, curve.files, tuple(notes))
+    return Curve(prices, curve.column, curve.files, tuple(notes), table.guesses)
 
 
 def _periods(table: Table, data: Data) -> tuple[list[Period | None], list[int]]:
