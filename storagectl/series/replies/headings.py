@@ -9,7 +9,6 @@ from storagectl.errors import shown
 from storagectl.series.cells import Cells
 from storagectl.series.columns import abridged
 from storagectl.series.faults import setting
-from storagectl.series.headings import LEAST_HOUR_COLUMNS
 from storagectl.series.replies import stated
 from storagectl.series.replies.frames import Column
 from storagectl.series.replies.limits import ReplyError
@@ -17,11 +16,11 @@ from storagectl.series.replies.times import closes_ranges
 from storagectl.series.replies.words import words
 from storagectl.series.stamps import parse_times_of_day
 from storagectl.series.table import Table
-from storagectl.series.units import find_unit
 from storagectl.series.zones import in_heading
 from storagectl.spec.data import Data
 
 _ROWS_COMPARED, _MOST_RANGES, _MOST_PAIRS = 200, 4, 100_000
+_SHORTEST_DAY_HOURS = 23
 # Times whose keys differ only by these mark the same point of their intervals.
 _ZONE_WORDS = {"utc", "gmt", "local"}
 
@@ -50,11 +49,17 @@ def with_headings(
     for place in values:
         if unit := stated.unit_for(columns[place], keys, all_words):
             used.add(unit)
-            if place in read and not find_unit(table.names[place]):
+            if place in read and not stated.mentions_unit(table.names[place]):
                 below[place] = _one_unit(texts[unit], table.names[place], selected, columns)
     table = _with_unit_column(replace(table, units=tuple(below)), [below[k] for k in read])
-    stray = next((unit for unit in keys if unit not in used and find_unit(texts[unit][0])), None)
-    if stray is None or data.unit or any(below[k] or find_unit(table.names[k]) for k in read):
+    stray = next(
+        (unit for unit in keys if unit not in used and stated.mentions_unit(texts[unit][0])), None
+    )
+    if (
+        stray is None
+        or data.unit
+        or any(below[k] or stated.mentions_unit(table.names[k]) for k in read)
+    ):
         return table
     doubt = f"{shown(stray.key)} is {shown(texts[stray][0])}, but it is unclear for which column"
     remedy = f"If it is the values' unit, set {setting('unit')}."
@@ -63,7 +68,7 @@ def with_headings(
 
 def _with_unit_column(table: Table, units: list[str]) -> Table:
     """A table with a column for each hour takes its unit from a column, and not from a heading."""
-    if len(units) < LEAST_HOUR_COLUMNS or len(set(units)) > 1 or table.matching("unit"):
+    if len(units) < _SHORTEST_DAY_HOURS or len(set(units)) > 1 or table.matching("unit"):
         return table
     column = pa.chunked_array([pa.repeat(units[0], len(table))])
     return replace(table, names=(*table.names, "unit"), columns=[*table.columns, column])
@@ -90,7 +95,7 @@ def _one_unit(texts: list[str], name: str, table: Table, columns: list[Column]) 
     units = list(dict.fromkeys(stated.as_symbol(text[:100]) for text in texts[:1000]))
     if len(units) == 1:
         return units[0]
-    if not any(map(find_unit, units)):
+    if not any(map(stated.mentions_unit, units)):
         return ""  # These are generating units.
     labels = (
         (table.names[place], table.cells(place).distinct()[0])

@@ -19,6 +19,7 @@ _FILLERS |= {"meta", "metadata", "header", "report", "parameter", "parameters", 
 # These say so only if some column is called by them.
 _VAGUE = {"price", "prices", "value", "values", "data"}
 _SPELLED = {"kilowatt": "kW", "megawatt": "MW", "gigawatt": "GW"}
+_SYMBOL = re.compile(r"(?<![a-z])(?:[kmg]w(?:hr?)?|m/s|km/h|mph|kn|knots?)(?![a-z])|watt", re.I)
 _ZONE_KEYS = ("timezone", "tz", "timestandard", "tzname")
 _GAP_KEYS = ("fillvalue", "missingvalue", "nodata", "nodatavalue")
 _TOTAL_KEYS = ("total", "count", "totalcount", "totalrecords", "totalrows", "nhits")
@@ -31,6 +32,11 @@ def _squeezed(column: Column) -> str:
 
 def is_unit(column: Column) -> bool:
     return not (column.is_number or column.is_time) and bool(words(*column.path[-3:]) & _UNIT)
+
+
+def mentions_unit(text: str) -> bool:
+    """Whether it has a unit of energy, power or speed. Understanding it is left to the reader."""
+    return bool(_SYMBOL.search(text))
 
 
 def unit_for(column: Column, units: list[Column], all_words: set[str]) -> Column | None:
