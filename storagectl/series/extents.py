@@ -21,7 +21,7 @@ _UNUSUAL_CELL = re.compile(rb':c[\s/>]|<c(?=[\s/>])(?! r="[A-Z]\d{1,6}")')
 _SHARED_TEXT = re.compile(rb"""t=["']s["'][^<]{1,99}<[\w:]{0,9}v>(\d{1,9})""")
 _LONG_TEXT = 200
 _XLSB_ROW, _XLSB_CELLS = 0, range(2, 12)
-_XLS_START, _XLS_NUMBERS = 0x0809, 0x00BD
+_XLS_START, _XLS_NUMBERS, _XLS_PASSWORD = 0x0809, 0x00BD, 0x002F
 # A formula, a shared text, a number, a text, a truth value, and a short number.
 _XLS_CELLS = (0x0006, 0x00FD, 0x0203, 0x0204, 0x0205, 0x027E)
 
@@ -181,8 +181,10 @@ def _seven_bits_a_byte(raw: bytes, at: int) -> tuple[int, int]:
 def _xls(stream: bytes) -> Iterator[Extent]:
     """As in xlsb, but all sheets are in one stream, and a cell begins with its row and column."""
     extent, at = Extent(), 0
-    while at + 4 <= len(stream):
+    while at + 8 <= len(stream):
         kind, size = struct.unpack_from("<HH", stream, at)
+        if kind == _XLS_PASSWORD:
+            raise ValueError("it has a password")
         if kind == _XLS_START:
             yield extent
             extent = Extent()

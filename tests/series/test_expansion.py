@@ -100,6 +100,7 @@ WORKBOOKS = {
     ),
     "xlsb": (xlsb((0, 0), (999_999, 999)), "1,000,000,000 cells"),
     "xls": (xls(4), "67,108,864 cells"),
+    "xls with a password": (xls(4).replace(b"\x09\x08", b"\x2f\x00"), "has a password"),
 }  # fmt: skip
 
 
