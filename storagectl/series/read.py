@@ -1,7 +1,7 @@
 """From a `data` block to a series: the steps of reading, in order."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,8 +16,9 @@ from storagectl.series.layout import Layout, find_layout
 from storagectl.series.localise import to_utc
 from storagectl.series.regular import Series
 from storagectl.series.regularise import Readings, distinct, moment, regularise
+from storagectl.series.stated_unit import stated_unit, units_above
 from storagectl.series.table import Table, folded
-from storagectl.series.units import find_unit, given_unit
+from storagectl.series.units import given_unit, speed_doubts
 from storagectl.series.wallclock import Rows, WallClock
 from storagectl.spec.data import Data
 from storagectl.spec.tree import display_path
@@ -65,9 +66,9 @@ def read_tables(data: Data) -> tuple[list[Table], list[str]]:
 
     alike = defaultdict(list)
     for table in usable:
-        alike[tuple(map(folded, table.names)), table.units, table.guesses.get("separator")].append(
-            table
-        )
+        # A joined table keeps only its first titles, so they must agree on the unit.
+        units = table.units, units_above(table)
+        alike[tuple(map(folded, table.names)), units, table.guesses.get("separator")].append(table)
     tables = [Table.joined(group) for group in alike.values()]
     for name, value in data.where.items():
         before, tables = tables[0], [kept for t in tables if len(kept := t.where(name, value))]
@@ -93,7 +94,7 @@ def series_of(
                 f"Its unit or its stamps differ from those of {first.reader.table.sources[0]}."
             )
             raise part.reader.table.error(f"{problem} Make the files alike.", "file")
-    notes = [*notes, *(note for part in parts for note in part.reader.notes)]
+    notes = [*notes, *dict.fromkeys(note for part in parts for note in part.reader.notes)]
     readings = _merged(parts, notes)
     if np.isnan(readings.values).all():
         problem = f"{shown(first.column)} has no values. Name another column."
@@ -101,7 +102,8 @@ def series_of(
     for code in np.intersect1d(readings.values, _GAP_CODES):
         remedy = f"If that marks a gap, list it in {setting('blanks')}."
         notes.append(f"{shown(first.column)} holds {code:g}. {remedy}")
-    per_interval = bool(first.unit) and given_unit(first.unit).per_interval
+    unit = given_unit(first.unit) if first.unit else None
+    per_interval = unit is not None and unit.per_interval
     row_hours = None
     if held and not per_interval:
         hourly = held_hourly(readings, parse_zone(data.timezone or default_timezone or "UTC"))
@@ -111,10 +113,13 @@ def series_of(
     table, layout = first.reader.table, first.reader.layout
     times = [table.names[column] for column in layout.used]
     guesses = table.guesses | {"time": times + ["a column for each hour"] * bool(layout.hours)}
-    return Series(
+    series = Series(
         grid, values, first.unit, first.column, tuple(data.paths()), tuple(notes),
         guesses | first.reader.guesses, row_hours,
     )  # fmt: skip
+    if unit and unit.quantity == "speed":
+        return replace(series, notes=(*notes, *speed_doubts(series, unit)))
+    return series
 
 
 def _read_part(table: Table, data: Data, timezone: str | None) -> _Part:
@@ -124,7 +129,9 @@ def _read_part(table: Table, data: Data, timezone: str | None) -> _Part:
     rows = reader.rows(column)
     times = to_utc(rows, reader)
     name = "" if column is None else table.names[column]
-    unit = given_unit(data.unit).name if data.unit else stated_unit(table, column)
+    unit = (
+        given_unit(data.unit).name if data.unit else stated_unit(table, column, data, reader.notes)
+    )
     return _Part(reader, rows.take(~np.isnan(times)), times[~np.isnan(times)], name, unit)
 
 
@@ -138,23 +145,6 @@ def _value_column(table: Table, layout: Layout, data: Data) -> int:
     names = columns.abridged([table.names[column] for column in found or rest])
     error = table.error(f"Set {setting('column')} to the one to read: {names or 'there is none'}.")
     raise columns.UnsettledError(*error.faults)
-
-
-def stated_unit(table: Table, column: int | None) -> str:
-    """From the heading, a column of units, or else a line above the table."""
-    texts = [] if column is None else [table.heading(column)]
-    for index in table.matching("unit") + table.matching("units"):
-        if len(values := set(table.cells(index).distinct()[0]) - {""}) == 1:
-            texts += values
-    name = "" if column is None else table.names[column]
-    for line in table.preamble.splitlines():
-        about_column = line.partition(f"{name} in ")[2].split(",")[0] if name else ""
-        texts += [about_column] if about_column else []
-    # A title speaks for all columns only if it gives a price's unit, which nothing else can be in.
-    titled = find_unit(table.preamble)
-    unit = next(filter(None, map(find_unit, texts)), None)
-    unit = unit or (titled if titled and titled.quantity == "price" else None)
-    return unit.name if unit else ""
 
 
 def _merged(parts: list[_Part], notes: list[str]) -> Readings:
