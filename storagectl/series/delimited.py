@@ -4,7 +4,6 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ import pyarrow.csv as arrow_csv
 from storagectl.series.decoding import decode
 from storagectl.series.faults import refusal, setting
 from storagectl.series.headings import HEAD_ROWS, find_headings
+from storagectl.series.sections import one_section
 from storagectl.series.table import Table
 from storagectl.spec.data import SEPARATOR_NAMES, Data
 
@@ -24,6 +24,7 @@ _SEPARATORS = "\t;|,^~"
 _SPACES = (r" {2,}", r" +", r"(?<! ) +(?! |\d\d?:\d\d|[AP]M\b)")
 _HEAD_CHARACTERS = 2_000_000
 _LONGEST_LINE = 1_000_000
+_MOST_LINES_ABOVE = 100_000
 _BLOCK_BYTES = 1 << 22
 
 
@@ -46,6 +47,12 @@ def delimited_table(name: str, raw: bytes, data: Data) -> Table:
         text = re.sub(f'{re.escape(separator)} +"', f'{separator}"'.replace("\\", r"\\"), text)
     rows, ends = _head(text, separator)
     found = find_headings(name, rows, data.header_row)
+    left_out: list[int] = []
+    if found.header_row and data.header_row is None:
+        text, left_out = one_section(text, separator, found.names[0], data.column)
+    if left_out:
+        rows, ends = _head(text, separator)
+        found = find_headings(name, rows, None)
     guesses: dict[str, str | int] = {"format": "text", "encoding": encoding, "separator": named}
     guesses["header_row"] = found.header_row
     if not found.names:
@@ -64,6 +71,7 @@ def delimited_table(name: str, raw: bytes, data: Data) -> Table:
         found.preamble,
         found.units,
         guesses,
+        tuple(f"Tables with other headings are left out, as at {name}:{n}." for n in left_out[:1]),
     )
     _check_rows(table, columns[-1], has_quotes='"' in text)
     return table.dated(found.date)
@@ -105,11 +113,14 @@ def _head(text: str, separator: str) -> tuple[list[list[str]], list[int]]:
     # A comment may hold a lone quote.
     head = re.sub(r"(?m)^#.*", lambda line: line[0].replace('"', ""), head)
     reader = csv.reader(io.StringIO(head), delimiter=separator)
-    rows, ends = [], []
+    rows, ends, filled = [], [], 0
     try:
-        for row in islice(reader, HEAD_ROWS):
+        for row in reader:
             rows.append(row)
             ends.append(reader.line_num)
+            # Blank lines do not count, since tables that were left out are blank.
+            if (filled := filled + bool(row)) == HEAD_ROWS or len(rows) == _MOST_LINES_ABOVE:
+                break
     except csv.Error:
         pass  # An overlong cell ends the sample. Reading the whole file will report it.
     return rows, ends

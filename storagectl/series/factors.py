@@ -9,9 +9,9 @@ _WORDS = {
     r"hundredths?|1/100": 0.01,
     r"tens": 10.0,
     r"hundreds?": 100.0,
-    r"thousands?|tausend|tsd\.?|tys\.?|тыс\.?|miles de|milliers d[e']|['\u2019]?000'?s?": 1e3,
+    r"thousands?|tausend|tsd\.?|tys\.?|miles de|milliers d[e']|['\u2019]?000'?s?": 1e3,
     r"lakhs?": 1e5,
-    r"millions?|millionen|millones de|mio\.?|mln\.?|mn|млн\.?": 1e6,
+    r"millions?|millionen|millones de|mio\.?|mln\.?|mn": 1e6,
     r"crores?": 1e7,
     r"billions?|mrd\.?|bn": 1e9,
 }

@@ -2,27 +2,26 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import pairwise, zip_longest
+from itertools import accumulate, islice, pairwise, starmap, zip_longest
 
-from storagectl.series.cells import shape_of
 from storagectl.series.faults import refusal, setting
 from storagectl.series.numbers import is_number
-from storagectl.series.patterns import match_stamp, match_time_of_day
+from storagectl.series.patterns import NUMERIC_TIME, is_date
+from storagectl.series.undated import find_undated
 
 HEAD_ROWS = 400
 MAX_COLUMNS = 5000
-LEAST_HOUR_COLUMNS = 23
 _MOST_ROWS_OF_UNITS = 2
 
-# A year or a date in digits, an Excel serial, or seconds since 1970.
-_NUMERIC_TIME = re.compile(r"(19|20|21)\d\d(\d{4})?|[2-7]\d{4}([.,]\d+)?|\d{9,13}")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|\S*/\S*|[kMG]?Wh?|\W*|pu|UTC|TS|RN|mph|knots?|deg ?\w?|°\w|EUR|USD|GBP|h|kg|m"
     r"|[-ymdh:. ]{5,}|#?yr|mo|dy|hr|mn|string|number|date|HE",
     re.I,
 )
+# How a logger made each value from its samples.
+_PROCESSING = re.compile(r"Smp|Avg|Std|Min|Max|Tot|WVc|TMx|TMn|SMM|Med|Hst|")
 
 
 @dataclass(frozen=True)
@@ -43,29 +42,51 @@ def find_headings(name: str, rows: list[list[str]], header_row: int | None) -> H
     if header_row is not None and header_row > len(rows):
         remedy = f"Set {setting('header_row')} to at most {len(rows)}."
         raise refusal(name, f"There is no row {header_row} to take headings from. {remedy}")
-    dated = _dated_by_title(rows)
-    first, date = dated or (_first_data_row(rows, header_row or 0), "")
+    first, date = find_undated(name, rows) or (_first_data_row(rows, header_row or 0), "")
     if first is None:
         return Headings((), 0, len(rows))
     width = max(map(len, filter(any, rows[first : first + 5])))
     above = [index for index in range(first) if any(rows[index])]
     units: list[str] = []
-    if header_row is None:
+    group: list[str] = []
+    if header_row:
+        for index in [i for i in above if i >= header_row][:_MOST_ROWS_OF_UNITS]:
+            if _qualifies(rows[index], rows[header_row - 1]):
+                units = _side_by_side(units, rows[index])
+    elif header_row is None:
         for _ in range(_MOST_ROWS_OF_UNITS):
             if len(above) > 1 and _qualifies(rows[above[-1]], rows[above[-2]]):
-                pairs = zip_longest(rows[above.pop()], units, fillvalue="")
-                units = [" ".join(pair).strip() for pair in pairs]
+                units = _side_by_side(rows[above.pop()], units)
         filled = sum(map(bool, rows[first]))
         wide_enough = [i for i in above if sum(map(bool, rows[i])) >= max(filled / 2, 1)]
         full = [i for i in wide_enough if sum(map(bool, rows[i])) > 1 or not rows[i][0]]
         header_row = full[-1] + 1 if full else 0
-    cells = rows[header_row - 1] if header_row else [""] * width
+        group = rows[header_row - 2] if header_row > 1 else []
+    cells = _with_groups(rows[header_row - 1], group) if header_row else [""] * width
     names = tuple(
         " ".join(cell.lstrip("#" * (index == 0)).split()) or f"column {index + 1}"
         for index, cell in enumerate(cells)
     )
     preamble = _preamble(rows[: max(header_row - 1, 0)])
     return Headings(names, header_row, first, preamble, tuple(units), date)
+
+
+def _side_by_side(upper: list[str], lower: list[str]) -> list[str]:
+    return [" ".join(pair).strip() for pair in zip_longest(upper, lower, fillvalue="")]
+
+
+def _with_groups(names: list[str], above: list[str]) -> list[str]:
+    """Names that are blank or alike, completed from a row of groups such as Solar and Wind."""
+    labels = list(filter(None, above))
+    if len(above) != len(names) or len(labels) < 2 or any(re.search(r"\d", c) for c in labels):
+        return names
+    # A label over merged cells stands in the first of them.
+    groups: Iterable[str] = accumulate(above, lambda last, label: label or last)
+    counts = Counter(names)
+    return [
+        f"{group} {name}" if name and counts[name] > 1 else name or label
+        for name, label, group in zip(names, above, groups, strict=True)
+    ]
 
 
 def _preamble(rows: list[list[str]]) -> str:
@@ -77,52 +98,58 @@ def _preamble(rows: list[list[str]]) -> str:
     return "\n".join(lines)
 
 
-def _dated_by_title(rows: list[list[str]]) -> tuple[int, str] | None:
-    """The first row and the date of a one-day report, which has a column for each hour."""
-    for index, row in enumerate(rows[:20]):
-        hours = [cell for cell in row if match_time_of_day(shape_of(cell)) and not is_number(cell)]
-        if len(hours) >= LEAST_HOUR_COLUMNS:
-            below = [cell for row in rows[index + 1 :] for cell in row[:8]]
-            words = (word for row in rows[:index] for cell in row for word in (cell, *cell.split()))
-            dates = set(filter(is_date, words))
-            dated = any(map(is_date, below)) or any(re.search("date|day", c, re.I) for c in row)
-            return (
-                (index + 1, dates.pop()) if len(dates) == 1 and any(below) and not dated else None
-            )
-    return None
-
-
-def is_date(cell: str) -> bool:
-    """Whether the text is a date beyond doubt, which a bare run of digits is not."""
-    return not cell.isdecimal() and match_stamp(shape_of(cell)) is not None
-
-
 def _qualifies(row: list[str], above: list[str]) -> bool:
     """Whether a row gives units or types for the row above, or else names fewer of the columns."""
     if len(row) != len(above):
         return False
+    if row[0] == "TS" or (not row[0] and all(map(_PROCESSING.fullmatch, row))):
+        return True
     units, others = (sum(bool(_UNIT.fullmatch(cell)) for cell in cells) for cells in (row, above))
     names_all = all(above) and not any(is_number(cell) or is_date(cell) for cell in above)
     return units > max(len(row) / 2, others) or (names_all and len({*row} - {""}) < len({*above}))
 
 
 def _first_data_row(rows: list[list[str]], start: int) -> int | None:
-    tests: list[Callable[[str], object]] = [is_date, _NUMERIC_TIME.fullmatch]
+    tests: list[Callable[[str], object]] = [is_date, NUMERIC_TIME.fullmatch]
     votes = [
         Counter(k for row in rows[start:] for k, cell in enumerate(row[:30]) if test(cell))
         for test in tests
     ]
     dates, numbers = (max(count.values(), default=0) for count in votes)
-    # A title may hold a date when the data have none; so may just one row in a day's.
-    kind = 0 if dates > 2 or dates >= numbers else 1
+    # A title may hold a date when the data have none; so may just one row in a day's, and then
+    # values near 2,000 must not pass for years.
+    kind = 0 if dates >= numbers or any(starmap(_begins_a_day, pairwise(rows[start:]))) else 1
     if not votes[kind]:
         return None
     column = votes[kind].most_common(1)[0][0]
     timed = [column < len(row) and bool(tests[kind](row[column])) for row in rows]
     for index in range(start, len(rows)):
-        if timed[index] and any(is_number(c) for k, c in enumerate(rows[index]) if k != column):
+        valued = timed[index] and any(
+            is_number(c) for k, c in enumerate(rows[index]) if k != column
+        )
+        if valued and not _is_dated_title(rows, timed, index):
             return _before_blank_values(rows, timed, index, start)
     return timed.index(True, start)
+
+
+def _is_dated_title(rows: list[list[str]], timed: list[bool], index: int) -> bool:
+    """Whether headings follow this row, and then data of another width."""
+    after = list(islice((k for k in range(index + 1, len(rows)) if any(rows[k])), 2))
+    if [timed[k] for k in after] != [False, True]:
+        return False
+    title, names, data = (list(filter(None, rows[k])) for k in (index, *after))
+    is_worded = 4 * sum(map(is_number, names)) < len(names) and not names[0].startswith("#")
+    is_new = all(row[:1] != rows[after[0]][:1] for row in rows[:index])
+    return is_worded and is_new and len(title) != len(names) >= len(data)
+
+
+def _begins_a_day(row: list[str], below: list[str]) -> bool:
+    """Whether a row has a date and numbers, and the next is like it, perhaps without the date."""
+    column = next((k for k, cell in enumerate(row[:30]) if is_date(cell)), len(below))
+    if column >= len(below) or (below[column] and not is_date(below[column])):
+        return False
+    pairs = [(a, b) for a, b in zip(row, below, strict=False) if a and b]
+    return any(is_number(a) and is_number(b) for a, b in pairs)
 
 
 def _before_blank_values(rows: list[list[str]], timed: list[bool], first: int, start: int) -> int:

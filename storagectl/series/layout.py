@@ -7,9 +7,9 @@ import numpy as np
 
 from storagectl.errors import shown
 from storagectl.series import zones
-from storagectl.series.cells import Cells, shape_of
+from storagectl.series.across import hour_columns, period_columns, periods_a_day
+from storagectl.series.cells import Cells
 from storagectl.series.faults import setting
-from storagectl.series.headings import LEAST_HOUR_COLUMNS
 from storagectl.series.patterns import match_time_of_day
 from storagectl.series.stamps import (
     Stamps,
@@ -19,29 +19,13 @@ from storagectl.series.stamps import (
     plain_numbers,
 )
 from storagectl.series.table import Table
+from storagectl.series.words import says
 from storagectl.spec.data import Data
 
-_WORDS = {
-    "year": "year yy yr yyyy jahr år aar année annee año ano anno jaar vuosi 년 연도",
-    "month": "month mo mon mm monat måned månad mois mes mese maand kuukausi 월",
-    "day": "day dy dd tag dag jour dia día giorno päivä 일",
-    "day of year": "doy dayofyear yday jday",
-    "hour": "hour hours hr hh he hb h hourending stunde hora ora heure uur tunti timme time tid "
-    "tijd zeit uhrzeit klo godzina hodina saat óra hhmm 시 시간 거래시간",
-    "minute": "minute minutes min mi mn minuto minuut 분",
-    "period": "period interval int intervall periode periodo período sp tp ptu isp "
-    "quarter 時刻コード",
-    "date": "date datetime timestamp time datum dato fecha data day zeit ts epoch unix serial",
-    "end": "end ending endtime he hourending bis to until till til fin ende slut",
-    "aside": "update updated created publish published publication issue issued run modified "
-    "lastchanged version change",
-    "flag": "repeated repeat dst dstflag duplicate summer daylight sommerzeit",
-}
 _ZONE_HEADING = re.compile(r"time[ _]?zone|zeitzone|fuseau|^tz$|offset", re.I)
 # These are zones under any heading, which WEST, for one, is not.
 _PLAIN_ZONES = ("UTC", "CET", "CEST")
 _DATE_PARTS = {"year": (1900, 2199), "month": (1, 12), "day": (1, 31)}
-_PERIODS_A_DAY = (24, 48, 96, 144, 288)
 YES, NO = {"Y", "YES", "TRUE", "1", "X", "*"}, {"N", "NO", "FALSE", "0"}
 
 
@@ -66,20 +50,6 @@ class Layout:
         return [column for column in parts if column is not None]
 
 
-def says(heading: str, meaning: str) -> bool:
-    """Whether a heading has a word with this meaning, in a language that operators publish in."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
-    # The hour in "dollars per megawatt hour" is no time of day.
-    spaced = re.sub(r"(?i)(watt|per)[ _-]?hour", "", spaced)
-    words = set(re.findall(r"[^\W\d_]+", spaced.casefold()))
-    return bool(words & set(_WORDS[meaning].split())) or (meaning == "end" and "ENDT" in heading)
-
-
-def periods_a_day(last: float) -> int | None:
-    """The periods in an ordinary day, if a day of 23 to 25 hours can end with this one."""
-    return next((count for count in _PERIODS_A_DAY if 23 * count <= 24 * last <= 25 * count), None)
-
-
 def stated_zone(table: Table, column: int) -> zones.Stated | None:
     name = table.names[column]
     return zones.in_heading(table.heading(column)) or zones.in_preamble(table.preamble, name)
@@ -99,15 +69,20 @@ class _Finder:
     def __init__(self, table: Table, columns: list[int], named: bool) -> None:
         self.table, self.named = table, named
         samples = {column: table.cells(column).sample() for column in columns}
-        # A column that is nearly empty holds the date of some event, not the rows' times.
+        # A column that is nearly empty holds the date of some event, not the rows' times. One
+        # that begins in the first row may hold each day's date just once.
         self.samples = {
-            c: s for c, s in samples.items() if len(s) >= min(len(table) / 50, 100) and len(s)
+            c: s
+            for c, s in samples.items()
+            if len(s) and len(s) >= min(len(table) / (300 if table.cells(c)[0] else 50), 100)
         }
         self.dates: dict[int, Stamps] = {}
         for column, sample in self.samples.items():
-            if (stamps := parse_stamps(sample)).is_date().mean() > 0.5 or (
-                stamps.written.mean() > 0.5 and not sample[0].isdecimal()
-            ):
+            stamps = parse_stamps(sample)
+            # Under a day or two of dates, the words of a footer would outnumber them.
+            wordy = sum(rows.size for shape, rows in sample.by_shape() if "0" not in shape)
+            least = (len(sample) - wordy * stamps.written[0]) / 2
+            if (stamps.is_date() if sample[0].isdecimal() else stamps.written).sum() > least:
                 self.dates[column] = stamps
 
     def layout(self, value_column: str | None) -> Layout | None:
@@ -156,8 +131,8 @@ class _Finder:
 
     def _date_and_time(self, date: tuple[int, ...], values: list[int]) -> Layout:
         """Where the time of day is, when the date does not hold it."""
-        periods = self._period_columns()
-        if not values and (hours := periods or self._hour_columns()):
+        periods = period_columns(self.table.names)
+        if not values and (hours := periods or hour_columns(self.table.names)):
             return Layout(date, hours=hours, hours_are_periods=bool(periods))
         self._set_aside(*values)
         clocks = self._clocks(stated_zone(self.table, date[0]))
@@ -238,38 +213,10 @@ class _Finder:
 
     def _clocks(self, zone: zones.Stated | None) -> list[int]:
         """Columns of times such as 18:00, 6 PM or HE 19; first the starts in the date's zone."""
-        clocks = [
-            column
-            for column, sample in self.samples.items()
-            if parse_times_of_day(sample).written.mean() > 0.5
-            and any(
-                re.search(
-                    r"[:\-\u2013]0|[^\W\d]" if not self._is(column, "hour") else r"[^0]", shape
-                )
-                and not shape.startswith("-")
-                and (not re.fullmatch(r"0[.,]0+", shape) or len(shape) == 4)
-                for shape, _ in sample.by_shape()
-                if match_time_of_day(shape)
-            )
-            and (len(sample.distinct()[0]) > 1 or self._is(column, "hour"))
-        ]
+        clocks = [c for c, cells in self.samples.items() if _is_clock(cells, self._is(c, "hour"))]
         return sorted(
             clocks, key=lambda c: (stated_zone(self.table, c) != zone, self._is(c, "end"))
         )
-
-    def _period_columns(self) -> tuple[int, ...]:
-        """Columns numbered from 1 through the half-hours or shorter periods of a day."""
-        matches = enumerate(re.fullmatch(r"\D*(\d{1,3})", name) for name in self.table.names)
-        numbers = {c: int(m[1]) for c, m in matches if m and not m[0].startswith("column ")}
-        in_order = list(numbers.values()) == list(range(1, len(numbers) + 1))
-        return tuple(numbers) if in_order and (periods_a_day(len(numbers)) or 0) > 24 else ()
-
-    def _hour_columns(self) -> tuple[int, ...]:
-        names = self.table.names
-        hours = tuple(c for c, name in enumerate(names) if match_time_of_day(shape_of(name)))
-        if len(hours) < LEAST_HOUR_COLUMNS:
-            return ()
-        return hours if parse_times_of_day(Cells([names[c] for c in hours])).written.all() else ()
 
     def _flag(self) -> int | None:
         for column in range(len(self.table.names)):
@@ -285,3 +232,18 @@ class _Finder:
             ):
                 return column
         return None
+
+
+def _is_clock(sample: Cells, is_named: bool) -> bool:
+    """Whether cells are times of day, and not bare numbers. `is_named` if the heading says so."""
+    clock = parse_times_of_day(sample)
+    if clock.written.mean() <= 0.5 or not (is_named or len(sample.distinct()[0]) > 1):
+        return False
+    shapes = [s for s, _ in sample.by_shape() if match_time_of_day(s) and not s.startswith("-")]
+    if any(re.search(r":0|[-\u2013~] ?0|[^\W\d]", shape) for shape in shapes):
+        return True
+    if not (is_named and any(shape.strip("0") for shape in shapes)):
+        return False
+    # 8.35 is a price under "Hour 1 forecast", and a time only if its like are evenly spaced.
+    steps = np.diff(np.unique(clock.seconds[clock.written]))
+    return not steps.size or bool(np.mean(steps == steps.min()) > 0.75 and steps.min() >= 300)

@@ -11,9 +11,10 @@ from storagectl.clock import parse_zone
 from storagectl.series import zones
 from storagectl.series.faults import refusal, setting
 from storagectl.series.layout import stated_zone
+from storagectl.series.rows import Rows
 from storagectl.series.spacing import usual_step
 from storagectl.series.stamps import DAY, HOUR
-from storagectl.series.wallclock import Rows, WallClock
+from storagectl.series.wallclock import WallClock
 
 
 def to_utc(rows: Rows, reader: WallClock) -> Floats:
@@ -29,19 +30,22 @@ def to_utc(rows: Rows, reader: WallClock) -> Floats:
         reader.guesses["timezone"] = "the offsets in the file"
         return local - rows.offset
 
-    candidates = _candidate_zones(reader)
+    stated = _stated(reader)
+    candidates = _candidate_zones(reader, stated)
     readings = [(name, utc) for name in candidates for utc in _readings(rows, local, name, reader)]
     name, utc = min(readings, key=lambda reading: _irregularity(reading[1], rows.value))
     reader.guesses["timezone"] = name
+    if stated and len(stated.zones) > 1 and not stated.zones[0][0].isalpha():
+        _doubt_summer_time(rows, local, utc, name, stated, reader)
     of_row[rows.row[np.isnan(utc) & ~np.isnan(rows.value)]] = True
     problem = f"a time that the clocks skip in {name}. If the file ignores summer time, give its"
     table.refuse(column, of_row, f"{problem} fixed offset, such as +01:00.", "timezone")
     return utc
 
 
-def _candidate_zones(reader: WallClock) -> tuple[str, ...]:
-    """The data block's zone, or else what the file states, or else the spec's."""
-    table, layout, given = reader.table, reader.layout, reader.data.timezone
+def _stated(reader: WallClock) -> zones.Stated | None:
+    """What the file says of its zone."""
+    table, layout = reader.table, reader.layout
     stated = reader.zone_beside or zones.from_abbreviations(reader.zone_labels)
     if reader.zone_labels and not stated:
         listed = " and ".join(sorted(reader.zone_labels))
@@ -49,10 +53,16 @@ def _candidate_zones(reader: WallClock) -> tuple[str, ...]:
     headed = (stated_zone(table, column) for column in layout.used if column != layout.flag)
     in_heading = next(filter(None, headed), None)
     # Labels on just a few rows, around a clock change, say less than the heading does.
-    stated = in_heading if in_heading and len(in_heading.zones) == 1 else stated or in_heading
+    return in_heading if in_heading and len(in_heading.zones) == 1 else stated or in_heading
+
+
+def _candidate_zones(reader: WallClock, stated: zones.Stated | None) -> tuple[str, ...]:
+    """The data block's zone, or else what the file states, or else the spec's."""
+    table, layout, given = reader.table, reader.layout, reader.data.timezone
     if stated and given:
         # Beside a UTC column, a zone describes the local column, which is not the one read.
-        if stated.is_utc and any(stated_zone(table, c) != stated for c in layout.others):
+        unused = set(layout.others) - set(layout.used)
+        if stated.is_utc and any(stated_zone(table, column) != stated for column in unused):
             return stated.zones
         if not any(_same_clock(parse_zone(given), parse_zone(zone)) for zone in stated.zones):
             reader.notes.append(
@@ -65,6 +75,27 @@ def _candidate_zones(reader: WallClock) -> tuple[str, ...]:
     raise refusal(
         table.sources[0], f"Its times are local, and it names no zone. {remedy}", "timezone"
     )
+
+
+def _doubt_summer_time(
+    rows: Rows, local: Floats, utc: Floats, name: str, stated: zones.Stated, reader: WallClock
+) -> None:
+    """Warn if the file names a standard time, the spec the local clock, and the rows fit both."""
+    offset, clock = stated.zones
+    if not (reader.timezone and _same_clock(parse_zone(reader.timezone), parse_zone(clock))):
+        return
+    other = clock if name == offset else offset
+    otherwise = _readings(rows, local, other, reader)[0]
+    is_settled = _irregularity(utc, rows.value) < _irregularity(otherwise, rows.value)
+    if is_settled or np.array_equal(utc, otherwise, equal_nan=True):
+        return
+    said = f"{reader.table.sources[0]} says that its times are in {stated.label}, which is {offset}"
+    if name == offset:
+        reading = f"and they are read so. If they follow summer time, set {setting('timezone')}"
+    else:
+        reading = f"but they are read in {name}, an hour earlier in summer. If the file is right, "
+        reading += f"set {setting('timezone')}"
+    reader.notes.append(f"{said} all year, {reading} to {other}.")
 
 
 def _same_clock(first: tzinfo, second: tzinfo) -> bool:

@@ -36,7 +36,7 @@ def is_number(text: str) -> bool:
 def number_share(cells: Cells) -> float:
     """The share of numbers among cells that are not blank, or 0 if all are."""
     counts = [
-        (bool(_marks_that_fit(s)), rows.size) for s, rows in cells.by_shape() if not _is_blank(s)
+        (bool(_marks_that_fit(s)), rows.size) for s, rows in cells.by_shape() if not is_blank(s)
     ]
     return sum(size for fits, size in counts if fits) / max(sum(size for _, size in counts), 1)
 
@@ -71,7 +71,7 @@ def parse_numbers(cells: Cells, mark: str, blanks: tuple[str, ...] = ()) -> tupl
     """The values, NaN where blank, and which cells are neither numbers nor blank."""
     values, bad = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
     for shape, rows in cells.by_shape():
-        if _is_blank(shape):
+        if is_blank(shape):
             continue
         if mark not in _marks_that_fit(shape) or not (match := _DRESSED.fullmatch(shape)):
             bad[rows] = True
@@ -94,8 +94,8 @@ def parse_numbers(cells: Cells, mark: str, blanks: tuple[str, ...] = ()) -> tupl
     return values, bad | (np.abs(values) > LARGEST)
 
 
-def _is_blank(shape: str) -> bool:
-    return shape.casefold() in _BLANKS or not shape.strip(f"{_MINUS}\u2014")
+def is_blank(shape: str) -> bool:
+    return shape.casefold() in _BLANKS or not shape.strip(f"{_MINUS}\u2014\u2015\uff0d")
 
 
 @lru_cache(maxsize=4096)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from storagectl.series.cells import shape_of
 from storagectl.series.zones import ABBREVIATIONS
 
 # By month: how its name begins in English, German, French, Spanish, Italian, Dutch and Nordic use.
@@ -35,9 +36,11 @@ _ZONE = (
     rf"(?:\[[\w/]+\]| \([a-z ]+\)| (?:{_ABBREVIATION}))?"
     rf"|(?P<zone>{_ABBREVIATION})(?:/(?P<other_zone>{_ABBREVIATION}))?)\)?"
 )
-_TO = r"(?:\s*[-\u2013\u2014~/]\s*|\s+(?:to|bis)\s+)"
+_TO = r"(?:\s*[-\u2013\u2014~\uff5e\u301c/]\s*|\s+(?:to|bis)\s+)"
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,?\s+)?"
 _LONGEST = 100
+# A year or a date in digits, an Excel serial, or seconds since 1970.
+NUMERIC_TIME = re.compile(r"(19|20|21)\d\d(\d{4})?|[2-7]\d{4}([.,]\d+)?|\d{9,13}")
 
 
 def _unnamed(pattern: str) -> str:
@@ -55,7 +58,7 @@ _YEAR_LAST = rf"{_WEEKDAY}{_NAME} +(?P<day>00?) (?=00?:){_CLOCK}(?:{_ZONE})? (?P
 _STAMPS = [re.compile(form, re.I) for form in (*_DATE_THEN_TIME, *_TIME_THEN_DATE, _YEAR_LAST)]
 _TIME_OF_DAY = re.compile(
     rf"(?P<word>(?:he|hb|h|hr|hour(?:[ _]?(?:ending|beginning))?|stunde|hora|ora|heure)[ _.]?)?"
-    rf"{_CLOCK}\s?(?P<repeat>[abx*])?(?:{_TO}{_END_CLOCK})?(?:{_ZONE})?",
+    rf"{_CLOCK}\s?(?P<repeat>[abx*])?(?:[ _-]?q(?P<part>0)|{_TO}{_END_CLOCK})?(?:{_ZONE})?",
     re.I,
 )
 
@@ -74,8 +77,13 @@ def match_stamp(shape: str) -> re.Match[str] | None:
 
 @lru_cache(maxsize=1024)
 def match_time_of_day(shape: str) -> re.Match[str] | None:
-    """A time or an hour's number, perhaps with the end of its interval."""
+    """A time or an hour's number, perhaps with the end of its interval or a quarter's number."""
     return _TIME_OF_DAY.fullmatch(shape) if len(shape) <= _LONGEST else None
+
+
+def is_date(cell: str) -> bool:
+    """Whether the text is a date beyond doubt, which a bare run of digits is not."""
+    return not cell.isdecimal() and match_stamp(shape_of(cell)) is not None
 
 
 def month_number(name: str) -> int:

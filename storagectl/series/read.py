@@ -9,17 +9,21 @@ from storagectl.arrays import Floats
 from storagectl.clock import parse_zone
 from storagectl.errors import InputError, shown, suggest
 from storagectl.series import columns
+from storagectl.series.across import dates_stacked
 from storagectl.series.containers import Unpacker
+from storagectl.series.dates import order_across_files
 from storagectl.series.faults import refusal, setting
 from storagectl.series.held import held_hourly
 from storagectl.series.layout import Layout, find_layout
 from storagectl.series.localise import to_utc
 from storagectl.series.regular import Series
 from storagectl.series.regularise import Readings, distinct, moment, regularise
+from storagectl.series.rows import Rows
 from storagectl.series.stated_unit import stated_unit, units_above
+from storagectl.series.summaries import without_summary
 from storagectl.series.table import Table, folded
 from storagectl.series.units import given_unit, speed_doubts
-from storagectl.series.wallclock import Rows, WallClock
+from storagectl.series.wallclock import WallClock
 from storagectl.spec.data import Data
 from storagectl.spec.tree import display_path
 
@@ -49,7 +53,7 @@ def read_series(data: Data, default_timezone: str | None = None, held: bool = Fa
 
 def read_tables(data: Data) -> tuple[list[Table], list[str]]:
     """The rows that the block selects, as a table for each set of headings; and any notes."""
-    found = list(Unpacker(data).tables(data.paths()))
+    found = [dates_stacked(without_summary(t)) for t in Unpacker(data).tables(data.paths())]
     wanted = [*filter(None, [data.column]), *data.where]
     usable = [t for t in found if t.names and len(t) and all(map(t.matching, wanted))]
     if not usable:
@@ -62,6 +66,10 @@ def read_tables(data: Data) -> tuple[list[Table], list[str]]:
     used = {id(table) for table in usable}
     unused = [table.sources[0] for table in found if id(table) not in used]
     notes = [f"Left out, for lack of the data: {columns.abridged(unused, 5)}."] * bool(unused)
+    noted = [table for table in usable if table.notes]
+    notes += noted[0].notes if noted else ()
+    if len(noted) > 1:
+        notes[-1] += f" Parts of other files or sheets are left out too: {len(noted) - 1:,}."
     notes += dict.fromkeys(warning for table in found for warning in table.warnings)
 
     alike = defaultdict(list)
@@ -86,6 +94,9 @@ def series_of(
     default_timezone: str | None,
     held: bool = False,
 ) -> Series:
+    notes = list(notes)
+    if not data.date_order and (order := order_across_files(tables, notes)):
+        data = data.model_copy(update={"date_order": order})
     parts = [_read_part(table, data, data.timezone or default_timezone) for table in tables]
     first = parts[0]
     for part in parts[1:]:

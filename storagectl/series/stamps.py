@@ -30,15 +30,16 @@ class Stamps:
     length: Floats  # of the interval, in seconds
     offset: Floats  # from UTC, in seconds
     repeated: Floats  # 1 in the second of two hours with one name, 0 in the first
+    part: Floats  # the quarter or half of the hour, from 1, as in H3Q2
     zones: set[str] = field(default_factory=set)
     marks: set[str] = field(default_factory=set)  # that separate the parts of such dates
 
     @classmethod
     def blank(cls, rows: int) -> Self:
         year, month, day = np.zeros((3, rows), np.int64)
-        seconds, length, offset, repeated = np.full((4, rows), np.nan)
+        seconds, length, offset, repeated, part = np.full((5, rows), np.nan)
         written, either_order = np.zeros((2, rows), bool)
-        return cls(written, year, month, day, either_order, seconds, length, offset, repeated)
+        return cls(written, year, month, day, either_order, seconds, length, offset, repeated, part)
 
     def days(self, day_first: bool) -> Floats:
         """Days since 1970, or NaN where there is no such date."""
@@ -141,6 +142,8 @@ class _Reader:
             stamps.seconds[rows] = self.clock("")
             if "end_hour" in found:
                 stamps.length[rows] = (self.clock("end_") - stamps.seconds[rows]) % DAY
+        if "part" in found:
+            stamps.part[rows] = self.number("part")
         # A zone that is written once, after a range, is the start's too.
         self.read_zone(stamps, "" if found.keys() & {"sign", "zone"} else "end_")
         if letter := found.get("repeat") or found.get("twice"):

@@ -15,7 +15,8 @@ _LABEL_COLUMNS = 8
 # A line that gives the unit of everything below it.
 _FOR_ALL = re.compile(
     r"(?:(?:\bunits?|einheit|unit[ée]|unidad(?:es)?|eenheid|enhet) ?[:=\[(]|^\W*units? "
-    r"|(?:単位|单位|단위) ?[:\uff1a\[(\uff08\u3014]?|\b(?:values|figures|data|werte|angaben)(?: are)? in )"
+    r"|(?:単位|单位|단위) ?[:\uff1a\[(\uff08\u3014]?"
+    r"|\b(?:values|figures|data|werte|angaben)(?: are)? in )"
     r"(?!.*\w in )([^;)\]\uff09\u3015]{1,40})",
     re.I,
 )

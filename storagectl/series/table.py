@@ -15,6 +15,7 @@ from storagectl.errors import InputError, shown, suggest
 from storagectl.series.cells import Cells
 from storagectl.series.faults import refusal, setting
 
+TITLE_DATE = "date in the title"
 # Spreadsheets and databases put their first day in front of a bare time of day.
 _DAY_ZERO = r"^(?:1899-12-3[01]|1900-01-01)[ T]"
 
@@ -29,6 +30,7 @@ class Table:
     preamble: str = ""  # what stood above the headings
     units: tuple[str, ...] = ()  # a second row of headings, if there was one
     guesses: dict[str, str | int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # on parts of the file that were left out
     labels: frozenset[str] = frozenset()  # columns that say what rows are of, even if in numbers
     warnings: tuple[str, ...] = ()  # about the file as a whole
     _cells: dict[int, Cells] = field(default_factory=dict, init=False)
@@ -68,9 +70,7 @@ class Table:
         if not date:
             return self
         column = pa.chunked_array([pa.repeat(date, len(self))])
-        return replace(
-            self, names=(*self.names, "date in the title"), columns=[*self.columns, column]
-        )
+        return replace(self, names=(*self.names, TITLE_DATE), columns=[*self.columns, column])
 
     def take(self, rows: Ints) -> Self:
         columns = [column.take(rows) for column in self.columns]

@@ -44,25 +44,25 @@ _CODES = (
 )
 _CURRENCY = (
     rf"(?:[a-z]{{0,2}}\$|[€£¥₩₹₽₺円元원]|{_CODES}|euros?|dollars?|pounds?|yen|won|yuan|rupees?"
-    r"|rs\.?|kr\.?|kroner|kronor|zł|kč|lei|tl|руб\.?)"
+    r"|rs\.?|kr\.?|kroner|kronor|zł|kč|lei|tl)"
 )
 _CENT_WORDS = r"cts?\.?|cents?|centimes?|c[eé]ntimos?|¢|pence|øre|öre|ore|snt|paise|paisa|銭"
 _CENTS = rf"(?:{_CENT_WORDS}|cs?|p|gr|usc|gbx)"
 _PER = r" ?(?:/|\bper |\bpro ) ?"
 _SPELLINGS = (
     (r"https?://\S+", ""),
-    (r"[\[{〔【]", "("),
-    (r"[\]}〕】]", ")"),
+    (r"[\[{\u3014【]", "("),
+    (r"[\]}\u3015】]", ")"),
     (r"[_\s]+", " "),
     ("\u2212", "-"),
-    (r"kilo ?watts?|千瓦|квт", "kw"),
-    (r"mega ?watts?|兆瓦|мвт", "mw"),
+    (r"kilo ?watts?|千瓦", "kw"),
+    (r"mega ?watts?|兆瓦", "mw"),
     (r"giga ?watts?", "gw"),
-    (r"(?<=[kmg]w)(?:[·⋅.*-]?(?:hours?|hrs?|h|ч)|[时時])" + _END, "h"),
+    (r"(?<=[kmg]w)(?:[·⋅.*-]?(?:hours?|hrs?|h)|[时時])" + _END, "h"),
     (r"(?<!/)(?<!per )\b([kmg]w) (?:h|hours?)(?= ?(?:\)|$))", r"\1h"),
     (r"(/ ?|per )kw (?:h|hour)\b", r"\1kwh"),
     (rf"kilomet(?:er|re)s?{_PER}h(?:ou)?r?", "km/h"),
-    (rf"met(?:er|re)s?{_PER}s(?:ec(?:ond)?)?|м/с", "m/s"),
+    (rf"met(?:er|re)s?{_PER}s(?:ec(?:ond)?)?", "m/s"),
     (rf"miles?{_PER}h(?:ou)?r?", "mph"),
     (rf"{_START}(?:k|t(?=eur|€)|(?<=\()k )(?=[$€£]|(?:{_CODES}){_END})", "thousand "),
     (rf"{_START}m(?=[$€£]|(?:{_CODES}){_END})", "million "),

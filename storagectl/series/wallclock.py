@@ -1,8 +1,8 @@
 """A table's rows as values at times on the file's own clock."""
 
 import re
-from dataclasses import dataclass, field, fields, replace
-from typing import Self
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -10,11 +10,19 @@ from storagectl.arrays import Floats, Ints, Mask
 from storagectl.clock import parse_zone
 from storagectl.errors import shown
 from storagectl.series import zones
+from storagectl.series.across import periods_a_day
 from storagectl.series.cells import Cells
 from storagectl.series.dates import read_days
+from storagectl.series.ends import doubt_of_starts
 from storagectl.series.faults import setting
-from storagectl.series.layout import YES, Layout, periods_a_day, says, stated_zone
+from storagectl.series.layout import YES, Layout, stated_zone
 from storagectl.series.numbers import decimal_mark, parse_numbers
+from storagectl.series.rows import (
+    Rows,
+    allow_for_clock_changes,
+    divide_hours,
+    move_closing_midnights,
+)
 from storagectl.series.stamps import (
     DAY,
     HOUR,
@@ -24,27 +32,10 @@ from storagectl.series.stamps import (
     plain_numbers,
     to_seconds,
 )
-from storagectl.series.table import Table, folded
+from storagectl.series.summaries import pass_over, refuse_other_headings
+from storagectl.series.table import Table
+from storagectl.series.words import says
 from storagectl.spec.data import Data
-
-_SUMMARY = re.compile(r"#|(sub)?total|sum|min|max|average|avg|mean|(off-?)?peak|gesamt|summe", re.I)
-
-
-@dataclass
-class Rows:
-    """An entry for each value. NaN is "the file does not say"."""
-
-    row: Ints  # of the table
-    value: Floats
-    day: Floats  # since 1970
-    seconds: Floats  # since midnight
-    length: Floats
-    offset: Floats
-    repeated: Floats
-    elapsed: Mask  # `seconds` is time since midnight, which the clock differs from on two days
-
-    def take(self, keep: Ints | Mask) -> Self:
-        return replace(self, **{f.name: getattr(self, f.name)[keep] for f in fields(self)})
 
 
 @dataclass
@@ -77,6 +68,8 @@ class WallClock:
         for each, (_, bad) in zip(columns, parsed, strict=True):
             remedy = f"Mend it, or if it means a gap, list it in {setting('blanks')}."
             table.refuse(each, bad & timed, f"which is not a number. {remedy}")
+        if column is not None:
+            refuse_other_headings(table, timed, parsed[0][1], layout.date[0], column)
 
         row = np.flatnonzero(timed).repeat(len(columns))
         of_clock = row
@@ -94,7 +87,7 @@ class WallClock:
             clock.repeated[of_clock],
             np.zeros(row.size, bool),
         )
-        self._read_time_of_day(rows)
+        self._read_time_of_day(rows, clock.part[of_clock])
         self._read_flag(rows)
         return rows
 
@@ -121,25 +114,11 @@ class WallClock:
         table.refuse(column, timed & (clock.seconds > 25 * HOUR), "which is no real time. Mend it.")
         if not timed.any():
             raise table.error(f"No row has a time that can be read. Set {setting('time')}.", "time")
-        last, skipped = np.flatnonzero(timed)[-1], 0
-        for row in np.flatnonzero(~timed & valued).tolist():
-            at = column if dated[row] else layout.date[0]
-            text = table.cells(at)[row]
-            heading = folded(text) == folded(table.names[at])
-            footer = row > last and not text[:1].isdecimal()
-            if not (
-                heading or footer or _SUMMARY.match(text) or _SUMMARY.match(table.cells(0)[row])
-            ):
-                problem = "which is not a time that can be read. Mend it, or start the row with #."
-                table.refuse(at, np.arange(len(table)) == row, problem)
-            skipped += not heading
-        if skipped:
-            self.notes.append(
-                f"Rows of totals or comments in {table.sources[0]} left out: {skipped:,}."
-            )
+        lacking = np.where(dated, column, layout.date[0])
+        self.notes += pass_over(table, timed, valued, lacking)
         return timed
 
-    def _read_time_of_day(self, rows: Rows) -> None:
+    def _read_time_of_day(self, rows: Rows, parts: Floats) -> None:
         """Complete `seconds` and `length`, and settle whether times are starts or ends."""
         layout = self.layout
         if layout.hours_are_periods:
@@ -147,15 +126,27 @@ class WallClock:
             self._read_periods_of_day(rows, period, layout.hours[-1])
         elif layout.clock is None and layout.period is not None:
             self._read_periods_of_day(rows, self._whole(rows, layout.period, 1, 300), layout.period)
+        elif not np.isnan(parts).all():
+            self._read_parts_of_hours(rows, parts)
         else:
             self._read_clock(rows)
+
+    def _read_parts_of_hours(self, rows: Rows, parts: Floats) -> None:
+        """Times such as H3Q2, whose hours count from 1 unless there is an hour 0."""
+        if not np.isin(parts, (1, 2, 3, 4)).all() or (rows.seconds % HOUR).any():
+            problem = "Some of its times are like H3Q2, but not all are an hour with Q1 to Q4."
+            raise self.table.error(f"{problem} Write them all one way.", "time")
+        ends = bool(rows.seconds.all())
+        self.guesses["stamp"] = "end" if ends else "start"
+        allow_for_clock_changes(rows, rows.seconds // HOUR - ends, ends)
+        divide_hours(rows, parts, ends)
 
     def _read_clock(self, rows: Rows) -> None:
         layout = self.layout
         separate = layout.clock is not None or bool(layout.hours)
         ranges = not np.isnan(rows.length).all()
         if not ranges and layout.end is None:
-            _move_closing_midnights(rows)
+            move_closing_midnights(rows)
         ends = not ranges and self._ends(rows, separate)
         self.guesses["stamp"] = "end" if ends else "start"
         if layout.end is not None and not ends:
@@ -164,13 +155,18 @@ class WallClock:
         from_one = ends and rows.seconds.min() >= HOUR
         numbered = separate and not ranges and self._numbers_hours(rows)
         if numbered:
-            _allow_for_clock_changes(rows, rows.seconds // HOUR - ends, ends)
+            allow_for_clock_changes(rows, rows.seconds // HOUR - ends, ends)
         if layout.minute is not None:
             self._add_minutes(rows, layout.minute, from_one)
         elif layout.period is not None:
-            self._add_periods_of_hour(rows, layout.period, ends)
+            divide_hours(rows, self._whole(rows, layout.period, 1, 12), ends)
         elif numbered and ends:
             rows.length[:] = HOUR
+        if not (self.marks_ends or self.data.stamp or ranges or layout.end is not None):
+            headings = " ".join(map(self.table.heading, layout.used))
+            if not re.search("begin|start", headings, re.I):
+                local, is_logger = rows.day * DAY + rows.seconds, self.table.units[:1] == ("TS",)
+                self.notes += doubt_of_starts(self.table.sources[0], local, is_logger)
 
     def _numbers_hours(self, rows: Rows) -> bool:
         """Whether the times are whole hours that follow one another, or that periods divide."""
@@ -187,12 +183,6 @@ class WallClock:
         if from_one and not minutes.any():
             rows.length[:] = HOUR
 
-    def _add_periods_of_hour(self, rows: Rows, column: int, ends: bool) -> None:
-        period = self._whole(rows, column, 1, 12)
-        length = HOUR / next(count for count in (1, 2, 4, 6, 12) if count >= period.max())
-        rows.seconds += length * period - (HOUR if ends else length)
-        rows.length[:] = length
-
     def _ends(self, rows: Rows, separate: bool) -> bool:
         """Whether the times mark the ends of their intervals."""
         if self.data.stamp:
@@ -206,13 +196,25 @@ class WallClock:
             return False
         if rows.seconds.max() >= DAY or (layout.period is not None and separate):
             return True
+        # Columns that are numbered 1 to 23 are those of the day that the clocks go forward.
+        if layout.hours and ":" not in heading and rows.seconds.min() == HOUR:
+            return True
         counted = separate and table.cells(column)[rows.row[0]].isdecimal() and not layout.hours
         if counted and valued.size and valued.min() == HOUR:
+            if self._is_one_short_day(rows):
+                return True
             problem = (
                 f"{shown(heading)} has neither hour 0 nor 24, so 1 could start or end at 01:00."
             )
             raise table.error(f"{problem} Set {setting('stamp')}.", "stamp")
         return False
+
+    def _is_one_short_day(self, rows: Rows) -> bool:
+        """Whether the rows are hours 1 to 23 of a day that has no more."""
+        if not self.timezone or np.ptp(rows.day) or rows.seconds.max() != DAY - HOUR:
+            return False
+        midnight = datetime(1970, 1, 1, tzinfo=parse_zone(self.timezone)) + timedelta(rows.day[0])
+        return (midnight + timedelta(days=1)).timestamp() - midnight.timestamp() < DAY
 
     def _read_periods_of_day(self, rows: Rows, period: Floats, column: int) -> None:
         if (count := periods_a_day(period.max())) is None:
@@ -273,31 +275,3 @@ class WallClock:
         offsets = [parse_zone(zone.zones[0]).utcoffset(None) if zone else None for zone in stated]
         seconds = [np.nan if offset is None else offset.total_seconds() for offset in offsets]
         rows.offset = np.array(seconds)[codes]
-
-
-def _move_closing_midnights(rows: Rows) -> None:
-    """A 00:00 that always follows the last hour of its own date is that day's 24:00."""
-    midnights = np.flatnonzero(rows.seconds == 0)
-    if midnights.size and midnights[0] > 0:
-        before = midnights - 1
-        if ((rows.day[before] == rows.day[midnights]) & (rows.seconds[before] >= 23 * HOUR)).all():
-            rows.seconds[midnights] = DAY
-
-
-def _allow_for_clock_changes(rows: Rows, hour: Floats, ends: bool) -> None:
-    """Find the days of 23 or 25 hours that count them from midnight, not by the clock."""
-    valued = ~np.isnan(rows.value)
-    order = np.argsort(rows.day, kind="stable")
-    for day in np.split(order, np.flatnonzero(np.diff(rows.day[order])) + 1):
-        hours = hour[day][valued[day]]
-        if (extra := hour[day] == 24).any() and 24 in hours:
-            before = hour[day][extra.argmax() - 1] if extra.argmax() else 23
-            in_order = (np.diff(hour[day][~extra]) >= 0).all()
-            if in_order and before in (1, 2):
-                # Some operators call the repeated hour 25, and list it in its place.
-                rows.seconds[day[extra]] = (before + ends) * HOUR
-                rows.repeated[day] = extra
-            else:
-                rows.elapsed[day] = True
-        elif set(hours.tolist()) == set(range(23)):
-            rows.elapsed[day] = True

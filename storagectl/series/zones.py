@@ -3,8 +3,10 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 from storagectl.clock import parse_zone
+from storagectl.series.legend import entry_for
 
 # An IANA zone, its standard offset, and the abbreviations for its winter, summer and all year.
 _FAMILIES = (
@@ -35,8 +37,20 @@ _OFFSET_LINES = (
 _ZONE_LINES = (
     r"all times (?:are )?(?:in )?(\S+)",
     r"time ?zone\W+(\S+)",
-    r"^[ #]*(?:all )?(?:times|dates|hours|time ?stamps)\b.{0,80}?\b(?:in|are) (.{1,60})",
+    r"(?:^[ #]*|\ball )(?:times|dates|hours?|time ?stamps)\b.{0,80}?\b(?:in|are) (.{1,60})",
+    # A title, but not a line that explains one column or tells when the file was made.
+    r"^[^:=\n]{0,200}(?:\(|\bin )"
+    r"((?-i:[A-Z]{3,4}(?:/[A-Z]{3,4}|[-+]\d\d?)?)|[a-z ]{7,30} time)(?:\)| *$)",
 )
+_SPELLED_OUT = {
+    r"australian eastern standard time": "AEST",
+    r"central european summer time": "CEST",
+    r"central european (standard )?time": "CET",
+    r"\b(?=(.))(?:eastern|central|mountain|pacific) (?=(.))(?:standard|daylight|prevailing) time": (
+        r"\1\2T"
+    ),
+    r"coordinated universal time|greenwich mean time": "UTC",
+}
 _WORD = re.compile(r"[A-Z]{2,}(?![a-z])|[A-Z]?[a-z]+")
 
 
@@ -67,10 +81,14 @@ def from_abbreviations(labels: set[str]) -> Stated | None:
     return Stated(label, (zone, offset) if zone.startswith("Europe") else (offset, zone))
 
 
+@lru_cache(maxsize=1024)
 def in_heading(text: str) -> Stated | None:
     for name in _NAMED.findall(text):
         with suppress(ValueError):
             return Stated(name, ("UTC",) if str(parse_zone(name)) == "UTC" else (name,))
+    for name, abbreviation in _SPELLED_OUT.items():
+        if match := re.search(name, text, re.I):
+            text = text.replace(match[0], match.expand(abbreviation).upper())
     # In lower case, "west" and "wet" are words.
     words = {
         w.upper() for w in _WORD.findall(text) if w.lower() not in ("west", "wet") or w.isupper()
@@ -84,6 +102,7 @@ def in_cell(text: str) -> Stated | None:
     return in_heading(text) if _NAMED.fullmatch(text) else None
 
 
+@lru_cache(maxsize=256)
 def in_preamble(text: str, column: str) -> Stated | None:
     """From a line such as `time in UTC` about this column, `Time zone: CET`, or an offset."""
     for pattern, seconds in _OFFSET_LINES:
@@ -92,6 +111,9 @@ def in_preamble(text: str, column: str) -> Stated | None:
             hours, rest = divmod(abs(minutes), 60)
             if stated := in_heading(f"UTC{'-' if minutes < 0 else '+'}{hours:02}:{rest:02}"):
                 return stated
+    # A legend may go on to compare the column's zone with others, so its first one counts.
+    if match := re.search(rf"\b(UT|{'|'.join(ABBREVIATIONS)})\b(?![-+/])", entry_for(text, column)):
+        return from_abbreviations({"UTC" if match[1] == "UT" else match[1]})
     about_column = rf"(?<!\w){re.escape(column)}s?(?: are| is)? in +(\S+)"
     for pattern in (about_column, *_ZONE_LINES):
         found = re.findall(pattern, text, re.I | re.M)
