@@ -34,7 +34,8 @@ def categories(table: Table, layout: Layout) -> dict[str, list[str]]:
     for column in set(range(len(table.names))) - {*layout.used, *layout.others, *layout.hours}:
         cells = table.cells(column)
         values = [value for value in cells.distinct()[0] if value]
-        repeats = len(values) <= max(len(table) / 2, 1)
+        # A row that holds a whole day needs its label only once.
+        repeats = len(values) <= max(len(table) / 2, 1) or bool(layout.hours)
         identifier = table.names[column].lower().endswith("id") and len(values) <= _MOST_LISTED
         identifier |= table.names[column] in table.labels
         if values and repeats and (identifier or number_share(cells.sample()) < 0.5):

@@ -62,8 +62,6 @@ def read_days(
         values, codes = cells.distinct()
         filled = np.array([bool(value) for value in values])[codes]
         days = days[np.maximum.accumulate(np.where(filled, np.arange(days.size), 0))]
-        if layout.clock is None and layout.period is not None:
-            days[~filled & np.isnan(plain_numbers(table.cells(layout.period)))] = np.nan
     return days, stamps
 
 

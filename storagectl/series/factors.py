@@ -48,7 +48,7 @@ def around(before: str, after: str, is_speed: bool) -> Factor | None:
     """The factor in the words on either side of a unit, or None if they leave it unclear."""
     found = [Factor(_size(text)) for text in BRACKETED.findall(f"{before}|{after}")]
     before = before[-_NEAR:]
-    if (leading := _leading(before, is_speed)) is None:
+    if (leading := _leading(before, is_speed, is_last=not after[:2].strip().isalpha())) is None:
         return None
     if match := _AFTER.match(after):
         # Some who write "kW x10" mean that they have multiplied by ten.
@@ -59,7 +59,7 @@ def around(before: str, after: str, is_speed: bool) -> Factor | None:
     # No speed is counted in tens, so "m/s x10" is more likely tenths.
     if len(found) > 1 or (found and (not found[0].size or (is_speed and found[0].size > 1))):
         return None
-    return found[0] if found else Factor(1.0)
+    return found[0] if found else leading
 
 
 def whole(text: str, after_unit: bool = False) -> float:
@@ -78,7 +78,7 @@ def is_size(before: str) -> bool:
     )
 
 
-def _leading(before: str, is_speed: bool) -> Factor | None:
+def _leading(before: str, is_speed: bool, is_last: bool) -> Factor | None:
     certain, number = _CERTAIN_BEFORE.search(before), _NUMBER_BEFORE.search(before)
     # The 000 of "1 000" is not the sign for thousands.
     if certain and not (number and number.start() < certain.start()):
@@ -93,11 +93,15 @@ def _leading(before: str, is_speed: bool) -> Factor | None:
     if size == 1 or re.fullmatch(r"(19|20)\d\d", number[1]):
         return Factor(1.0)  # Prices are given in the money of a year.
     is_round = bool(re.fullmatch(_ROUND, number[1]))
-    if _OPENING.search(rest) and (is_round or size < 1):
-        is_share = rest.endswith("of ") and not rest.endswith(("units of ", "multiples of "))
-        return None if is_share else Factor(size, doubtful=not rest.endswith(("in ", "of ")))
-    # Among other words, a number is a name, a height or a size, unless it could well be a factor.
-    return None if (is_round and not is_speed) or size < 1 else Factor(1.0)
+    if not _OPENING.search(rest):
+        # Among other words, a number is a name, a height or a size, unless it is like a factor.
+        return None if (is_round and not is_speed) or (is_speed and size < 1) else Factor(1.0)
+    is_said = rest.endswith(("in ", "units of ", "multiples of "))
+    if rest.endswith("of ") and not is_said:
+        return None
+    if is_round or is_said or is_speed:
+        return Factor(size, doubtful=not (is_said and is_last))
+    return Factor(1.0, doubtful=True)  # "(2 MW)" is more likely a turbine's size.
 
 
 def _size(text: str) -> float:
@@ -107,7 +111,9 @@ def _size(text: str) -> float:
         if re.fullmatch(pattern, text):
             return size
     if numerals := [_NUMERALS[sign] for sign in text if sign in _NUMERALS]:
-        size = float(re.sub(r"\D", "", text) or 1) * math.prod(numerals)
+        digits = re.sub(r"\D", "", text) or "1"
+        # 10万 is a factor, and 35万 a plant's size.
+        size = float(digits) * math.prod(numerals) * (digits.rstrip("0") == "1")
     elif re.fullmatch(_ROUND, text):
         size = float(re.sub(r"\D", "", text))
     elif re.fullmatch(r"[1-9]\d*,\d{3}", text):

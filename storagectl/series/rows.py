@@ -1,11 +1,13 @@
 """A table's values, each with its date and time of day; and days that are not plain."""
 
 from dataclasses import dataclass, fields, replace
+from datetime import datetime, timedelta
 from typing import Self
 
 import numpy as np
 
 from storagectl.arrays import Floats, Ints, Mask
+from storagectl.clock import parse_zone
 from storagectl.series.stamps import DAY, HOUR
 
 
@@ -50,8 +52,16 @@ def allow_for_clock_changes(rows: Rows, hour: Floats, ends: bool) -> None:
                 rows.repeated[day] = extra
             else:
                 rows.elapsed[day] = True
-        elif set(hours.tolist()) == set(range(23)):
+        elif set(range(23)) in (set(hours.tolist()), set(hour[day].tolist())):
             rows.elapsed[day] = True
+
+
+def is_one_short_day(rows: Rows, timezone: str | None) -> bool:
+    """Whether the rows are hours 1 to 23 of a day that has no more."""
+    if not timezone or np.ptp(rows.day) or rows.seconds.max() != DAY - HOUR:
+        return False
+    midnight = datetime(1970, 1, 1, tzinfo=parse_zone(timezone)) + timedelta(rows.day[0])
+    return (midnight + timedelta(days=1)).timestamp() - midnight.timestamp() < DAY
 
 
 def divide_hours(rows: Rows, period: Floats, ends: bool) -> None:

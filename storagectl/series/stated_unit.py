@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 
 from storagectl.errors import shown
 from storagectl.series.faults import setting
@@ -52,12 +51,9 @@ def stated_unit(table: Table, column: int | None, data: Data, notes: list[str]) 
 
 def units_above(table: Table) -> tuple[Unit, ...]:
     """The different units that titles mention."""
-    found = []
-    for line in _titles(table):
-        for text in (*_FOR_ALL.findall(line), *_PHRASE.findall(line)):
-            with suppress(UnclearUnitError):
-                found.append(find_unit(text))
-    return tuple(dict.fromkeys(filter(None, found)))
+    lines = _titles(table)
+    texts = (text for line in lines for text in (*_FOR_ALL.findall(line), *_PHRASE.findall(line)))
+    return tuple(dict.fromkeys(filter(None, map(_unit_or_none, texts))))
 
 
 def _statements(table: Table, column: int | None, data: Data) -> Iterator[str]:
@@ -90,14 +86,19 @@ def _for_all_columns(table: Table) -> Iterator[str]:
     # Any other title speaks for a column only if it gives a price's unit, which nothing else can
     # be in, or a factor, which nobody gives for a plant's size.
     for line in lines:
-        try:
-            unit = find_unit(line)
-        except UnclearUnitError:
-            if re.search(r"(?i)/ ?[km]wh|m/s", line):
-                yield line
-            continue
-        if unit and (unit.quantity == "price" or (unit.scale != 1 and not unit.doubtful)):
+        unit = _unit_or_none(line)
+        if unit.quantity == "price" if unit else re.search(r"(?i)/ ?[km]wh", line):
             yield line
+    for text in (text for line in lines for text in _PHRASE.findall(line)):
+        if (unit := _unit_or_none(text)) and unit.scale != 1 and not unit.doubtful:
+            yield text
+
+
+def _unit_or_none(text: str) -> Unit | None:
+    try:
+        return find_unit(text)
+    except UnclearUnitError:
+        return None
 
 
 def _titles(table: Table) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from storagectl.arrays import Mask
+from storagectl.arrays import Ints, Mask
 from storagectl.errors import shown
 from storagectl.series.cells import shape_of
 from storagectl.series.faults import refusal
@@ -27,33 +27,29 @@ def without_summary(table: Table) -> Table:
     They go before any time is read, since their dates are real and their numbers can look like
     times of day.
     """
-    width = min(len(table.names), _LABEL_COLUMNS)
-    if len(table) < 2 or width < 2:
+    if len(table) < 2 or len(table.names) < 2:
         return table
-    top = [table.columns[column][0].as_py() or "" for column in range(width)]
-    timed = [column for column, cell in enumerate(top) if _is_time(cell.strip())]
+    timed = _time_columns(_labels(table, 0))
     start, summaries, unexplained = len(table), 0, 0
     for row in range(len(table) - 1, max(len(table) - _MOST_ROWS, 0), -1):
-        cells = [(table.columns[column][row].as_py() or "").strip() for column in range(width)]
-        words = [cells[c] for c in timed if not (_is_time(cells[c]) or is_blank(cells[c]))]
+        cells = _labels(table, row)
+        word = next((cells[c] for c in timed if not (_is_time(cells[c]) or is_blank(cells[c]))), "")
         if not any(re.search(r"\d", cell) for cell in cells):
             # Under a heading or a blank line, any word will do.
             start, summaries, unexplained = row, summaries + unexplained, 0
-        elif not words or not any(map(is_date, cells)):
+        elif not word or word[0].isdecimal():
             break
-        elif _SUMMARY.match(words[0]) and not unexplained:
+        elif _SUMMARY.match(word) and not (unexplained or word.startswith("#")):
             start, summaries = row, summaries + 1
-        elif words[0][0].isalpha():
-            unexplained += 1
         else:
-            break
+            unexplained += any(map(is_date, cells))
     if not summaries:
         return table
     note = f"The summary below the data is left out, from {table.place(start)}."
     return replace(table.take(np.arange(start)), notes=(*table.notes, note))
 
 
-def pass_over(table: Table, timed: Mask, valued: Mask, at: np.ndarray) -> list[str]:
+def pass_over(table: Table, timed: Mask, valued: Mask, at: Ints) -> list[str]:
     """Refuse a row with a value but no time, unless it is plainly not data. Gives any note.
 
     `at` is the column in which each row lacks its time.
@@ -68,9 +64,8 @@ def pass_over(table: Table, timed: Mask, valued: Mask, at: np.ndarray) -> list[s
             problem = "which is not a time that can be read. Mend it, or start the row with #."
             table.refuse(at[row], np.arange(len(table)) == row, problem)
         skipped += not heading
-    return [f"Rows of totals or comments in {table.sources[0]} left out: {skipped:,}."] * bool(
-        skipped
-    )
+    note = f"Rows of totals or comments in {table.sources[0]} left out: {skipped:,}."
+    return [note] if skipped else []
 
 
 def refuse_other_headings(table: Table, timed: Mask, worded: Mask, date: int, column: int) -> None:
@@ -84,10 +79,21 @@ def refuse_other_headings(table: Table, timed: Mask, worded: Mask, date: int, co
             raise refusal(table.place(row), f"{problem} Give each table a file or a sheet.", "file")
 
 
-def _footer_start(table: Table, last: int, at: np.ndarray) -> int:
+def _footer_start(table: Table, last: int, at: Ints) -> int:
     """The first row after the data that does not look like a mistyped time."""
     after = range(last + 1, len(table))
     return next((row for row in after if not table.cells(at[row])[row][:1].isdecimal()), len(table))
+
+
+def _labels(table: Table, row: int) -> list[str]:
+    return [(column[row].as_py() or "").strip() for column in table.columns[:_LABEL_COLUMNS]]
+
+
+def _time_columns(first_row: list[str]) -> list[int]:
+    """Those up to a time of day, or else the first two that may be a date and an hour."""
+    columns = [column for column, cell in enumerate(first_row) if _is_time(cell)]
+    count = next((k + 1 for k, column in enumerate(columns) if ":" in first_row[column]), 2)
+    return columns[:count]
 
 
 def _is_time(cell: str) -> bool:

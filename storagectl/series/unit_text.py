@@ -109,7 +109,7 @@ class Unit:
     of_capacity: bool = False
     per_interval: bool = False
     scale: float = 1.0  # the 0.1 of "0.1 m/s", which `name` and `factor` include
-    doubtful: bool = False  # the scale may be something else, as a plant's size is in "(100 MW)"
+    doubtful: bool = False  # a number in it may be a factor or a plant's size, as in "(100 MW)"
 
     @property
     def base(self) -> str:
@@ -117,8 +117,6 @@ class Unit:
         return self.name.split()[-1]
 
     def scaled(self, scale: float, doubtful: bool = False) -> "Unit":
-        if scale == 1:
-            return self
         total = self.scale * scale
         name = self.base if total == 1 else f"{total:.12g} {self.base}"
         return replace(self, name=name, factor=self.factor * scale, scale=total, doubtful=doubtful)

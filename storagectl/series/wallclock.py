@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from storagectl.series.rows import (
     Rows,
     allow_for_clock_changes,
     divide_hours,
+    is_one_short_day,
     move_closing_midnights,
 )
 from storagectl.series.stamps import (
@@ -109,8 +109,12 @@ class WallClock:
         table, layout = self.table, self.layout
         dated = ~np.isnan(days)
         table.refuse(layout.date[0], stamps.written & ~dated, "which gives no real date. Mend it.")
-        timed = dated & clock.written if layout.clock is not None else dated
-        column = layout.date[0] if layout.clock is None else layout.clock
+        timed, column = dated, layout.date[0]
+        if layout.clock is not None:
+            timed, column = dated & clock.written, layout.clock
+        elif layout.period is not None:
+            column = layout.period
+            timed = dated & ~np.isnan(plain_numbers(table.cells(column)))
         table.refuse(column, timed & (clock.seconds > 25 * HOUR), "which is no real time. Mend it.")
         if not timed.any():
             raise table.error(f"No row has a time that can be read. Set {setting('time')}.", "time")
@@ -199,22 +203,16 @@ class WallClock:
         # Columns that are numbered 1 to 23 are those of the day that the clocks go forward.
         if layout.hours and ":" not in heading and rows.seconds.min() == HOUR:
             return True
-        counted = separate and table.cells(column)[rows.row[0]].isdecimal() and not layout.hours
+        first = table.cells(column)[rows.row[0]]
+        if separate and ":" not in first and is_one_short_day(rows, self.timezone):
+            return True
+        counted = separate and first.isdecimal() and not layout.hours
         if counted and valued.size and valued.min() == HOUR:
-            if self._is_one_short_day(rows):
-                return True
             problem = (
                 f"{shown(heading)} has neither hour 0 nor 24, so 1 could start or end at 01:00."
             )
             raise table.error(f"{problem} Set {setting('stamp')}.", "stamp")
         return False
-
-    def _is_one_short_day(self, rows: Rows) -> bool:
-        """Whether the rows are hours 1 to 23 of a day that has no more."""
-        if not self.timezone or np.ptp(rows.day) or rows.seconds.max() != DAY - HOUR:
-            return False
-        midnight = datetime(1970, 1, 1, tzinfo=parse_zone(self.timezone)) + timedelta(rows.day[0])
-        return (midnight + timedelta(days=1)).timestamp() - midnight.timestamp() < DAY
 
     def _read_periods_of_day(self, rows: Rows, period: Floats, column: int) -> None:
         if (count := periods_a_day(period.max())) is None:

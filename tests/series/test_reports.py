@@ -155,6 +155,7 @@ SNAPSHOT = counting("Date,Hour,Time Block,price", BLOCKS)
         "20-05-2024,Max (MW),1200.50,95\n",
         "\nDate,Summary,Volume,price\n20-05-2024,RTC,1200.50,47.5\n20-05-2024,Evening,9,80\n",
         "\nSummary\n20-05-2024,Night,1200.50,47.5\n20-05-2024,Total,9,80\n",
+        "20-05-2024,Max,1200.50,95\n,Min,1100.50,0\n* Capped at 10000\n",
         "20-05-2024,,Average,47.5\nSource: the exchange\n",
     ],
 )
@@ -257,13 +258,26 @@ def test_a_loggers_four_rows_of_headings(units, settings, read):
     assert "logger" in series.notes[0]
 
 
+def test_a_dated_line_of_keys_above_the_headings(read):
+    head = "更新日,時間,対象\n20240402,23:59,20240401\n日付,コマ,時間_自,時間_至,風力(kWh)"
+    times = enumerate(local_times("2024-04-01", 48, None, "30min"))
+    rows = (f"20240401,{k + 1},{t:%H:%M},{t + pd.Timedelta('30min'):%H:%M}" for k, t in times)
+    series = read(counting(head, rows), column="風力(kWh)")
+    assert outline(series) == from_midnight("2024-04-01", "UTC", 30, 48)
+
+
+def test_the_rows_of_a_days_report_are_offered_as_choices(read):
+    with pytest.raises(InputError, match=r"choose by column 1: Precio \(EUR/MWh\), Energía"):
+        read(day_report("2025-11-20", labels(24, 1)))
+
+
 def test_a_legend_gives_the_zone_and_the_unit(read):
     legend = [
-        "# SOURCE: A WEATHER SERVICE, 2024-03-01", "# STN   LON   LAT  NAME", "# 999:  5.1  52.1  A",
+        "# SOURCE: A SERVICE, 2024-03-01", "# STN   LON   LAT  NAME", "# 999:  5.1  52.1  A",
         "# YYYYMMDD = date (YYYY=year,MM=month,DD=day);",
         "# HH       = hour (UT; 12 UT is 13 CET, 14 CEST), which ends at the time given;",
         "# FH       = speed (in 0.1 m/s), see https://example.org/a%20b / mean (in 0.1 m/s);",
-        "# T        = temperature (in 0.1 degrees) at 1.50 m;", "# STN,YYYYMMDD,   HH,    T,   FH", "#",
+        "# T        = temperature (in 0.1 degrees);", "# STN,YYYYMMDD,   HH,    T,   FH", "#",
     ]  # fmt: skip
     rows = (f"  999,{t:%Y%m%d},{t.hour + 1:5},  -12" for t in local_times("2024-01-13", 48, None))
     text = counting("\n".join(legend), rows)

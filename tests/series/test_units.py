@@ -78,7 +78,7 @@ def test_a_unit_that_is_partly_understood_is_refused(place, read):
     for unit in unclear:
         text, settings = PLACES[place](unit)
         with pytest.raises(InputError, match=r"unit.*factor may come first"):
-            print(unit, read(text, **settings).unit)
+            read(text, **settings)
 
 
 @pytest.mark.parametrize("unit", ["MW net of losses", "big MW", "0 MW", "-1 MW", "bananas/kWh"])
@@ -106,7 +106,6 @@ def test_the_setting_takes_any_factor_and_overrides_an_unclear_heading(read):
         ("ws_100_mps", "m/s"),
         ("Speed at 10 m (m/s)", "m/s"),
         ("Turbine 3 kW", "kW"),
-        ("Vestas V90 (2 MW)", "MW"),
         ("3.6 MW turbine (kW)", "kW"),
         ("Farm (100 MW) output (pu)", "pu"),
         ("Wind (% of 100 MW)", "percent"),
@@ -131,6 +130,10 @@ def test_a_number_that_may_or_may_not_be_a_factor_is_refused(heading, read):
 
 def test_a_factor_that_may_be_a_plants_size_is_warned_of(read):
     assert "units of 100 MW" in read(file("Farm (100 MW)")).notes[0]
+    sized = read(file("Vestas V90 (2 MW)"))
+    assert (sized.unit, len(sized.notes)) == ("MW", 1)
+    assert read(file("output", "最大 10万kW")).unit == ""
+    assert read(file("speed", "Mast 7, wind (0.1 m/s)")).unit == "0.1 m/s"
     titled = read(file("output", "North farm (100 MW)"))
     assert titled.unit == ""
     assert "100 MW above the table" in titled.notes[0]
