@@ -91,7 +91,7 @@ def _with_groups(names: list[str], above: list[str]) -> list[str]:
 
 def _preamble(rows: list[list[str]]) -> str:
     """The rows as lines. A row of keys over a row of values also gives a line for each pair."""
-    lines = [" ".join(row) for row in rows]
+    lines = [" ".join(row) for row in rows if any(row)]
     for keys, values in pairwise(rows):
         if sum(map(bool, keys)) > 2 and not any(map(is_number, keys)):
             lines += [f"{key}: {value}" for key, value in zip(keys, values, strict=False) if key]
@@ -163,7 +163,9 @@ def _before_blank_values(rows: list[list[str]], timed: list[bool], first: int, s
                 and is_number(cell) == is_number(below)
                 for cell, below in zip(rows[index], rows[first], strict=True)
             )
-            if not mistyped:
+            # A station's number may stand before the time, and is in no row of headings.
+            same_station = is_number(rows[index][0]) and rows[index][0] == rows[first][0]
+            if not (mistyped or (same_station and len(rows[index]) == len(rows[first]))):
                 break
             first = index
     return first

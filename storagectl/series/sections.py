@@ -12,18 +12,20 @@ _MOST_KINDS = 200
 
 
 def one_section(
-    text: str, separator: str, first_heading: str, column: str | None
+    text: str, separator: str, first_heading: str, column: str | None, titles: set[str]
 ) -> tuple[str, list[int]]:
     """The text with only the table that is wanted, and the lines on which the others began.
 
     A table begins at a line that starts as the first one's headings do. The longest that has the
-    column is wanted. The rest are blanked, so that lines keep their numbers.
+    column is wanted. The rest are blanked, so that lines keep their numbers. `titles` are
+    lines that may start so too, such as a row of units.
     """
     if not first_heading or re.search(r"\d", first_heading):
         return text, []
-    padded = f"\n{text}"
-    opening = rf'\n("?{re.escape(first_heading)}"? *{re.escape(separator)}[^\n]*)'
-    starts = [(match.start(), match[1]) for match in re.finditer(opening, padded)]
+    opening = rf'("?{re.escape(first_heading)}"? *{re.escape(separator)}[^\n]*)'
+    # Searching for a line end is several times quicker than for the start of a line.
+    found = [*filter(None, [re.match(opening, text)]), *re.finditer(rf"\n{opening}", text)]
+    starts = [(match.start(1), match[1]) for match in found if match[1] not in titles]
     lines = {line for _, line in starts}
     if not 1 < len(lines) <= _MOST_KINDS:
         return text, []
@@ -46,8 +48,7 @@ def one_section(
         pieces.append(section if kind == wanted else "\n" * length)
         left_out += [line_number] * (kind != wanted)
         line_number += length
-    kept = "".join(pieces)
-    return kept, left_out
+    return "".join(pieces), left_out
 
 
 def _kind(line: str, separator: str, column: str | None) -> tuple[str, ...] | None:

@@ -70,7 +70,8 @@ def dates_in(cell: str) -> list[str]:
 
 def _title_date(name: str, titles: list[list[str]]) -> str:
     """The day that a report is about, which the day that it was issued is not."""
-    dates, issued = [], []
+    dates: list[str] = []
+    issued: list[str] = []
     for row in titles:
         for label, cell in pairwise(["", *filter(None, row)]):
             label = "" if re.search(r"\d", label) else label

@@ -271,6 +271,19 @@ def test_the_rows_of_a_days_report_are_offered_as_choices(read):
         read(day_report("2025-11-20", labels(24, 1)))
 
 
+def test_titles_that_begin_like_the_headings_are_no_other_table(read):
+    text = counting("Time,local\nTime,price\nTime,ct/kWh", local_times("2024-01-13", 3, None))
+    series = read(text)
+    assert (outline(series)[2], series.notes) == ([0, 1, 2], ())
+
+
+@pytest.mark.parametrize("date", ["", "n/a"])
+def test_a_first_row_without_its_date_is_no_row_of_headings(date, read):
+    rows = [f"999,{date if k == 0 else 20240113},{k + 1}" for k in range(24)]
+    with pytest.raises(InputError, match=":2: YYYYMMDD is"):
+        read(counting("STN,YYYYMMDD,HH,FH", rows), column="FH")
+
+
 def test_a_legend_gives_the_zone_and_the_unit(read):
     legend = [
         "# SOURCE: A SERVICE, 2024-03-01", "# STN   LON   LAT  NAME", "# 999:  5.1  52.1  A",
