@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -23,8 +24,9 @@ def periods_a_day(last: float) -> int | None:
     return next((count for count in _PERIODS_A_DAY if 23 * count <= 24 * last <= 25 * count), None)
 
 
-def time_columns(names: Sequence[str]) -> tuple[int, ...]:
-    """The columns whose headings run through a day."""
+@lru_cache(maxsize=64)
+def time_columns(names: tuple[str, ...]) -> tuple[int, ...]:
+    """The columns whose headings run through a day. A year of daily files repeats them."""
     return (period_columns(names) or hour_columns(names)) if len(names) >= _LEAST_HOURS else ()
 
 

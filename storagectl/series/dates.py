@@ -106,12 +106,12 @@ def _guess_order(
     unbroken = [order for order, days in dates.items() if 0 < np.ptp(days) == days.size - 1]
     if within_days and len(unbroken) == 1:
         return unbroken[0], _DAYS_FOLLOW
-    if order := _order_of_titles(table.preamble, dates):
-        return order, "as the dates above the table suggest"
     stated = stated_zone(table, layout.date[0])
     for zone in (timezone or "", *(stated.zones if stated else ())):
         if zone.casefold().startswith(_MONTH_FIRST_ZONES):
             return "month_first", f"as is the custom in {zone}"
+    if order := _order_of_titles(table.preamble, dates):
+        return order, "as the dates above the table suggest"
     example = table.cells(layout.date[0])[int(np.argmax(either & (stamps.day != stamps.month)))]
     problem = f"Dates such as '{shown(example)}' could have the day or the month first."
     remedy = f"Set {setting('date_order')} to day_first or month_first."

@@ -7,13 +7,13 @@ from typing import NamedTuple
 _WORDS = {
     r"tenths?|1/10": 0.1,
     r"hundredths?|1/100": 0.01,
-    r"tens": 10.0,
+    r"tens of": 10.0,
     r"hundreds?": 100.0,
-    r"thousands?|tausend|tsd\.?|tys\.?|miles de|milliers d[e']|['\u2019]?000'?s?": 1e3,
+    r"thousands?|tausend|tsd\.?|tys\.?|miles de|milliers d[e']|['\u2019]000s?|000'?s": 1e3,
     r"lakhs?": 1e5,
-    r"millions?|millionen|millones de|mio\.?|mln\.?|mn": 1e6,
+    r"millions?|millionen|millones de|mio\.?|mln\.?": 1e6,
     r"crores?": 1e7,
-    r"billions?|mrd\.?|bn": 1e9,
+    r"billions?|mrd\.?": 1e9,
 }
 # Numerals of Chinese, Japanese and Korean. They multiply: 百万 is a million.
 _NUMERALS = {"十": 10, "百": 100, "千": 1e3, "万": 1e4, "萬": 1e4, "億": 1e8, "亿": 1e8}

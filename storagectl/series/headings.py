@@ -14,6 +14,8 @@ from storagectl.series.undated import find_undated
 HEAD_ROWS = 400
 MAX_COLUMNS = 5000
 _MOST_ROWS_OF_UNITS = 2
+# Titles are searched with many patterns, which a line of any length would make slow.
+_LONGEST_TITLE = 1000
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|\S*/\S*|[kMG]?Wh?|\W*|pu|UTC|TS|RN|mph|knots?|deg ?\w?|°\w|EUR|USD|GBP|h|kg|m"
@@ -95,7 +97,7 @@ def _preamble(rows: list[list[str]]) -> str:
     for keys, values in pairwise(rows):
         if sum(map(bool, keys)) > 2 and not any(map(is_number, keys)):
             lines += [f"{key}: {value}" for key, value in zip(keys, values, strict=False) if key]
-    return "\n".join(lines)
+    return "\n".join(line[:_LONGEST_TITLE] for line in lines)
 
 
 def _qualifies(row: list[str], above: list[str]) -> bool:

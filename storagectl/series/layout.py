@@ -12,6 +12,7 @@ from storagectl.series.cells import Cells
 from storagectl.series.faults import setting
 from storagectl.series.patterns import match_time_of_day
 from storagectl.series.stamps import (
+    HOUR,
     Stamps,
     parse_counts,
     parse_stamps,
@@ -213,7 +214,7 @@ class _Finder:
 
     def _clocks(self, zone: zones.Stated | None) -> list[int]:
         """Columns of times such as 18:00, 6 PM or HE 19; first the starts in the date's zone."""
-        clocks = [c for c, cells in self.samples.items() if _is_clock(cells, self._is(c, "hour"))]
+        clocks = [c for c, cells in self.samples.items() if _is_clock(cells, self.table.heading(c))]
         return sorted(
             clocks, key=lambda c: (stated_zone(self.table, c) != zone, self._is(c, "end"))
         )
@@ -234,16 +235,20 @@ class _Finder:
         return None
 
 
-def _is_clock(sample: Cells, is_named: bool) -> bool:
-    """Whether cells are times of day, and not bare numbers. `is_named` if the heading says so."""
-    clock = parse_times_of_day(sample)
+def _is_clock(sample: Cells, heading: str) -> bool:
+    """Whether cells are times of day, and not bare numbers."""
+    clock, is_named = parse_times_of_day(sample), says(heading, "hour")
     if clock.written.mean() <= 0.5 or not (is_named or len(sample.distinct()[0]) > 1):
         return False
     shapes = [s for s, _ in sample.by_shape() if match_time_of_day(s) and not s.startswith("-")]
     if any(re.search(r":0|[-\u2013~] ?0|[^\W\d]", shape) for shape in shapes):
         return True
-    if not (is_named and any(shape.strip("0") for shape in shapes)):
+    # 8.35 is a price under "Hour 1 forecast". It is a time only under a heading that says no more
+    # than that, and among others that are evenly spaced.
+    is_plain = len(re.findall(r"[^\W_]+", re.sub(r"[(\[].*", "", heading))) <= 2
+    if not (is_named and is_plain and any(shape.strip("0") for shape in shapes)):
         return False
-    # 8.35 is a price under "Hour 1 forecast", and a time only if its like are evenly spaced.
-    steps = np.diff(np.unique(clock.seconds[clock.written]))
-    return not steps.size or bool(np.mean(steps == steps.min()) > 0.75 and steps.min() >= 300)
+    times = np.unique(clock.seconds[clock.written & (clock.seconds <= 25 * HOUR)])
+    steps = np.diff(times)
+    is_even = not steps.size or np.mean(steps == steps.min()) > 0.75
+    return bool(times.size and is_even and not (times % 300).any())

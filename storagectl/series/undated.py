@@ -34,7 +34,7 @@ def find_undated(name: str, rows: list[list[str]]) -> Undated | None:
         if first is None:
             break
         below = list(takewhile(any, rows[first:]))
-        if across := time_columns(row):
+        if across := time_columns(tuple(row)):
             named = any(re.search("date|day(?!.?ahead)", cell, re.I) for cell in row[: across[0]])
             if named or _hold_dates([each[: across[0]] or each[-1:] for each in below]):
                 return None

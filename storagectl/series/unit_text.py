@@ -43,7 +43,7 @@ _CODES = (
     "|inr|sgd|php|zar"
 )
 _CURRENCY = (
-    rf"(?:[a-z]{{0,2}}\$|[€£¥₩₹₽₺円元원]|{_CODES}|euros?|dollars?|pounds?|yen|won|yuan|rupees?"
+    rf"(?:[a-z]{{0,3}}\$|[€£¥₩₹₽₺円元원]|{_CODES}|euros?|dollars?|pounds?|yen|won|yuan|rupees?"
     r"|rs\.?|kr\.?|kroner|kronor|zł|kč|lei|tl)"
 )
 _CENT_WORDS = r"cts?\.?|cents?|centimes?|c[eé]ntimos?|¢|pence|øre|öre|ore|snt|paise|paisa|銭"
@@ -54,7 +54,9 @@ _SPELLINGS = (
     (r"[\[{\u3014【]", "("),
     (r"[\]}\u3015】]", ")"),
     (r"[_\s]+", " "),
+    (r"\(000\b", "('000"),
     ("\u2212", "-"),
+    (r"watt hour", "watthour"),
     (r"kilo ?watts?|千瓦", "kw"),
     (r"mega ?watts?|兆瓦", "mw"),
     (r"giga ?watts?", "gw"),
@@ -68,6 +70,7 @@ _SPELLINGS = (
     (rf"{_START}m(?=[$€£]|(?:{_CODES}){_END})", "million "),
     (rf"{_START}(?:c|(?:{_CENT_WORDS}) ?(?:d'|de )?)(?:[$€£]|euros?|{_CODES})(?={_PER})", "cents"),
     (rf"{_START}{_CURRENCY}-?(?:c|{_CENT_WORDS})(?={_PER})", "cents"),
+    (rf"{_PER}([km]wh),? ?(?:\(|in )({_CENT_WORDS}|thousand {_CURRENCY}){_END}\)?", r" \2/\1"),
     (rf"{_START}({_CODES}|{_CENT_WORDS}|[cp](?= k)) (?=[km]wh)", r"\1/"),
 )
 _MONEY = rf"(?P<money>{_START}(?:{_CENTS}|{_CURRENCY})|[$€£¥₩₹円元원銭¢]|{_START}[a-zß-ɏ]{{1,20}})?"
@@ -86,7 +89,8 @@ _SHARES = {
 _AN_INTERVAL = rf"(?:{_PER}| an? )(?:interval|period|step|half.?hour|quarter.?hour|\d+ ?min\w*)"
 # What turns a known unit into another one, when it follows.
 _DIVISOR = re.compile(
-    rf"/\w|\^?-?[23](?!\w)| m\^?-2|{_PER}(?:d|day|week|month|year|yr|min|minute|m\^?2|[km]wp?)\b"
+    rf"/\w|(?:\^-?[23]|(?<=s)2)(?!\w)| m\^?-2"
+    rf"|{_PER}(?:d|day|week|month|year|yr|min|minute|m\^?2|[km]wp?)\b"
 )
 # Units of a price, a power or a speed that are not converted.
 _OTHER_UNIT = re.compile(
@@ -96,7 +100,7 @@ _OTHER_UNIT = re.compile(
 )
 # Fractions of a currency other than cents, and Rp, which is both a hundredth and the rupiah.
 _OTHER_MONEY = re.compile(r"mills?|millicents?|fils|baisa|sen|rp|rappen")
-_FILLER = re.compile(rf"{_AN_INTERVAL}|\b(?:in|of|capacity|average|avg|mean)\b|平均|[() .,]")
+_FILLER = re.compile(rf"{_AN_INTERVAL}|\b(?:in|of|capacity|average|avg|mean|ac)\b|平均|[() .,]")
 
 
 @dataclass(frozen=True)
@@ -140,7 +144,9 @@ def find_unit(text: str) -> Unit | None:
         return None
     unit, match = found
     before, after = words[: match.start()], words[match.end() :]
-    divided = _DIVISOR.match(after) and not (unit.per_interval and re.match(_AN_INTERVAL, after))
+    divided = _DIVISOR.match(words, match.end()) and not (
+        unit.per_interval and re.match(_AN_INTERVAL, after)
+    )
     factor = factors.around(before, after, is_speed=unit.quantity == "speed")
     if divided or factor is None or _has_other_money(unit, match):
         raise UnclearUnitError(text)
@@ -162,7 +168,7 @@ def given_unit(text: str) -> Unit:
         size, after = factors.whole(words[match.end() :], after_unit=True), ""
     money = match.groupdict().get("money")
     # Any three letters may be a currency's code.
-    is_money = not money or re.fullmatch(rf"{_CENTS}|{_CURRENCY}|[a-z]{{3}}", money)
+    is_money = not money or re.fullmatch(rf"{_CENTS}|{_CURRENCY}|[a-z]{{3}}|price|currency", money)
     if not size or after or not is_money or _has_other_money(unit, match):
         raise UnclearUnitError(text)
     return unit.scaled(size)

@@ -2,6 +2,8 @@
 
 import re
 
+from storagectl.series.zones import ABBREVIATIONS
+
 _WORDS = {
     "year": "year yy yr yyyy jahr år aar année annee año ano anno jaar vuosi 년 연도",
     "month": "month mo mon mm monat måned månad mois mes mese maand kuukausi 월",
@@ -19,6 +21,15 @@ _WORDS = {
     "emitido emissão erstellt stand",
     "flag": "repeated repeat dst dstflag duplicate summer daylight sommerzeit",
 }
+_BESIDE_MINUTES = {
+    "min",
+    "local",
+    "start",
+    "end",
+    "time",
+    "delivery",
+    *map(str.lower, ABBREVIATIONS),
+}
 
 
 def says(heading: str, meaning: str) -> bool:
@@ -27,4 +38,9 @@ def says(heading: str, meaning: str) -> bool:
     # The hour in "dollars per megawatt hour" is no time of day.
     spaced = re.sub(r"(?i)(watt|per)[ _-]?hour", "", spaced)
     words = set(re.findall(r"[^\W\d_]+", spaced.casefold()))
+    # Among other words, "min" is a minimum; and after a number, minutes are a length of time.
+    if words - _BESIDE_MINUTES:
+        words -= {"min"}
+    if re.search(r"(?i)\d[ _-]?min", spaced):
+        words -= {"min", "minute", "minutes"}
     return bool(words & set(_WORDS[meaning].split())) or (meaning == "end" and "ENDT" in heading)

@@ -349,6 +349,35 @@ def test_rows_that_run_like_ends_are_warned_of(header, first, minutes, count, wa
     assert not read(text, stamp="start").notes
 
 
+@pytest.mark.parametrize("prices", [["0.00"], ["14.35", "14.40"], ["8.35", "-2.10", "19.99"]])
+@pytest.mark.parametrize("name", ["Hour 1 Predispatch", "Hour ahead price"])
+def test_prices_under_a_heading_with_hour_in_it_are_no_times(name, prices, read):
+    rows = (f"2024-01-13,{k + 1},{prices[k % len(prices)]}" for k in range(24))
+    series = read(counting(f"Date,Hour,{name},price", rows), column="price")
+    assert outline(series) == from_midnight("2024-01-13", "UTC", 60, 24)
+
+
+@pytest.mark.parametrize(
+    ("name", "start"),
+    [
+        ("OR 10 Min Sync", "00"),
+        ("30 minute reserve", "00"),
+        ("Min price", "00"),
+        ("Min (UTC)", "05"),
+    ],
+)
+def test_only_a_column_of_minutes_moves_the_hours(name, start, read):
+    rows = (f"2024-01-13,{hour},5" for hour in range(24))
+    series = read(counting(f"Date,Hour,{name},price", rows), column="price")
+    assert outline(series) == (f"2024-01-13 00:{start}", 60, list(range(24)))
+
+
+def test_a_very_long_title_is_searched_only_at_its_start(read):
+    title = "unit: " * 20_000 + "(in 0.1 m/s)\n"
+    text = title + counting("time,price", local_times("2024-01-13", 3, None))
+    assert read(text, separator=",").unit == ""
+
+
 def test_times_with_points_are_still_times(read):
     times = local_times("2024-01-13", 96, None, "15min").strftime("%Y-%m-%d,%H.%M")
     assert outline(read(counting("Date,Time,price", times)))[1:] == (15, list(range(96)))
