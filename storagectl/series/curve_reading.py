@@ -13,11 +13,12 @@ from storagectl.errors import InputError, shown
 from storagectl.series import columns
 from storagectl.series.curve import Curve
 from storagectl.series.faults import refusal, setting
-from storagectl.series.headings import is_date
 from storagectl.series.numbers import decimal_mark, number_share, parse_numbers
+from storagectl.series.patterns import is_date
 from storagectl.series.periods import Period, part_of_year, period_name, period_named
-from storagectl.series.read import read_tables, stated_unit
+from storagectl.series.read import read_tables
 from storagectl.series.regular import Series
+from storagectl.series.stated_unit import stated_unit
 from storagectl.series.table import Table
 from storagectl.series.units import given_unit, standardised
 from storagectl.spec.data import Data
@@ -38,7 +39,7 @@ def read_curve(data: Data) -> Curve:
             raise _too_fine(table)
         periods, used = _periods(table, data)
         column = _price_column(table, used, data)
-        for row, price in enumerate(_prices(table, column, data).tolist()):
+        for row, price in enumerate(_prices(table, column, data, notes).tolist()):
             if (period := periods[row]) is None or np.isnan(price):
                 continue
             if prices.setdefault(period, price) != price:
@@ -56,7 +57,8 @@ def read_curve(data: Data) -> Curve:
 def _periods(table: Table, data: Data) -> tuple[list[Period | None], list[int]]:
     """Each row's period, or None if the row is blank; and the columns that give them."""
     given = [table.find(name, "time") for name in data.time]
-    for column in given[:1] or range(len(table.names)):
+    # A price may look like a year, so a column that is headed as years goes first.
+    for column in given[:1] or [*table.matching("year"), *range(len(table.names))]:
         if data.column and column in table.matching(data.column):
             continue
         texts = _texts(table, column)
@@ -92,10 +94,12 @@ def _from_dates(table: Table, column: int, data: Data) -> list[Period | None]:
     # 01/02/2027 is read in the order that makes it a month's first day.
     for day_first in (False, True):
         dates = _dates(texts, day_first)
-        are_ends = dates.dt.is_month_end[dates.notna()].all()
+        are_ends = bool(dates.dt.is_month_end[dates.notna()].all())
         if are_ends or dates.dt.is_month_start[dates.notna()].all():
             break
     else:
+        raise _too_fine(table)
+    if dates.nunique() < texts[dates.notna()].nunique():
         raise _too_fine(table)
     _refuse_unread(table, column, [None if pd.isna(date) else date for date in dates])
     # The edge between two months: that before a start, and that after an end.
@@ -146,11 +150,11 @@ def _price_column(table: Table, used: list[int], data: Data) -> int:
     raise table.error(f"Set {setting('column')} to the prices to read: {names}.", "column")
 
 
-def _prices(table: Table, column: int, data: Data) -> Floats:
+def _prices(table: Table, column: int, data: Data, notes: list[str]) -> Floats:
     mark = decimal_mark(table, [column], data)
     values, bad = parse_numbers(table.cells(column), mark, data.blanks)
     table.refuse(column, bad, "which is not a number. Mend it, or list it as a gap.", "blanks")
-    unit = given_unit(data.unit).name if data.unit else stated_unit(table, column)
+    unit = given_unit(data.unit).name if data.unit else stated_unit(table, column, data, notes)
     # Units are converted on a series. A price's unit does not depend on the grid.
     grid = TimeGrid(datetime(2000, 1, 1, tzinfo=UTC), DAY, values.size, UTC)
     series = Series(grid, values, unit, table.names[column], ())

@@ -9,11 +9,14 @@ from itertools import accumulate, islice, pairwise, starmap, zip_longest
 from storagectl.series.faults import refusal, setting
 from storagectl.series.numbers import is_number
 from storagectl.series.patterns import NUMERIC_TIME, is_date
+from storagectl.series.periods import period_named
 from storagectl.series.undated import find_undated
 
 HEAD_ROWS = 400
 MAX_COLUMNS = 5000
 _MOST_ROWS_OF_UNITS = 2
+# With fewer dates than this in a column, the first few columns may name periods instead.
+_LEAST_DATES, _LABEL_COLUMNS = 3, 4
 # Titles are searched with many patterns, which a line of any length would make slow.
 _LONGEST_TITLE = 1000
 
@@ -121,6 +124,8 @@ def _first_data_row(rows: list[list[str]], start: int) -> int | None:
     # A title may hold a date when the data have none; so may just one row in a day's, and then
     # values near 2,000 must not pass for years.
     kind = 0 if dates >= numbers or any(starmap(_begins_a_day, pairwise(rows[start:]))) else 1
+    if dates < _LEAST_DATES and (first := _first_named_period(rows, start)) is not None:
+        return first
     if not votes[kind]:
         return None
     column = votes[kind].most_common(1)[0][0]
@@ -132,6 +137,23 @@ def _first_data_row(rows: list[list[str]], start: int) -> int | None:
         if valued and not _is_dated_title(rows, timed, index):
             return _before_blank_values(rows, timed, index, start)
     return timed.index(True, start)
+
+
+def _first_named_period(rows: list[list[str]], start: int) -> int | None:
+    """Of a forward curve, most of whose rows have names such as Jan-27 and Q2-27, or years."""
+    valued = [k for k in range(start, len(rows)) if any(map(is_number, rows[k][1:30]))]
+    for column in range(_LABEL_COLUMNS):
+        named = [k for k in valued if period_named("".join(rows[k][column : column + 1]))]
+        if 2 * len(named) > len(valued) and not all(_is_bare_year(rows[k][column]) for k in named):
+            # A row with an unknown name is data too, and is refused there.
+            while named[0] - 1 in valued and len(rows[named[0] - 1]) == len(rows[named[0]]):
+                named.insert(0, named[0] - 1)
+            return named[0]
+    return None
+
+
+def _is_bare_year(cell: str) -> bool:
+    return len(cell) == 4 and cell.isdecimal()
 
 
 def _is_dated_title(rows: list[list[str]], timed: list[bool], index: int) -> bool:

@@ -6,7 +6,10 @@ from storagectl.clock import format_step
 from storagectl.errors import InputError
 from storagectl.result import Panel, Result, amount
 from storagectl.series import columns
+from storagectl.series.curve import Curve
+from storagectl.series.curve_reading import read_curve
 from storagectl.series.layout import find_layout
+from storagectl.series.periods import period_name
 from storagectl.series.read import read_tables, series_of
 from storagectl.series.regular import Series
 from storagectl.series.table import Table
@@ -22,6 +25,8 @@ def inspect(data: Data) -> Result:
     try:
         series = series_of(tables, notes, data, None)
     except InputError as error:
+        if curve := _as_curve(data):
+            return _curve_result(curve, data)
         if data.column is not None or not _leaves_a_choice(error, tables[0], data):
             raise
         return _choices(tables[0], data, notes)
@@ -47,6 +52,28 @@ def inspect(data: Data) -> Result:
     figures |= {"column": series.column or None, "unit": series.unit or None, "reading": reading}
     figures |= {"gaps": gaps[:_MOST_IN_JSON], "data": block}
     return Result(figures, panels=panels, warnings=list(series.notes))
+
+
+def _as_curve(data: Data) -> Curve | None:
+    """What is no series may be a forward curve."""
+    try:
+        curve = read_curve(data)
+    except InputError:
+        return None
+    return curve if len(curve.prices) > 1 else None
+
+
+def _curve_result(curve: Curve, data: Data) -> Result:
+    prices = {period_name(period): price for period, price in sorted(curve.prices.items())}
+    block = data.model_dump(mode="json", exclude_defaults=True, warnings=False)
+    block["column"] = curve.column
+    rows = [[name, amount(price)] for name, price in prices.items()]
+    panels = [
+        Panel(f"A forward curve, {curve.span()}", ["Period", "Per MWh"], rows),
+        Panel("To paste into a scenario", notes=[to_yaml({"curve": block}, True).rstrip()]),
+    ]
+    figures = {"column": curve.column, "values": len(prices), "prices": prices, "curve": block}
+    return Result(figures, panels=panels, warnings=list(curve.notes))
 
 
 def _leaves_a_choice(error: InputError, table: Table, data: Data) -> bool:

@@ -57,8 +57,11 @@ def regularise(readings: Readings, per_interval: bool, notes: list[str]) -> tupl
     starts, values = way * readings.times[::way], readings.values[::way]
     steps = row_steps(starts, readings.lengths[::way])
     if np.isnan(steps).any() or steps.min() > DAY:
-        problem = "It has one row only" if starts.size == 1 else "Its rows are over a day apart"
-        raise refusal(readings.place(0), f"{problem}. Give a series with a step of a day or less.")
+        problem, remedy = "It has one row only", "Give a series with a step of a day or less."
+        if starts.size > 1:
+            problem = "Its rows are over a day apart"
+            remedy += " Forward prices by the month, quarter or year are a scenario's curve."
+        raise refusal(readings.place(0), f"{problem}. {remedy}")
     step = float(np.gcd.reduce(np.unique(steps).astype(np.int64)))
     stops = np.minimum(starts + steps, np.r_[starts[1:], np.inf])
     phases, counts = np.unique(starts % step, return_counts=True)

@@ -3,12 +3,12 @@
 from storagectl.errors import shown, suggest
 from storagectl.series.columns import abridged
 from storagectl.series.faults import setting
-from storagectl.series.layout import says
 from storagectl.series.replies.frames import Column, Frame
 from storagectl.series.replies.limits import ReplyError
 from storagectl.series.replies.shapes import KEY
 from storagectl.series.replies.words import parts, spellings
 from storagectl.series.table import folded
+from storagectl.series.words import says
 from storagectl.spec.data import Data
 
 # A list with this many times more rows than any other is the data, and the others sum it up.

@@ -9,12 +9,12 @@ import pyarrow.compute as pc
 from storagectl.arrays import Ints
 from storagectl.series.columns import abridged
 from storagectl.series.faults import setting
-from storagectl.series.layout import says
 from storagectl.series.replies.choice import counts_time, divides_days, has_dates
 from storagectl.series.replies.frames import Budget, Column, Frame
 from storagectl.series.replies.limits import ReplyError
 from storagectl.series.replies.words import KeyPath, keys_in_common
 from storagectl.series.stamps import parse_stamps
+from storagectl.series.words import says
 
 # Longer texts are descriptions and licences.
 _LONGEST_LABEL = 100

@@ -7,11 +7,12 @@ from storagectl.errors import shown
 from storagectl.series.cells import Cells
 from storagectl.series.columns import abridged
 from storagectl.series.faults import setting
-from storagectl.series.layout import find_layout, says, stated_zone
+from storagectl.series.layout import find_layout, stated_zone
 from storagectl.series.numbers import number_share
 from storagectl.series.replies.frames import Column
 from storagectl.series.stamps import DAY, parse_stamps
 from storagectl.series.table import Table
+from storagectl.series.words import says
 from storagectl.spec.data import Data
 
 _ROWS_COMPARED = 200

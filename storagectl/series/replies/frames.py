@@ -11,12 +11,12 @@ import pyarrow as pa
 
 from storagectl.arrays import Ints
 from storagectl.series.cells import Cells
-from storagectl.series.layout import says
 from storagectl.series.numbers import number_share
 from storagectl.series.replies import limits
 from storagectl.series.replies.times import from_unix, holds_dates, names_a_time
 from storagectl.series.replies.words import KeyPath, parts, spellings
 from storagectl.series.table import folded
+from storagectl.series.words import says
 from storagectl.text import encodable
 
 _CELL_BYTES = 4

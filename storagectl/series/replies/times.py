@@ -8,11 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from storagectl.series.cells import Cells
-from storagectl.series.headings import is_date
-from storagectl.series.layout import says
 from storagectl.series.numbers import parse_numbers
+from storagectl.series.patterns import is_date
 from storagectl.series.replies.words import words
 from storagectl.series.stamps import DAY, parse_stamps, parse_times_of_day
+from storagectl.series.words import says
 
 # Unix time, or a date such as 2024013118. Microsoft's libraries write /Date(1706724000000)/.
 _DIGITS = re.compile(r"\d{8,19}(?:\.\d+)?|/Date\(\d+(?:[-+]\d{4})?\)/")
