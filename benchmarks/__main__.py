@@ -29,6 +29,7 @@ NAMES = (
     "balancing",
     "bidding",
     "auctions",
+    "appraisal",
 )
 _PEERS = ("pypsa", "quantecon")
 

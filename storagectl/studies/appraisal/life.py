@@ -16,9 +16,10 @@ from storagectl.arrays import Floats
 from storagectl.studies.appraisal.cash_flow import Project
 from storagectl.studies.appraisal.fade import through_life
 from storagectl.studies.appraisal.sampling import (
+    typical_year,
     weights_by_prices,
     weights_by_time,
-    years_until_smooth,
+    years_until_sure,
 )
 from storagectl.studies.appraisal.scenarios import HISTORY, Blend, View
 from storagectl.studies.appraisal.valuation import Valuer
@@ -103,7 +104,7 @@ class Life:
             return self._interpolated(change)
         if change == NO_CHANGE:
             return self._own_as_new
-        # A change is tried in two years, and is taken to act on the others in proportion.
+        # A change is tried in one year, and is taken to act on the others in proportion.
         before, after = self._interpolated(NO_CHANGE), self._interpolated(change)
         return np.divide(self._own_as_new * after, before, out=after, where=before > 0)
 
@@ -123,8 +124,7 @@ class Life:
     def _weights(self) -> Floats:
         blends = self.view.blends
         if self.view.has_own_prices:
-            # These two are run in any case, and lie around the middle of the present value.
-            return weights_by_time(len(blends), sorted({0, (len(blends) - 1) // 2}))
+            return weights_by_time(len(blends), [typical_year(len(blends))])
         weights = weights_by_prices(np.array([self._features(blend) for blend in blends]))
         merged = np.zeros(weights.shape)
         for year, blend in enumerate(blends):
@@ -171,7 +171,10 @@ class Life:
             best = self._with_foresight(year)[0]
             return float(self._in_own_year(year)[0] / best) if best > 0 else np.nan
 
-        return years_until_smooth(len(self.view.years), capture_rate)
+        project, years = self.project, np.arange(len(self.view.years))
+        worth = project.discounts()[1:] * (1 + project.finance.inflation) ** (years + 1)
+        best = np.abs([self._with_foresight(year)[0] for year in years])
+        return years_until_sure(worth * best / (project.investment.capital or 1.0), capture_rate)
 
     def _in_own_year(self, year: int) -> Floats:
         return self._run_as_new(year, _on_grid(self._outline[year]))

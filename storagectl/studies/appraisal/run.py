@@ -38,7 +38,7 @@ def appraise(appraiser: Appraiser, progress: Progress) -> Result:
         appraiser.valuer.on_valued = lambda: None
     appraisal = _terms(appraiser) | {"scenarios": scenarios}
     result.add(Result({"appraisal": appraisal}))
-    result.add(_on_each_year_of_history(appraiser, progress))
+    result.add(on_each_year_of_history(appraiser, progress))
     appraisal = result.figures["appraisal"]
     appraisal["sensitivity"] = tornado(appraiser, progress)
     earnings = outcomes[appraiser.lead].operation["earnings"].to_numpy()
@@ -113,7 +113,7 @@ def _scenario_figures(appraiser: Appraiser, name: str, outcome: Outcome) -> dict
     }
 
 
-def _on_each_year_of_history(appraiser: Appraiser, progress: Progress) -> Result:
+def on_each_year_of_history(appraiser: Appraiser, progress: Progress) -> Result:
     """Each scenario that is built from history, as if that were one of the files' years alone."""
     case, markets, result = appraiser.case, appraiser.markets, Result()
     names = [name for name, view in appraiser.views.items() if not view.has_own_prices]

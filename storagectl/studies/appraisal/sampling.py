@@ -12,8 +12,8 @@ from storagectl.arrays import Floats
 # A year is run if its prices are this far off the line between two that are; and so are enough
 # others to keep neighbours this near. Both are in the unit of a factor on the spread.
 _MOST_OFF_THE_LINE, _WIDEST_GAP = 0.015, 0.25
-# Of a series of one's own, a year in five is run, and more where the capture rate wanders by this.
-_MOST_YEARS_APART, _MOST_MISSED = 5, 0.01
+# Years of a scenario's own series are run until the standard error is this share of the capital.
+_MOST_ERROR = 0.0035
 
 
 def weights_by_prices(features: Floats) -> Floats:
@@ -52,20 +52,33 @@ def weights_by_time(years: int, run: list[int]) -> Floats:
     return weights
 
 
-def years_until_smooth(years: int, capture_rate: Callable[[int], float]) -> list[int]:
-    """Halve the life until the rate in the middle of each part is as its ends foretell."""
-    rates = {year: capture_rate(year) for year in (0, years - 1)}
+def typical_year(years: int) -> int:
+    """About where half of a life's present value has been earned."""
+    return years // 3
 
-    def split(first: int, last: int) -> None:
-        if (middle := (first + last) // 2) == first:
-            return
-        foretold = np.interp(middle, [first, last], [rates[first], rates[last]])
-        rates[middle] = capture_rate(middle)
+
+def years_until_sure(stakes: Floats, capture_rate: Callable[[int], float]) -> list[int]:
+    """The years to run, if the others' capture rates are interpolated between theirs.
+
+    `stakes` are the present values of each year's foresight, over the capital. How far the rates
+    scatter shows in how well each year that is run is foretold by its neighbours.
+    """
+    years, last = np.arange(stakes.size), stakes.size - 1
+    # The first year is learnt from history and not from the series, so it stands for no other.
+    first = {0, min(1, last), last // 6, typical_year(stakes.size), last // 2, 3 * last // 4, last}
+    rates = {year: capture_rate(year) for year in sorted(first)}
+    while len(run := sorted(rates)) < stakes.size:
+        misses = [
+            rates[year] - np.interp(year, (before, after), (rates[before], rates[after]))
+            for before, year, after in zip(run[1:], run[2:], run[3:], strict=False)
+        ]
+        # A miss holds a year's own scatter, and half as much again of its neighbours'.
+        scatter = np.sqrt(np.mean(np.square(misses)) / 1.5)
+        exposure = stakes @ weights_by_time(stakes.size, run) - stakes
         # A rate that is not a number fails this too.
-        is_smooth = abs(rates[middle] - foretold) <= _MOST_MISSED
-        for part in ((first, middle), (middle, last)):
-            if not is_smooth or part[1] - part[0] > _MOST_YEARS_APART:
-                split(*part)
-
-    split(0, years - 1)
+        if scatter * np.linalg.norm(exposure) <= _MOST_ERROR:
+            break
+        distances = np.abs(years[:, None] - run).min(axis=1)
+        year = int(np.argmax(distances * (stakes + 1e-12)))
+        rates[year] = capture_rate(year)
     return sorted(rates)
