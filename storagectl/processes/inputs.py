@@ -143,9 +143,8 @@ def _other_series(
 ) -> Series:
     data, quantity = block
     # Reserves are often sold by the day or by blocks of local hours, with a row for each.
-    series = _read_once(
-        data, spec.horizon.stated_timezone, already_read, quantity == "reserve price"
-    )
+    held, any_unit = quantity == "reserve price", quantity is None
+    series = _read_once(data, spec.horizon.stated_timezone, already_read, held, any_unit)
     if quantity is None:
         return series
     series = _with_currency_note(series, key, spec.currency)
@@ -166,13 +165,17 @@ def _dated_series(
 
 
 def _read_once(
-    data: Data, timezone: str | None, already_read: dict[str, Series], held: bool = False
+    data: Data,
+    timezone: str | None,
+    already_read: dict[str, Series],
+    held: bool = False,
+    any_unit: bool = False,
 ) -> Series:
     # The reader takes a third of a second to import, which `advise` is often spared.
     from storagectl.series.read import read_series
 
-    if (key := f"{data!r} {timezone} {held}") not in already_read:
-        already_read[key] = read_series(data, timezone, held)
+    if (key := f"{data!r} {timezone} {held} {any_unit}") not in already_read:
+        already_read[key] = read_series(data, timezone, held, any_unit)
     return already_read[key]
 
 

@@ -41,14 +41,17 @@ class _Part:
     unit: str
 
 
-def read_series(data: Data, default_timezone: str | None = None, held: bool = False) -> Series:
+def read_series(
+    data: Data, default_timezone: str | None = None, held: bool = False, any_unit: bool = False
+) -> Series:
     """The series that a `data` block names, in the file's unit.
 
     If it is `held`, a row for each block of hours, date or month lasts for all of it, locally.
+    With `any_unit`, the values are not going to be converted, so their unit need not be known.
     """
     # A pattern is matched once, so that the files recorded are the files read.
     data = data.model_copy(update={"file": tuple(data.paths())})
-    return series_of(*read_tables(data), data, default_timezone, held)
+    return series_of(*read_tables(data), data, default_timezone, held, any_unit)
 
 
 def read_tables(data: Data) -> tuple[list[Table], list[str]]:
@@ -93,11 +96,14 @@ def series_of(
     data: Data,
     default_timezone: str | None,
     held: bool = False,
+    any_unit: bool = False,
 ) -> Series:
     notes = list(notes)
     if not data.date_order and (order := order_across_files(tables, notes)):
         data = data.model_copy(update={"date_order": order})
-    parts = [_read_part(table, data, data.timezone or default_timezone) for table in tables]
+    parts = [
+        _read_part(table, data, data.timezone or default_timezone, any_unit) for table in tables
+    ]
     first = parts[0]
     for part in parts[1:]:
         if (part.unit, part.reader.marks_ends) != (first.unit, first.reader.marks_ends):
@@ -133,7 +139,7 @@ def series_of(
     return series
 
 
-def _read_part(table: Table, data: Data, timezone: str | None) -> _Part:
+def _read_part(table: Table, data: Data, timezone: str | None, any_unit: bool) -> _Part:
     layout = find_layout(table, data)
     column = None if layout.hours else _value_column(table, layout, data)
     reader = WallClock(table, layout, data, timezone)
@@ -141,7 +147,9 @@ def _read_part(table: Table, data: Data, timezone: str | None) -> _Part:
     times = to_utc(rows, reader)
     name = "" if column is None else table.names[column]
     unit = (
-        given_unit(data.unit).name if data.unit else stated_unit(table, column, data, reader.notes)
+        given_unit(data.unit).name
+        if data.unit
+        else stated_unit(table, column, data, reader.notes, any_unit)
     )
     return _Part(reader, rows.take(~np.isnan(times)), times[~np.isnan(times)], name, unit)
 

@@ -23,13 +23,17 @@ _BRACKETS = re.compile(r"[(\[\uff08\u3014][^()\[\]]{1,40}[)\]\uff09\u3015]")
 _PHRASE = re.compile(rf"{_BRACKETS.pattern}|\bin [^,;()]{{1,30}}")
 
 
-def stated_unit(table: Table, column: int | None, data: Data, notes: list[str]) -> str:
+def stated_unit(
+    table: Table, column: int | None, data: Data, notes: list[str], any_unit: bool = False
+) -> str:
     """The unit's name, or nothing. `column` is None if there is one for each time of day."""
     name = "The table" if column is None else shown(table.names[column])
     for text in _statements(table, column, data):
         try:
             unit = find_unit(text)
         except UnclearUnitError:
+            if any_unit:
+                return ""
             problem = f"The unit in '{shown(text, 100)}' is not wholly understood."
             remedy = f"Set {setting('unit')}: {ALL_CHOICES}."
             raise table.error(f"{problem} {remedy}", "unit") from None

@@ -145,6 +145,12 @@ def test_a_factor_that_may_be_a_plants_size_is_warned_of(read):
     assert "100 MW above the table" in titled.notes[0]
 
 
+def test_a_series_that_is_not_converted_may_be_in_any_unit(tmp_path):
+    (tmp_path / "gas.csv").write_text(file("Gas ($/MMBtu)", value=3))
+    series = read_series(load_data({"file": tmp_path / "gas.csv"}), "UTC", any_unit=True)
+    assert (series.unit, series.values[0]) == ("", 3)
+
+
 def test_a_legend_speaks_only_for_its_own_column(read):
     text = "FH = speed (in 0.1 m/s)\ntime,FH,DD\n2024-01-13 00:00,50,7\n2024-01-13 01:00,60,8\n"
     assert [read(text, column=name).unit for name in ("FH", "DD")] == ["0.1 m/s", ""]
