@@ -102,6 +102,8 @@ def _guess_order(
     if stamps.marks == {"."} or (stamps.day == stamps.month)[either].all():
         return "day_first", ""
     dates = {order: np.unique(days[~np.isnan(days)]) for order, days in readings.items()}
+    if not dates["day_first"].size:
+        return "day_first", ""  # No order makes them real, which is what they are refused for.
     within_days = bool(layout.hours) or either.sum() > 2 * dates["day_first"].size
     unbroken = [order for order, days in dates.items() if 0 < np.ptp(days) == days.size - 1]
     if within_days and len(unbroken) == 1:

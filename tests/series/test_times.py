@@ -174,6 +174,7 @@ def test_days_that_follow_one_another_settle_the_order_and_say_so(pattern, read)
             "UTC",
             ":3: .*one way",
         ),
+        ("time", ["24/21/2024 00:00", "24/21/2024 01:00"], "UTC", ":2: .*no real date"),
         ("time", HOURS, None, "names no zone.*timezone"),
         ("time", local_times("2024-03-31", 5, None), "Europe/Berlin", ":4: .*clocks skip"),
         ("date,hour", ["2024-01-13,1", "2024-01-13,2"], "UTC", "neither hour 0 nor 24.*stamp"),
