@@ -26,7 +26,9 @@ def inspect(
     date_order: Annotated[str | None, _option("ORDER", "day_first or month_first.")] = None,
     decimal: Annotated[str | None, _option("point|comma", "The decimal mark.")] = None,
     blanks: Annotated[list[str] | None, _option("TEXT", "It means a gap. Repeatable.")] = None,
-    sheet: Annotated[str | None, _option("NAME", "One sheet of a workbook.")] = None,
+    sheet: Annotated[
+        str | None, _option("NAME", "One sheet of a workbook, or list of a reply.")
+    ] = None,
     header_row: Annotated[int | None, _option("N", "The row of headings; 0 for none.")] = None,
     separator: Annotated[str | None, _option("CHARACTER", "Or tab, or space.")] = None,
     encoding: Annotated[str | None, _option("NAME", "Such as cp1252.")] = None,

@@ -99,7 +99,10 @@ class Data(Section):
     blanks: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
         default=(), description="Further texts or numbers that mean a gap, such as `-999`."
     )
-    sheet: str | None = Field(default=None, description="One sheet of a workbook. By default, all.")
+    sheet: str | None = Field(
+        default=None,
+        description="One sheet of a workbook, or one list of a JSON or XML reply. By default, all sheets.",
+    )
     header_row: Whole | None = Field(
         default=None, ge=0, description="The row of headings, from 1; or 0 if there is none."
     )

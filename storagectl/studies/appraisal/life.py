@@ -110,13 +110,14 @@ class Life:
 
     @cached_property
     def _outline(self) -> Floats:
-        """Each year's capacity, if the store were used as it is at history's prices."""
+        """Each year's capacity, if the store were used as at history's prices, or its own first."""
         valuer, foresight, fade = self.valuer, self.foresight, self.project.finance.fade
+        usual = self.view.blends[0] if self.view.has_own_prices else ((1.0, HISTORY),)
 
         def running(year: int, capacity: float) -> Floats:
             if not (fade and fade.per_cycle):
                 return np.zeros(2)
-            return valuer.run(HISTORY, 1.0, foresight) * valuer.at_capacity(capacity, foresight)
+            return valuer.year(usual, 1.0, foresight) * valuer.at_capacity(capacity, foresight)
 
         return through_life(self.project, running)["capacity_share"].to_numpy()
 

@@ -14,6 +14,8 @@ from storagectl.arrays import Floats
 _MOST_OFF_THE_LINE, _WIDEST_GAP = 0.015, 0.25
 # Years of a scenario's own series are run until the standard error is this share of the capital.
 _MOST_ERROR = 0.0035
+# A few years can agree by chance, so their capture rates are taken to scatter at least this much.
+_LEAST_SCATTER = 0.005
 
 
 def weights_by_prices(features: Floats) -> Floats:
@@ -73,7 +75,7 @@ def years_until_sure(stakes: Floats, capture_rate: Callable[[int], float]) -> li
             for before, year, after in zip(run[1:], run[2:], run[3:], strict=False)
         ]
         # A miss holds a year's own scatter, and half as much again of its neighbours'.
-        scatter = np.sqrt(np.mean(np.square(misses)) / 1.5)
+        scatter = np.maximum(np.sqrt(np.mean(np.square(misses)) / 1.5), _LEAST_SCATTER)
         exposure = stakes @ weights_by_time(stakes.size, run) - stakes
         # A rate that is not a number fails this too.
         if scatter * np.linalg.norm(exposure) <= _MOST_ERROR:

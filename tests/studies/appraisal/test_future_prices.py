@@ -270,7 +270,7 @@ def test_years_on_a_line_are_interpolated_and_others_are_run():
 
 
 def test_more_years_are_run_where_the_capture_rate_wanders():
-    stakes, rates = np.full(20, 0.1), np.random.default_rng(0).uniform(0.5, 1, 20)
+    stakes, rates = np.full(20, 0.08), np.random.default_rng(0).uniform(0.5, 1, 20)
     assert years_until_sure(stakes, lambda year: 0.9 - 0.004 * year) == [0, 1, 3, 6, 9, 14, 19]
     assert len(years_until_sure(stakes, rates.__getitem__)) == 20
     assert len(years_until_sure(stakes / 1000, rates.__getitem__)) == 7
