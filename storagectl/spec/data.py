@@ -101,7 +101,7 @@ class Data(Section):
     )
     sheet: str | None = Field(
         default=None,
-        description="One sheet of a workbook, or one list of a JSON or XML reply. By default, all sheets.",
+        description="One sheet of a workbook, by default all; or one list of a JSON or XML reply.",
     )
     header_row: Whole | None = Field(
         default=None, ge=0, description="The row of headings, from 1; or 0 if there is none."

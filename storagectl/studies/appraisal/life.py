@@ -174,7 +174,7 @@ class Life:
 
         project, years = self.project, np.arange(len(self.view.years))
         worth = project.discounts()[1:] * (1 + project.finance.inflation) ** (years + 1)
-        best = np.abs([self._with_foresight(year)[0] for year in years])
+        best = np.abs([self._with_foresight(year)[0] for year in years.tolist()])
         return years_until_sure(worth * best / (project.investment.capital or 1.0), capture_rate)
 
     def _in_own_year(self, year: int) -> Floats:
