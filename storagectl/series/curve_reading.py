@@ -25,6 +25,7 @@ from storagectl.spec.data import Data
 from storagectl.timegrid import TimeGrid
 
 MAX_ROWS = 5000
+_DAY_ZERO = datetime(1899, 12, 30)
 _EXAMPLES = "2027-01-01, 2027-01, Jan-27, Q1 2027 or 2027"
 # No clock is further from UTC, so a stamp this near a month's start is local midnight.
 _WIDEST_OFFSET = pd.Timedelta(hours=14)
@@ -61,15 +62,23 @@ def _periods(table: Table, data: Data) -> tuple[list[Period | None], list[int]]:
     for column in given[:1] or [*table.matching("year"), *range(len(table.names))]:
         if data.column and column in table.matching(data.column):
             continue
-        texts = _texts(table, column)
+        texts = list(map(_without_serial, _texts(table, column)))
         named, filled = [period_named(text) for text in texts], sum(map(bool, texts))
         if sum(map(bool, named)) > filled / 2:
             _refuse_unread(table, column, named)
             return _within_years(table, column, named, given[1:])
         if sum(map(is_date, texts)) > filled / 2:
-            return _from_dates(table, column, data), [column]
+            return _from_dates(table, column, pd.Series(texts), data), [column]
     remedy = f"Write them as {_EXAMPLES}, or set {setting('time')}."
     raise table.error(f"No column holds months, quarters or years. {remedy}", "time")
+
+
+def _without_serial(text: str) -> str:
+    """A spreadsheet's number for a month's first or last day, as that date."""
+    if not re.fullmatch(r"[4-7]\d{4}", text):
+        return text
+    date = _DAY_ZERO + int(text) * DAY
+    return f"{date:%Y-%m-%d}" if 1 in (date.day, (date + DAY).day) else text
 
 
 def _within_years(
@@ -88,9 +97,8 @@ def _within_years(
     return periods, [column, *parts]
 
 
-def _from_dates(table: Table, column: int, data: Data) -> list[Period | None]:
+def _from_dates(table: Table, column: int, texts: pd.Series, data: Data) -> list[Period | None]:
     """Dates that all begin months, or all end them. Their spacing tells the periods' lengths."""
-    texts = pd.Series(_texts(table, column))
     # 01/02/2027 is read in the order that makes it a month's first day.
     for day_first in (False, True):
         dates = _dates(texts, day_first)
