@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from storagectl.clock import DAY
 from storagectl.errors import InputError
 from storagectl.models.self_check import self_check
 from storagectl.progress import Progress
@@ -125,7 +126,7 @@ def on_each_year_of_history(appraiser: Appraiser, progress: Progress) -> Result:
             about = {"dates": grid.span(), "days": round(days)}
             about["overlaps_calibration"] = any(a < grid.end and b > grid.start for a, b in fitted)
             change = Change()
-            if not _is_same_history(markets, grid, days):
+            if not _is_same_history(markets.grid, grid):
                 change = Change(valuer=Valuer(Markets(case, grid), appraiser.spec))
             try:
                 for name in names:
@@ -140,7 +141,6 @@ def on_each_year_of_history(appraiser: Appraiser, progress: Progress) -> Result:
     return result
 
 
-def _is_same_history(markets: Markets, grid: TimeGrid, days: float) -> bool:
-    own = markets.grid
-    is_within = own.start <= grid.start and grid.end <= own.end
-    return is_within and days == days_of_data(markets.case, markets.observed, own)
+def _is_same_history(one: TimeGrid, other: TimeGrid) -> bool:
+    """Files often run a few hours into the next year, or stop short of its end."""
+    return max(abs(one.start - other.start), abs(one.end - other.end)) <= 2 * DAY
