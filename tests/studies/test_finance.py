@@ -1,9 +1,7 @@
 import pytest
 
-from storagectl.spec.studies import Sizing
+from storagectl.spec.costs import Costs
 from storagectl.studies.finance import Investment, annuity
-
-BOUNDS = {"energy_mwh": {"max": 1}, "power_mw": {"max": 1}}
 
 
 def test_chois_yearly_costs():
@@ -17,7 +15,7 @@ def test_chois_yearly_costs():
 
 def test_finance_worked_by_hand():
     terms = {"cost_per_kwh": 0.06, "cost_per_kw": 0.04, "upkeep_per_year": 10, "lifetime_years": 2}
-    investment = Investment(Sizing(**BOUNDS | terms | {"cost_of_capital": 0.25}), 1, 1)
+    investment = Investment(Costs(**terms, cost_of_capital=0.25), 1, 1)
     # 100 now, for 60 at the end of each of two years.
     found = investment.appraisal(70)
     expected = {"npv": -13.6, "subsidy": 13.6, "irr": 0.130662, "payback_years": 5 / 3}
