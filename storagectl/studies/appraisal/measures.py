@@ -42,9 +42,19 @@ def rate_of_return(cash: Floats) -> tuple[float | None, str | None]:
     if len(rates) == 1:
         return rates[0], None
     if not rates:
-        return None, "its net present value is below zero at every rate"
-    listed = " and ".join(f"{rate:.1%}" for rate in rates)
-    return None, f"its cash flow turns negative again, and has several: {listed}"
+        return None, _why_no_rate(cash)
+    *others, last = (f"{rate:.1%}" for rate in rates)
+    listed = f"{', '.join(others)} and {last}"
+    return None, f"its cash flow turns negative again, so it breaks even at {listed}"
+
+
+def _why_no_rate(cash: Floats) -> str:
+    """There may be one beyond either end of those that are looked for."""
+    if cash.sum() > 0:
+        return "next to nothing is invested"
+    if np.trim_zeros(cash, "b")[-1] > 0:
+        return "it loses more than 99% a year"
+    return "its net present value is below zero at every rate"
 
 
 def rates_of_return(cash: Floats) -> list[float]:

@@ -91,7 +91,7 @@ def _moves(appraiser: Appraiser, sign: int) -> Iterator[tuple[str, Move]]:
     by_fifth, by_half = (f"{sign * share:+.0%}" for share in (_FIFTH, _HALF))
 
     def points(size: float) -> str:
-        return f"{100 * sign * size:+g} point{'s' * (size != 0.01)}"
+        return _counted(round(100 * sign * size, 2), "point")
 
     yield "Price spread", Move(by_fifth, change=Change(spread=fifth))
     _, prices = markets.energy_prices(appraiser.views[appraiser.lead].blends[0][0][1])
@@ -120,8 +120,7 @@ def _moves(appraiser: Appraiser, sign: int) -> Iterator[tuple[str, Move]]:
         yield "Fade", Move(by_half, project.with_finance(fade=_scaled(finance.fade, half)))
     # A vendor's table says nothing of the years past its end.
     years = sign * round(_FIFTH * project.life) * (sign < 0 or not (finance.fade or Fade()).curve)
-    words = f"{years:+} year{'s' * (abs(years) != 1)}"
-    yield "Life", Move(words, _with_life(project, project.life + years))
+    yield "Life", Move(_counted(years, "year"), _with_life(project, project.life + years))
     rate = max(costs.cost_of_capital + sign * _COST_OF_CAPITAL, 0.0)
     words = points(round(abs(rate - costs.cost_of_capital), 4))
     yield "Cost of capital", Move(words, project.with_costs(cost_of_capital=rate))
@@ -130,6 +129,11 @@ def _moves(appraiser: Appraiser, sign: int) -> Iterator[tuple[str, Move]]:
     if finance.tax and _TAX <= finance.tax.rate < 1 - _TAX:
         tax = finance.tax.model_copy(update={"rate": finance.tax.rate + sign * _TAX})
         yield "Tax rate", Move(points(_TAX), project.with_finance(tax=tax))
+
+
+def _counted(change: float, unit: str) -> str:
+    """An input that is already at its limit cannot be moved."""
+    return f"{change:+g} {unit}{'s' * (abs(change) != 1)}" if change else "unchanged"
 
 
 def _with_life(project: Project, years: int) -> Project:

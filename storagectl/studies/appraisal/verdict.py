@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from storagectl.result import roughly
+from storagectl.result import amount, roughly
 
 _RISKS = 3
 
@@ -35,17 +35,23 @@ def verdict(appraisal: Mapping[str, Any], currency: str | None) -> list[str]:
     if lead["irr"] is not None:
         against = f"against a cost of capital of {appraisal['cost_of_capital']:.1%}"
         returns = f", a return of {lead['irr']:.1%} {against}"
+    life, capital = appraisal["lifetime_years"], appraisal["net_capital"]
+    invested = " ".join(filter(None, [amount(capital), currency, "of capital"]))
+    invested += " after the grant" * (capital < appraisal["capital_cost"])
     said = [
-        f"{where} store {'pays' if lead['npv'] > 0 else 'does not pay'}: over "
-        f"{appraisal['lifetime_years']} years, {money(appraisal['net_capital'])} of capital has a "
-        f"net present value of about {money(lead['npv'])}{returns}."
+        f"{where} store {'pays' if lead['npv'] > 0 else 'does not pay'}: over {life} "
+        f"year{'s' * (life != 1)}, {invested} has a net present value (NPV) of about "
+        f"{money(lead['npv'])}{returns}."
     ]
     if others:
-        paying = sum(each["npv"] > 0 for each in scenarios.values())
-        count = {0: "none", len(scenarios): "each"}.get(paying, str(paying))
-        said.append(f"It pays in {count} of the {len(scenarios)} scenarios.")
-    said.append(f"Perfect foresight would have claimed about {money(lead['foresight']['npv'])}.")
+        paying, total = sum(each["npv"] > 0 for each in scenarios.values()), len(scenarios)
+        count = {0: "none of the", total: "all"}.get(paying, f"{paying} of the") + f" {total}"
+        if total == 2:
+            count = {0: "neither of the 2", 2: "both"}.get(paying, count)
+        said.append(f"It pays in {count} scenarios.")
+    claimed = money(lead["foresight"]["npv"])
+    said.append(f"Perfect foresight would have claimed an NPV of about {claimed}.")
     if risks := appraisal["risks"]:
         listed = "; ".join(f"{risk['risk']} ({money(risk['npv'])})" for risk in risks)
-        said.append(f"The largest risks, and the value that each would leave: {listed}.")
+        said.append(f"The largest risks, and the NPV that each would leave: {listed}.")
     return said
