@@ -73,10 +73,10 @@ def _curves(axes: Axes, plot: Plot, scale: str) -> None:
     named = scale != "time" and isinstance(plot.x[0], str)
     x: Any = np.array(plot.x, "datetime64[s]" if scale == "time" else None)
     x = np.arange(x.size) if named else x
-    styles = zip(plot.series.items(), cycle(_COLOURS), cycle(_DASHES), cycle(_MARKERS))
+    styles = zip(plot.series.values(), cycle(_COLOURS), cycle(_DASHES), cycle(_MARKERS))
     above, below = np.zeros((2, x.size))
-    for index, ((name, values), colour, dashes, marker) in enumerate(styles):
-        y, label = np.array(values, float), _text(name, 36)
+    for index, (values, colour, dashes, marker) in enumerate(styles):
+        y, label = np.array(values, float), str(index)
         if plot.kind == "bars":
             width = 0.85 * (np.diff(x).min() if x.size > 1 else 1) / len(plot.series)
             places = x + width * (index - (len(plot.series) - 1) / 2)
@@ -117,10 +117,13 @@ def _curves(axes: Axes, plot: Plot, scale: str) -> None:
 
 def _legend(axes: Axes, plot: Plot) -> None:
     if columns := _legend_shape(plot)[1]:
-        axes.legend(
+        legend = axes.legend(
             loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False,
             borderaxespad=0.1, borderpad=0.1, columnspacing=1.2, labelspacing=0.35,
         )  # fmt: skip
+        # Named only now, since Matplotlib leaves out a label that begins with an underscore.
+        for text, name in zip(legend.get_texts(), plot.series, strict=True):
+            text.set_text(_text(name, 36))
 
 
 def _ranking(axes: Axes, plot: Plot, scale: str) -> None:

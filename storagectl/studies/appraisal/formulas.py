@@ -12,7 +12,7 @@ TOTAL_COLUMN, START_COLUMN, _FIRST_LINE_ROW = 1, 2, 9
 
 
 class Line(NamedTuple):
-    """A row of the cash flow. With no `formula`, its numbers are inputs.
+    """A row of the cash flow. With no `formula`, its numbers are the run's.
 
     In a formula, {key} is an input or that line's cell in the same year, {key_before} its cell a
     year earlier, {key_start} that at time 0, {key_later} those of the years, and {key_row} all of
@@ -99,6 +99,8 @@ LINES = [
         False,
     ),
 ]
+# The numbers that one may change. The others are there to be read, or count the years.
+INPUT_LINES = ("real_earnings", "real_replacement")
 ROWS = {line.key: _FIRST_LINE_ROW + index for index, line in enumerate(LINES)}
 # The figures at the top of a scenario's sheet, from its fourth row: a label, a formula and a style.
 FIGURES = {

@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 import xlsxwriter
-from xlsxwriter.utility import quote_sheetname
 
+from storagectl.outcomes.panels import store_line
 from storagectl.spec.investment import InvestmentSpec
 from storagectl.studies.appraisal.appraiser import Outcome
 from storagectl.studies.appraisal.cash_flow import Project
 from storagectl.studies.appraisal.formulas import (
     FIGURES,
     FIRST_FIGURE_ROW,
+    INPUT_LINES,
     LINES,
     ROWS,
     START_COLUMN,
@@ -31,6 +32,10 @@ from storagectl.text import printable
 _SUMMARY, _INPUTS = "Summary", "Inputs"
 _LONGEST_SHEET_NAME = 31
 _FORMATS = {"money": "#,##0;-#,##0;-", "share": "0.00%", "ratio": "0.00", "whole": "0"}
+_HOW_TO_USE = (
+    "Blue cells are inputs. Capacity and MWh are as the run found them, and feed no formula."
+)
+_INPUT_LOOK = {"font_color": "#0000FF"}
 _BOLD = ("year", "cash_flow", "equity_cash_flow")
 
 
@@ -50,7 +55,7 @@ def workbook(
         for name, outcome in outcomes.items():
             sheet = _Sheet(book, sheets[name])
             sheet.text(0, 0, name, bold=True)
-            sheet.text(1, 0, f"In {spec.money}. Blue cells are inputs, and others are formulas.")
+            sheet.text(1, 0, f"In {spec.money}. {_HOW_TO_USE}")
             _figures(sheet, appraisal["scenarios"][name], inputs, outcome.project.life)
             _cash_flow(sheet, line_values(outcome, spec.start_year), inputs)
     return content.getvalue()
@@ -64,11 +69,19 @@ class _Sheet:
         self.cells.set_column(1, 250, 14)
 
     def text(self, row: int, column: int, text: str, **look: Any) -> None:
-        self.cells.write_string(row, column, printable(text), self.format(**look))
+        text = printable(text)
+        if text.startswith("<r>"):
+            # Some releases of XlsxWriter take such text for their own XML, unless it is in pieces.
+            self.cells.write_rich_string(
+                row, column, text[0], text[1], text[2:], self.format(**look)
+            )
+        else:
+            self.cells.write_string(row, column, text, self.format(**look))
 
     def number(self, row: int, column: int, number: float, style: str, **look: Any) -> None:
-        look = {"num_format": _FORMATS[style], "font_color": "#0000FF"} | look
-        self.cells.write_number(row, column, number, self.format(**look))
+        self.cells.write_number(
+            row, column, number, self.format(num_format=_FORMATS[style], **look)
+        )
 
     def formula(
         self, row: int, column: int, formula: str, value: float, style: str, **look: Any
@@ -84,7 +97,8 @@ class _Sheet:
 
 def _sheet_names(names: Iterable[str]) -> list[str]:
     """Numbered, since spreadsheets allow few characters in them, and forbid some names."""
-    plain = (re.sub(r"[^\w -]+", "", name).strip() for name in names)
+    # Underscores go too, since the file format reads _x0041_ as an escape.
+    plain = (re.sub(r"[^\w -]+", "", name.replace("_", " ")).strip() for name in names)
     # A character may count twice towards the limit.
     return [
         f"{number} {name}".encode("utf-16-le")[: 2 * _LONGEST_SHEET_NAME]
@@ -102,7 +116,8 @@ def _summary(
     notes: Sequence[str],
 ) -> None:
     sheet.text(0, 0, spec.name, bold=True)
-    sheet.text(1, 0, f"In {spec.money}. NPV and IRR are the project's, after tax.")
+    store = store_line(spec.store)
+    sheet.text(1, 0, f"{store}, in {spec.money}. NPV and IRR are the project's, after tax.")
     sheet.text(3, 0, "Scenario", bold=True)
     for column, (label, _, _) in enumerate(FIGURES.values(), 1):
         sheet.text(3, column, label, bold=True, align="right")
@@ -112,7 +127,7 @@ def _summary(
             if figures[key] is None:
                 sheet.text(row, 1 + index, "n/a", align="right")
             else:
-                cell = f"{quote_sheetname(sheets[name])}!B{FIRST_FIGURE_ROW + index + 1}"
+                cell = f"'{sheets[name]}'!B{FIRST_FIGURE_ROW + index + 1}"
                 sheet.formula(row, 1 + index, cell, figures[key], style)
     first = len(scenarios) + 5
     sheet.text(first, 0, "As the run found it, before any change to this workbook", bold=True)
@@ -149,7 +164,7 @@ def _inputs(sheet: _Sheet, project: Project) -> dict[str, str]:
     sheet.text(0, 0, "Every scenario's sheet follows these.", bold=True)
     for row, (label, number, style) in enumerate(inputs.values(), 2):
         sheet.text(row, 0, label)
-        sheet.number(row, 1, number, style)
+        sheet.number(row, 1, number, style, **_INPUT_LOOK)
     return {key: f"{_INPUTS}!$B${row}" for row, key in enumerate(inputs, 3)}
 
 
@@ -159,7 +174,8 @@ def _figures(sheet: _Sheet, figures: Mapping[str, Any], inputs: dict[str, str], 
         sheet.text(row, 0, label, bold=True)
         if (figure := figures[key]) is None:
             # A spreadsheet would show an error, or quietly pick one of several rates.
-            sheet.text(row, 1, f"None: {figures.get(f'{key}_note') or 'there is no debt'}.")
+            why_not = figures.get(f"{key}_note") or "there is no debt"
+            sheet.text(row, 1, f"None in the run: {why_not}.")
         else:
             written = formula.format(guess=f"{figure:.3f}", **cells)
             sheet.formula(row, 1, written, figure, style, bold=True)
@@ -180,5 +196,6 @@ def _cash_flow(sheet: _Sheet, values: Mapping[str, Any], inputs: dict[str, str])
                 formula = (line.formula if year else line.at_start).format(**by_year[year])
                 sheet.formula(row, START_COLUMN + year, formula, number, line.style, bold=bold)
             elif not np.isnan(number):
-                sheet.number(row, START_COLUMN + year, number, line.style, bold=bold)
+                look = _INPUT_LOOK if line.key in INPUT_LINES else {}
+                sheet.number(row, START_COLUMN + year, number, line.style, bold=bold, **look)
     sheet.cells.freeze_panes(0, 1)
