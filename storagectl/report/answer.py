@@ -32,8 +32,8 @@ def lead_backtest(summary: Mapping[str, Any]) -> Mapping[str, Any]:
 
 def findings(summary: Mapping[str, Any]) -> list[str]:
     """The figures, and whatever speaks against them."""
-    said = _size_sentences(summary) + _sweep_sentences(summary)
-    said += summary.get("appraisal", {}).get("verdict", [])
+    said = [*summary.get("appraisal", {}).get("verdict", _size_sentences(summary))]
+    said += _design_replay_sentences(summary) + _sweep_sentences(summary)
     if summary.get(_YEARLY) is not None:
         rate = _rate(summary, summary[_YEARLY], summary)
         said.append(f"The model expects the store to add {rate}.")
@@ -62,17 +62,23 @@ def headline(summary: Mapping[str, Any]) -> str:
         notes.append(f"fitted to {fitted_dates(windows)}")
     if sizing := summary.get("sizing"):
         best = f"best {design_words(sizing)}" if sizing["energy_mwh"] else "build nothing"
+        if "appraisal" in summary and sizing["energy_mwh"]:
+            best += f", {_npv_words(summary)}"
         return _qualified(best, notes, summary)
     if appraisal := summary.get("appraisal"):
-        npv = appraisal["scenarios"][appraisal["lead_scenario"]]["npv"]
-        figure = " ".join(filter(None, ["NPV", amount(npv), summary.get("currency")]))
-        return _qualified(figure, [appraisal["lead_scenario"], *notes], summary)
+        return _qualified(_npv_words(summary), [appraisal["lead_scenario"], *notes], summary)
     backtest = {**summary.get("backtest", {}), **lead_backtest(summary)}
     for words, figures in (("a year", summary), ("a year in the backtest", backtest)):
         if isinstance(yearly := figures.get(_YEARLY), int | float):
             figure = " ".join(filter(None, [amount(yearly), summary.get("currency"), words]))
             return _qualified(figure, notes, figures)
     return ""
+
+
+def _npv_words(summary: Mapping[str, Any]) -> str:
+    appraisal = summary["appraisal"]
+    npv = appraisal["scenarios"][appraisal["lead_scenario"]]["npv"]
+    return " ".join(filter(None, ["NPV", amount(npv), summary.get("currency")]))
 
 
 def _qualified(figure: str, notes: list[str | None], figures: Mapping[str, Any]) -> str:
@@ -125,16 +131,19 @@ def _failure_sentences(summary: Mapping[str, Any]) -> list[str]:
 def _size_sentences(summary: Mapping[str, Any]) -> list[str]:
     if not (sizing := summary.get("sizing")):
         return []
-    by, subject = f"By the {sizing['basis']}", "it"
-    if sizing["energy_mwh"]:
-        rate = _rate(summary, sizing[_YEARLY], {**summary, **sizing})
-        net = _money(summary, sizing["net_value_per_year"])
-        said = [
-            f"{by}, the best size is {design_words(sizing)}, which adds {rate}.",
-            f"After its costs that is about {net} a year.",
-        ]
-    else:
-        said, subject = [f"{by}, no size pays: build nothing."], "the design nearest to paying"
+    by = f"By the {sizing['basis']}"
+    if not sizing["energy_mwh"]:
+        return [f"{by}, no size pays: build nothing."]
+    rate = _rate(summary, sizing[_YEARLY], {**summary, **sizing})
+    return [
+        f"{by}, the best size is {design_words(sizing)}, which adds {rate}.",
+        f"After its costs that is about {_money(summary, sizing['net_value_per_year'])} a year.",
+    ]
+
+
+def _design_replay_sentences(summary: Mapping[str, Any]) -> list[str]:
+    said, sizing = [], summary.get("sizing") or {}
+    subject = "it" if sizing.get("energy_mwh") else "the design nearest to paying"
     for key, where in REPLAYS.items():
         if found := sizing.get(key):
             said.append(

@@ -8,6 +8,7 @@ from storagectl.result import Result
 from storagectl.spec.base import Spec
 from storagectl.spec.costs import Basis
 from storagectl.studies.appraisal.appraiser import Appraiser, Outcome, appraisable
+from storagectl.studies.appraisal.cash_flow import npv
 from storagectl.studies.appraisal.doubts import LEAVES_OUT
 from storagectl.studies.appraisal.history import basis_of
 from storagectl.studies.appraisal.measures import break_even_capital
@@ -17,6 +18,7 @@ from storagectl.studies.finance import Investment
 from storagectl.studies.sizing.region import Design
 from storagectl.studies.sizing.run import NOTHING, Sizer
 from storagectl.studies.sizing.search import Search
+from storagectl.studies.sizing.summary import choice_sentence
 
 
 @dataclass(frozen=True)
@@ -29,14 +31,9 @@ class LifeInvestment(Investment):
     def earning(self, value_per_year: float) -> dict[str, Any]:
         """At another value than its own, every year's earnings are in that proportion."""
         scale = value_per_year / self.first_value if self.first_value else 1.0
-        operation = self.outcome.operation
-        npv = Outcome(
-            self.outcome.project, operation.assign(earnings=scale * operation["earnings"])
-        ).npv
-        return super().earning(value_per_year) | {
-            "net_value_per_year": npv / self.annuity,
-            "npv": npv,
-        }
+        worth = npv(self.outcome.project, scale * self.outcome.operation["earnings"].to_numpy())
+        whole_life = {"net_value_per_year": worth / self.annuity, "npv": worth}
+        return super().earning(value_per_year) | whole_life
 
     def appraisal(self, value_per_year: float) -> dict[str, Any]:
         outcome = self.outcome
@@ -55,6 +52,11 @@ class AppraisedSizer(Sizer):
     def __init__(self, spec: Spec) -> None:
         self.appraisers: dict[Design, Appraiser] = {}
         super().__init__(spec)
+
+    def run(self, progress: Progress) -> Result:
+        result = super().run(progress)
+        result.figures["appraisal"]["verdict"].insert(0, choice_sentence(result.figures["sizing"]))
+        return result
 
     def _check_largest(self, design: Design) -> None:
         self._appraiser(design).valuer.pipeline()
@@ -75,8 +77,8 @@ class AppraisedSizer(Sizer):
 
     def _steady_income(self, design: Design, foresight: bool) -> float:
         appraiser, steady = self._appraiser(design), Investment(self.costs, *design)
-        npv = appraiser.outcome(appraiser.lead, foresight).npv
-        return npv / steady.annuity + steady.yearly_cost
+        outcome = appraiser.outcome(appraiser.lead, foresight)
+        return outcome.npv / steady.annuity + steady.yearly_cost
 
     def _investment(self, design: Design) -> Investment:
         if design == NOTHING:

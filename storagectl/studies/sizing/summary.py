@@ -14,12 +14,21 @@ from storagectl.studies.sizing.evidence import REPLAYS
 
 _YEARLY = {"storage_value_per_year": "Value a year", "storage_value_per_kw_year": "Per kW"}
 _YEARLY |= {"net_value_per_year": "Net a year"}
+_ROUNDING = 1e-6
 
 
 def design_words(design: Mapping[str, Any]) -> str:
     """From the figures of a design. Those of earlier releases have only one power."""
     powers = (design.get(key, design["power_mw"]) for key in ("charge_mw", "discharge_mw"))
     return size_words(design["energy_mwh"], *powers)
+
+
+def choice_sentence(sizing: Mapping[str, Any]) -> str:
+    """What an appraisal's verdict is on."""
+    design = design_words(sizing["finance"])
+    if sizing["energy_mwh"]:
+        return f"The best size is {design}."
+    return f"No size pays: build nothing. What follows is for the nearest to paying, {design}."
 
 
 def sizing_panels(money: str, summary: Mapping[str, Any]) -> list[Panel]:
@@ -61,10 +70,9 @@ def _size_notes(summary: Mapping[str, Any]) -> list[str]:
         f"Foresight promises {promised} net a year for its size. The table values both sizes "
         f"{by}, under the {summary['headline_policy']} policy."
     )
-    if (
-        sizing["foresight"]["promised_net_value_per_year"]
-        < sizing["foresight"]["net_value_per_year"]
-    ):
+    foresight = sizing["foresight"]
+    shortfall = foresight["net_value_per_year"] - foresight["promised_net_value_per_year"]
+    if shortfall > _ROUNDING * abs(foresight["storage_value_per_year"]):
         notes.append(
             "Foresight can promise less, where the model is too hopeful, or where a plant that "
             "knew the future would have less need of a store."

@@ -38,7 +38,8 @@ def best_point(grid: SweepGrid, table: pd.DataFrame, progress: Progress) -> Resu
     values = (done[NET] if net else yearly_values(done, basis)).astype(float)
     if values.isna().all():
         return Result()
-    ranked = done[NPV].astype(float) if NPV in done else values
+    # Of points that differ only by rounding, the first is best.
+    ranked = done[NPV].astype(float).round(4) if NPV in done else values
     point = int(ranked.idxmax())
     best, own = done.loc[point], grid.spec(point)
     settings = {axis: _name(best[axis]) for axis in grid.axes}
@@ -55,7 +56,7 @@ def best_point(grid: SweepGrid, table: pd.DataFrame, progress: Progress) -> Resu
     note = f"By the {basis}, the best point is {where}, where the store "
     note += f"{'nets' if net else 'adds'} {amount(values[point])} a year."
     if NPV in done:
-        figures |= {NPV: ranked[point], "ranked_by": npv_words(done)}
+        figures |= {NPV: float(best[NPV]), "ranked_by": npv_words(done)}
         label, by = f"NPV ({spec.money})", f"By {figures['ranked_by']}"
         caption = f"{by}. The star is the best point: {where}."
         note = f"{by}, the best point is {where}, at {amount(ranked[point])}."
@@ -76,11 +77,27 @@ def best_point(grid: SweepGrid, table: pd.DataFrame, progress: Progress) -> Resu
             f"The best point pays by the model, but not in the backtest, where it earns "
             f"{amount(earned)} a year against a cost of {amount(best['cost_per_year'])}."
         )
+    if NPV in done and basis == "model" and ranked[point] > 0 and earned < added:
+        result.warnings += _backtest_doubts(grid, point, added, earned)
     if YEARLY in done and not (table["status"] == "pending").any():
         case = pickle.loads(grid.case(point)).for_figures(own)
         checked = self_check(case, float(best[YEARLY]), progress, "the best point")
         result.add(replace(checked, warnings=[f"At the best point: {w}" for w in checked.warnings]))
     return result
+
+
+def _backtest_doubts(grid: SweepGrid, point: int, added: float, earned: float) -> list[str]:
+    """Whether the point would pay if every year fell as far short of the model as the backtest."""
+    from storagectl.studies.appraisal.appraiser import Appraiser
+    from storagectl.studies.appraisal.cash_flow import npv
+
+    appraiser = Appraiser(pickle.loads(grid.case(point)), grid.spec(point))
+    earnings = appraiser.outcome(appraiser.lead).operation["earnings"].to_numpy()
+    left = npv(appraiser.project, earnings * (earned / added if added > 0 else 1.0))
+    return [
+        f"The best point pays by the model, but not in the backtest, where it earns "
+        f"{amount(earned)} a year and not {amount(added)}. At that rate its NPV is {amount(left)}."
+    ] * (left <= 0)
 
 
 def _best_at_each_cost(grid: SweepGrid, done: pd.DataFrame, values: pd.Series) -> Result:
@@ -98,7 +115,7 @@ def _best_at_each_cost(grid: SweepGrid, done: pd.DataFrame, values: pd.Series) -
     title = f"The best at each cost ({grid.loaded.spec.money})"
     listed = [
         {"settings": each, "per_year": done.at[point, NET] if NET in done else value}
-        | ({NPV: value} if NPV in done else {})
+        | ({NPV: done.at[point, NPV]} if NPV in done else {})
         for point, (each, value) in zip(points, pairs, strict=True)
     ]
     return Result(

@@ -49,6 +49,17 @@ def npv_words(table: pd.DataFrame) -> str:
     return f"the NPV of the scenario {first[_LEAD]}, on the {first[_BASIS]}'s prices"
 
 
+def other_npvs(grid: SweepGrid, table: pd.DataFrame) -> dict[str, str]:
+    """By column, the scenarios that an axis changes but that do not rank the points."""
+    leads = set(table[_LEAD].dropna()) if _LEAD in table else set()
+    names = [axis.split(".")[1] for axis in grid.axes if axis.startswith("scenarios.")]
+    return {_npv_column(name): name for name in names if leads != {name}}
+
+
+def _npv_column(scenario: str) -> str:
+    return f"appraisal.scenarios.{scenario}.npv"
+
+
 def with_costs(grid: SweepGrid, table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """The table with each solved point's yearly cost and net value, and any doubts about those.
 
@@ -69,6 +80,6 @@ def with_costs(grid: SweepGrid, table: pd.DataFrame) -> tuple[pd.DataFrame, list
     if _LEAD not in table:
         return table.assign(**{NET: yearly_values(table, basis) - cost}), warnings
     leads = table[_LEAD].dropna().items()
-    npv = pd.Series({k: table.at[k, f"appraisal.scenarios.{name}.npv"] for k, name in leads})
+    npv = pd.Series({k: table.at[k, _npv_column(name)] for k, name in leads})
     annuity = pd.Series({point: each.annuity for point, each in investments.items()})
     return table.assign(**{NET: npv / annuity, NPV: npv}), warnings

@@ -132,8 +132,11 @@ def _read_back(spec: Spec, key: str) -> Any:
     for part in key.split("."):
         if isinstance(value, tuple) and part.isdecimal():
             value = value[int(part)]
+        elif isinstance(value, Mapping):
+            # A table by year has numbers for keys.
+            value = {str(name): item for name, item in value.items()}.get(part)
         else:
-            value = value.get(part) if isinstance(value, Mapping) else getattr(value, part, None)
+            value = getattr(value, part, None)
     return value
 
 

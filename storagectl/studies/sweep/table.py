@@ -22,6 +22,7 @@ from storagectl.studies.sweep.figures import (
     basis_of,
     fitted_window_of,
     npv_words,
+    other_npvs,
     with_costs,
 )
 from storagectl.studies.sweep.grid import SweepGrid
@@ -107,6 +108,7 @@ def _panel(grid: SweepGrid, table: pd.DataFrame) -> Panel:
         NET: ("Net of costs", amount),
         NPV: ("NPV", amount),
     }
+    wanted |= {key: (f"NPV: {name}", amount) for key, name in other_npvs(grid, table).items()}
     table = table.assign(
         earned=backtest_figure(table, YEARLY),
         share=backtest_figure(table, "share_of_foresight"),
