@@ -9,7 +9,7 @@ from storagectl.result import Panel
 MALFORMED = (AttributeError, LookupError, TypeError, ValueError)
 
 _FOLDERS = re.compile(r"(?:^|(?<=[\[ ]))(?:[A-Z]:)?[/\\][^,]*[/\\]")
-_FIGURE = re.compile(r"[-+]?[\d.,]+(e[-+]\d+)?%?|n/a|")
+_FIGURE = re.compile(r"[-+]?[\d.,]+(e[-+]\d+)?%?|n/a|never|")
 
 
 def tidied(panel: Panel) -> Panel:

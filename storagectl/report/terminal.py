@@ -1,8 +1,10 @@
 """Panels on a terminal. Everything is printed as text, never as markup."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -12,6 +14,8 @@ from storagectl.result import Panel
 from storagectl.text import printable
 
 _UNFOLDED = 1000
+# Text folds down to this many letters, and columns stand this far apart.
+_FOLDED, _GAP = 16, 2
 
 
 def show(console: Console, heading: str, panels: Sequence[Panel], footer: str) -> None:
@@ -23,13 +27,38 @@ def show(console: Console, heading: str, panels: Sequence[Panel], footer: str) -
         console.print(Text(printable(heading)))
     for panel in map(tidied, [panel for panel in panels if not panel.detail] or panels):
         console.print(Text(f"\n{printable(panel.title)}", style="bold"))
-        if panel.rows:
-            console.print(_table(panel))
+        for index, part in enumerate(_parts(panel, console.width) if panel.rows else ()):
+            if index:
+                console.line()
+            console.print(_table(part))
         for note in panel.notes:
             console.print(Text(printable(note)))
     if footer:
         # It holds a path, which must stay on one line to be copied.
         console.print(Text("\n" * bool(panels) + printable(footer)), soft_wrap=True)
+
+
+def _parts(panel: Panel, width: int) -> list[Panel]:
+    """Figures must not be cut short, so a table that is too wide goes on below its first part."""
+    if not panel.columns:
+        return [panel]
+    needs = []
+    for figures, *cells in zip(figure_columns(panel), panel.columns, *panel.rows, strict=True):
+        longest = max(map(cell_len, cells))
+        needs.append(_GAP + (longest if figures else min(longest, _FOLDED)))
+    parts = [[0]]
+    for index in range(1, len(needs)):
+        if len(parts[-1]) > 1 and sum(needs[k] for k in (*parts[-1], index)) > width + _GAP:
+            parts.append([0])
+        parts[-1].append(index)
+    return [
+        replace(
+            panel,
+            columns=[panel.columns[k] for k in part],
+            rows=[[row[k] for k in part] for row in panel.rows],
+        )
+        for part in parts
+    ]
 
 
 def _table(panel: Panel) -> Table:

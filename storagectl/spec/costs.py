@@ -30,7 +30,10 @@ class CostKeys(Section):
         default=None, ge=1, le=MAX_LIFE_YEARS, description="How long the store earns. Required."
     )
     cost_of_capital: Number | None = Field(
-        default=None, ge=0, le=1, description="Nominal, a year, compounded yearly. Required."
+        default=None,
+        ge=0,
+        le=1,
+        description="The nominal return that capital must earn a year, as in 0.08. Required.",
     )
 
     def given_costs(self) -> dict[str, float]:

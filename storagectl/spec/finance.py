@@ -12,6 +12,9 @@ from storagectl.spec.costs import MAX_LIFE_YEARS, Basis, CostKeys
 from storagectl.spec.section import Complaints, Section
 from storagectl.spec.values import Number, Whole
 
+# No battery loses this share in a year, so such a rate is a percentage.
+_LEAST_PERCENTAGE = 0.25
+
 
 def _by_age(raw: Any) -> Any:
     """A list goes year by year. One that begins with 1 begins with the new battery."""
@@ -96,8 +99,6 @@ class Finance(CostKeys):
     )
     start_year: Whole | None = Field(
         default=None,
-        ge=YEARS[0],
-        le=YEARS[-1],
         description="The calendar year that is the life's first. By default, the horizon's.",
     )
     inflation: Number = Field(
@@ -118,6 +119,18 @@ class Finance(CostKeys):
         default=None,
         description="Value every year, and interpolate none. By default, only if that is quick.",
     )
+
+    @staticmethod
+    def check_start_year(start_year: int | None) -> Complaints:
+        if start_year is not None and start_year not in YEARS:
+            remedy = f"Give a calendar year, from {YEARS[0]} to {YEARS[-1]}."
+            yield "start_year", f"is {start_year}. {remedy}"
+
+    @staticmethod
+    def check_fade(fade: Fade | None) -> Complaints:
+        # It would stop wear from being cash, and put nothing in its place.
+        if fade and not fade.model_dump(exclude_none=True):
+            yield "fade", "is empty. Give per_year, per_cycle or curve, or remove it."
 
     @staticmethod
     def check_replacements(replacements: tuple[Replacement, ...]) -> Complaints:
@@ -142,8 +155,9 @@ def life_complaints(finance: Finance, life: int) -> Complaints:
     fade, remedy = finance.fade or Fade(), "Add a replacement, or shorten the life"
     if fade.per_year and fade.per_year * oldest >= 1:
         emptied = f"which empties the battery in {math.ceil(1 / fade.per_year)} years"
-        hint = f"for {fade.per_year:g}%, write {fade.per_year / 100:g}"
-        yield "fade.per_year", f"is {fade.per_year:g}, {emptied}. {remedy}; or {hint}."
+        if fade.per_year >= _LEAST_PERCENTAGE:
+            remedy = f"For {fade.per_year:g}%, write {fade.per_year / 100:g}"
+        yield "fade.per_year", f"is {fade.per_year:g}, {emptied}. {remedy}."
     if fade.curve and max(fade.curve) < oldest:
         problem = f"stops at {max(fade.curve)} years, but the cells still run after {oldest}"
         yield "fade.curve", f"{problem}. {remedy}, or extend the table."

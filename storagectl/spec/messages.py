@@ -111,7 +111,9 @@ def _key_hint(name: str, section: type[BaseModel]) -> str:
 def _range(limits: dict[str, float], found: object) -> str:
     text = f"{describe_bounds(limits)}."
     number = float(str(found))
-    if limits.get("le", limits.get("lt")) == 1 and 1 <= number <= 100:
+    may_be_negative = limits.get("ge", limits.get("gt", 0)) < 0
+    size = abs(number) if may_be_negative else number
+    if limits.get("le", limits.get("lt")) == 1 and 1 <= size <= 100:
         text += f" For {number:g}%, write {number / 100:g}."
     return text
 

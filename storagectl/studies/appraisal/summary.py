@@ -84,8 +84,8 @@ def charts(
     ]
 
 
-def _rounded(digits: int) -> Callable[[float | None], str]:
-    return lambda number: "n/a" if number is None else f"{number:.{digits}f}"
+def _rounded(digits: int, otherwise: str = "n/a") -> Callable[[float | None], str]:
+    return lambda number: otherwise if number is None else f"{number:.{digits}f}"
 
 
 def _scenarios(money: str, appraisal: Figures) -> Panel:
@@ -95,7 +95,7 @@ def _scenarios(money: str, appraisal: Figures) -> Panel:
     }
     if appraisal["debt"]:
         columns |= {"equity_irr": ("Equity IRR", percent), "min_dscr": ("Debt cover", _rounded(2))}
-    columns |= {"payback_years": ("Payback, years", _rounded(1))}
+    columns |= {"payback_years": ("Payback, years", _rounded(1, "never"))}
     columns |= {"lcos_per_mwh": ("Cost per MWh", _rounded(1))}
     rows = [
         [
