@@ -28,23 +28,23 @@ def solve_headline(
     if basis is None and days_if_short(case.grid):
         notes.append("A year is at the model's long-run rate, whatever the horizon's length.")
     result = Result(added | {"fitted_window": windows}, panels=[value_panel(spec, [], notes)])
-    result.add(_scaling(*basis) if basis else Result({"scaled_from_days": None}))
+    result.add(scaling(*basis) if basis else Result({"scaled_from_days": None}))
     return result
 
 
 def backtest_headline(case: Case, figures: Mapping[str, Any], window: TimeGrid) -> Result:
     """From the figures under `backtest`."""
-    spec, scaling = case.spec, _scaling("backtest", window)
+    spec, scaled = case.spec, scaling("backtest", window)
     lead = figures["policies"][spec.lead_policy]
     per_kw = per_kw_year(spec, lead["storage_value_per_year"])
     added = {
         "headline_policy": str(spec.lead_policy),
         "fitted_window": fitted_window(case),
-        "backtest": scaling.figures | {"dates": window.span(), "storage_value_per_kw_year": per_kw},
+        "backtest": scaled.figures | {"dates": window.span(), "storage_value_per_kw_year": per_kw},
     }
     notes = _policy_notes(spec, figures) + _rate_notes(spec, "In the backtest", per_kw)
     notes += one_off_notes("The backtest's", lead)
-    return Result(added, panels=[value_panel(spec, [], notes)], warnings=scaling.warnings)
+    return Result(added, panels=[value_panel(spec, [], notes)], warnings=scaled.warnings)
 
 
 def per_kw_year(spec: Spec, per_year: float) -> float | None:
@@ -96,7 +96,8 @@ def _policy_notes(spec: Spec, figures: Mapping[str, Any]) -> list[str]:
     return [f"The headline policy is {spec.lead_policy}."] * (len(figures["policies"]) > 1)
 
 
-def _scaling(name: str, grid: TimeGrid) -> Result:
+def scaling(name: str, grid: TimeGrid) -> Result:
+    """The days that yearly figures are scaled up from, if they are, and a warning of that."""
     if (days := days_if_short(grid)) is None:
         return Result({"scaled_from_days": None})
     warning = (

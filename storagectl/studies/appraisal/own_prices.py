@@ -56,7 +56,7 @@ class OwnPrices:
         keys: dict[str, object] = {"calibration": window}
         if price := process_specs(spec).get("price"):
             kept = dict(price) if isinstance(price, MarkovPrice) else {}
-            kept |= {"data": spec.scenarios[self.name].data, "fitted": None, "states": None}
+            kept |= {"data": spec.scenarios[self.name].data, "fitted": None}
             kept |= {"process": "markov", "observed": dict(price)["observed"]}
             settings = {"generation_link": False, "match_earnings": False}
             keys["price"] = MarkovPrice.model_validate(kept | settings)

@@ -5,6 +5,7 @@ from typing import Any
 from storagectl.clock import DAY
 from storagectl.errors import InputError
 from storagectl.models.self_check import self_check
+from storagectl.outcomes.headline import length_words
 from storagectl.progress import Progress
 from storagectl.result import Result
 from storagectl.stages import Pipeline
@@ -30,13 +31,11 @@ def appraise(appraiser: Appraiser, progress: Progress) -> Result:
     result = _first_year(appraiser, progress)
     outcomes, scenarios = {}, {}
     with progress.task("Running the scenarios", 2 * len(appraiser.views)) as advance:
-        appraiser.valuer.on_valued = lambda: advance(0)
         for name in appraiser.views:
             outcomes[name] = appraiser.outcome(name)
             advance(1)
             scenarios[name] = _scenario_figures(appraiser, name, outcomes[name])
             advance(1)
-        appraiser.valuer.on_valued = lambda: None
     appraisal = _terms(appraiser) | {"scenarios": scenarios}
     result.add(Result({"appraisal": appraisal}))
     result.add(on_each_year_of_history(appraiser, progress))
@@ -47,6 +46,12 @@ def appraise(appraiser: Appraiser, progress: Progress) -> Result:
     appraisal["break_even"] |= break_even_capital(project, earnings)
     appraisal["risks"] = largest_risks(appraisal)
     appraisal["verdict"] = verdict(appraisal, spec.currency)
+    if (days := result.figures["scaled_from_days"]) and not appraiser.views[
+        appraiser.lead
+    ].has_own_prices:
+        appraisal["verdict"].append(
+            f"All of that is scaled up from {length_words(days)} of prices."
+        )
     appraisal["leaves_out"] = LEAVES_OUT
 
     doubts = [*assumption_warnings(appraiser), *figure_warnings(scenarios, bool(project.debt))]

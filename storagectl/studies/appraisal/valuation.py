@@ -1,7 +1,6 @@
 """What one store does in one year, at any prices and any share of its capacity."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,14 +18,10 @@ _CAPACITY_STEP = 0.125
 
 @dataclass
 class Valuer:
-    """Results are pairs: the value that the store adds in a year, and the MWh taken out of it.
-
-    `on_valued` is called after each year that had to be run.
-    """
+    """Results are pairs: the value that the store adds in a year, and the MWh taken out of it."""
 
     markets: Markets
     spec: InvestmentSpec
-    on_valued: Callable[[], None] = lambda: None
     _known: dict[tuple[Prices, float, bool], Floats] = field(default_factory=dict)
 
     def pipeline(self, prices: Prices = HISTORY, capacity: float = 1.0) -> Pipeline:
@@ -52,7 +47,6 @@ class Valuer:
             years = pipeline.case.grid.years if prices.source else 1.0
             usable_mwh = pipeline.spec.store.energy_mwh - pipeline.spec.store.minimum_mwh
             self._known[key] = years * np.array([use.value, use.cycles * usable_mwh])
-            self.on_valued()
         return self._known[key]
 
     def at_capacity(self, capacity: float, foresight: bool) -> Floats:

@@ -11,6 +11,7 @@ from storagectl import jit
 from storagectl.archive.files import plain
 from storagectl.errors import InputError, is_interrupt
 from storagectl.memory import OverShareError
+from storagectl.outcomes.headline import scaling
 from storagectl.plugins import PluginError
 from storagectl.processes.case import Case
 from storagectl.progress import Progress
@@ -68,8 +69,10 @@ def _appraised(case: Case, task: Task) -> Result:
     latest["valuer"] = appraiser.valuer
     result = Result({"appraisal": appraiser.figures()}, warnings=assumption_warnings(appraiser))
     result.add(latest["staged"])
-    if "backtest" not in task.stages and appraiser.markets.on_data:
-        result.add(Result(warnings=appraiser.valuer.pipeline().model.replay.describe().warnings))
+    if appraiser.markets.on_data and "backtest" not in task.stages:
+        replay = appraiser.valuer.pipeline().model.replay
+        warnings = replay.describe().warnings + scaling("backtest", replay.grid).warnings
+        result.add(Result(warnings=warnings))
     return result
 
 

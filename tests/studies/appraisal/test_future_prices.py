@@ -296,3 +296,27 @@ def test_so_is_that_of_a_series_of_ones_own(history, tmp_path):
     quick, exact = (appraiser_of(spec, {"finance.every_year": each}) for each in (False, True))
     missed = quick.outcome("view").npv - exact.outcome("view").npv
     assert 0 < abs(missed) < 0.01 * exact.project.investment.capital
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("plant", [merchant, bidding])
+def test_the_tornado_and_the_break_even_spread_hold_where_years_are_interpolated(
+    history, tmp_path, plant
+):
+    spec = plant(history, scenarios={"view": {"spread": {2027: 1.0, 2034: 0.7}}})
+    spec["finance"] = FINANCE | {"lifetime_years": 12, "cost_per_kwh": 50, "every_year": False}
+    spec["finance"]["fade"] = {"per_year": 0.01, "per_cycle": 4e-5}
+    appraisal = storagectl.appraise(spec, runs_dir=tmp_path).summary["appraisal"]
+    assert appraisal["verdict"][-1] == "All of that is scaled up from 31 days of prices."
+
+    def exactly(factor):
+        scenario = {"spread": {2027: factor, 2034: 0.7 * factor}}
+        changed = appraiser_of(
+            spec | {"scenarios": {"view": scenario}}, ["finance.every_year=true"]
+        )
+        return pytest.approx(changed.outcome("view").npv, abs=0.01 * appraisal["capital_cost"])
+
+    moved = {each["input"]: each for each in appraisal["sensitivity"]}
+    assert moved["Price spread"]["low"]["npv"] == exactly(0.8)
+    assert exactly(appraisal["break_even"]["spread_factor"]) == 0
+    assert ("Reserve prices" in moved) == (plant is bidding)
