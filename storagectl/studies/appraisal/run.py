@@ -46,12 +46,9 @@ def appraise(appraiser: Appraiser, progress: Progress) -> Result:
     appraisal["break_even"] |= break_even_capital(project, earnings)
     appraisal["risks"] = largest_risks(appraisal)
     appraisal["verdict"] = verdict(appraisal, spec.currency)
-    if (days := result.figures["scaled_from_days"]) and not appraiser.views[
-        appraiser.lead
-    ].has_own_prices:
-        appraisal["verdict"].append(
-            f"All of that is scaled up from {length_words(days)} of prices."
-        )
+    days = result.figures["scaled_from_days"]
+    if days and not appraiser.views[appraiser.lead].has_own_prices:
+        appraisal["verdict"].insert(1, f"That is scaled up from {length_words(days)} of prices.")
     appraisal["leaves_out"] = LEAVES_OUT
 
     doubts = [*assumption_warnings(appraiser), *figure_warnings(scenarios, bool(project.debt))]

@@ -307,7 +307,7 @@ def test_the_tornado_and_the_break_even_spread_hold_where_years_are_interpolated
     spec["finance"] = FINANCE | {"lifetime_years": 12, "cost_per_kwh": 50, "every_year": False}
     spec["finance"]["fade"] = {"per_year": 0.01, "per_cycle": 4e-5}
     appraisal = storagectl.appraise(spec, runs_dir=tmp_path).summary["appraisal"]
-    assert appraisal["verdict"][-1] == "All of that is scaled up from 31 days of prices."
+    assert appraisal["verdict"][1] == "That is scaled up from 31 days of prices."
 
     def exactly(factor):
         scenario = {"spread": {2027: factor, 2034: 0.7 * factor}}
