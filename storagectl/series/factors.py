@@ -36,6 +36,11 @@ _CERTAIN_BEFORE = re.compile(rf"({_CERTAIN}){_OF}$")
 _NUMBER_BEFORE = re.compile(rf"(?<![a-z\d.,])({_NUMBER})s?{_OF}$")
 _AFTER = re.compile(rf",? ?(?:in )?({_TIMES} ?(?:{_ROUND})|{_CERTAIN})(?![\w.,^])")
 _OPENING = re.compile(r"(?:\(|\bin |\bof |[:=] ?)$")
+# A number after one of these says which one is meant.
+_NUMBERED = re.compile(
+    r"\b(?:turbine|wtg|wt|wea|wec|generator|inverter|meter|site|farm|park|plant|zone|node|bus|hub"
+    r"|area|hour|no\.?|nr\.?|p|t) ?#? ?$"
+)
 _NEAR = 60
 
 
@@ -44,11 +49,17 @@ class Factor(NamedTuple):
     doubtful: bool = False
 
 
-def around(before: str, after: str, is_speed: bool) -> Factor | None:
-    """The factor in the words on either side of a unit, or None if they leave it unclear."""
+def around(before: str, after: str, is_speed: bool, rates_plants: bool) -> Factor | None:
+    """The factor in the words on either side of a unit, or None if they leave it unclear.
+
+    If the unit `rates_plants`, as MW does, a bare number before it is more likely a plant's size.
+    """
     found = [Factor(_size(text)) for text in BRACKETED.findall(f"{before}|{after}")]
     before = before[-_NEAR:]
-    if (leading := _leading(before, is_speed, is_last=not after[:2].strip().isalpha())) is None:
+    leading = _leading(before, is_speed, is_last=not after[:2].strip().isalpha())
+    if rates_plants and leading != Factor(1.0) and _is_bare_number(before):
+        leading = Factor(1.0, doubtful=True)
+    if leading is None:
         return None
     if match := _AFTER.match(after):
         # Some who write "kW x10" mean that they have multiplied by ten.
@@ -78,6 +89,12 @@ def is_size(before: str) -> bool:
     )
 
 
+def _is_bare_number(before: str) -> bool:
+    """Whether the words end in a number, with no sign or word that makes it a factor."""
+    number = re.search(r"(?<![^ (:=])(?!000)\d+(?:[ .,']\d+)* ?$", before)
+    return bool(number and not re.search(rf"(?:\bin|\bof|\W{_TIMES}) $", before[: number.start()]))
+
+
 def _leading(before: str, is_speed: bool, is_last: bool) -> Factor | None:
     certain, number = _CERTAIN_BEFORE.search(before), _NUMBER_BEFORE.search(before)
     # The 000 of "1 000" is not the sign for thousands.
@@ -92,6 +109,8 @@ def _leading(before: str, is_speed: bool, is_last: bool) -> Factor | None:
     size, rest = _size(number[1]), before[: number.start()]
     if size == 1 or re.fullmatch(r"(19|20)\d\d", number[1]):
         return Factor(1.0)  # Prices are given in the money of a year.
+    if size > 1 and _NUMBERED.search(rest):
+        return Factor(1.0)
     is_round = bool(re.fullmatch(_ROUND, number[1]))
     if not _OPENING.search(rest):
         # Among other words, a number is a name, a height or a size, unless it is like a factor.

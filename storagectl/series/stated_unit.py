@@ -38,10 +38,13 @@ def stated_unit(
             remedy = f"Set {setting('unit')}: {ALL_CHOICES}."
             raise table.error(f"{problem} {remedy}", "unit") from None
         if unit and unit.doubtful:
-            notes.append(
-                f"{name} is read in units of {unit.name}, as '{shown(text)}' seems to say. "
-                f"Set {setting('unit')} to confirm or correct that."
+            reading = (
+                f"in {unit.name}, and the number in '{shown(text)}' is taken for a size"
+                if unit.scale == 1
+                else f"in units of {unit.name}, as '{shown(text)}' seems to say"
             )
+            remedy = f"Set {setting('unit')} to confirm or correct that."
+            notes.append(f"{name} is read {reading}. {remedy}")
         if unit:
             return unit.name
     for unit in units_above(table)[:1]:

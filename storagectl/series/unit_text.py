@@ -144,10 +144,11 @@ def find_unit(text: str) -> Unit | None:
         return None
     unit, match = found
     before, after = words[: match.start()], words[match.end() :]
+    # "kW/10min" is a mean over ten minutes.
     divided = _DIVISOR.match(words, match.end()) and not (
-        unit.per_interval and re.match(_AN_INTERVAL, after)
+        unit.quantity == "power" and re.match(_AN_INTERVAL, after)
     )
-    factor = factors.around(before, after, is_speed=unit.quantity == "speed")
+    factor = factors.around(before, after, unit.quantity == "speed", unit.name in ("MW", "GW"))
     if divided or factor is None or _has_other_money(unit, match):
         raise UnclearUnitError(text)
     return unit.scaled(factor.size, factor.doubtful)

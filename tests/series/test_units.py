@@ -105,7 +105,14 @@ def test_the_setting_takes_any_factor_and_overrides_an_unclear_heading(read):
         ("price_ct_kwh", "cents_per_kwh"),
         ("ws_100_mps", "m/s"),
         ("Speed at 10 m (m/s)", "m/s"),
-        ("Turbine 3 kW", "kW"),
+        *((heading, "kW") for heading in ("Turbine 3 kW", "Turbine 10 kW", "Power kW/10min")),
+        ("WTG 10 MW", "MW"),
+        ("Zone 10 $/MWh", "per_mwh"),
+        ("Price 2024 EUR/MWh", "per_mwh"),
+        ("Leistung [MW] 15 min", "MW"),
+        ("P50 MWh", "MWh"),
+        ("Wind (in 100 MW)", "100 MW"),
+        ("Wind (x 100 MW)", "100 MW"),
         ("3.6 MW turbine (kW)", "kW"),
         ("Farm (100 MW) output (pu)", "pu"),
         ("Wind (% of 100 MW)", "percent"),
@@ -134,15 +141,22 @@ def test_a_number_that_may_or_may_not_be_a_factor_is_refused(heading, read):
         read(file(heading))
 
 
+@pytest.mark.parametrize(
+    "heading", ["Wind farm (100 MW)", "Vestas V90 (2 MW)", "Max 100 MW", "Site 0.1 MW", "1,000 MW"]
+)
+def test_a_bare_number_of_megawatts_is_a_plants_size_with_a_warning(heading, read):
+    series = read(file(heading))
+    assert series.unit == "MW"
+    assert ["taken for a size" in note for note in series.notes] == [True]
+
+
 def test_a_factor_that_may_be_a_plants_size_is_warned_of(read):
-    assert "units of 100 MW" in read(file("Farm (100 MW)")).notes[0]
-    sized = read(file("Vestas V90 (2 MW)"))
-    assert (sized.unit, len(sized.notes)) == ("MW", 1)
+    assert "units of 10 kW" in read(file("Output (10 kW)")).notes[0]
     assert read(file("output", "最大 10万kW")).unit == ""
     assert read(file("speed", "Mast 7, wind (0.1 m/s)")).unit == "0.1 m/s"
     titled = read(file("output", "North farm (100 MW)"))
     assert titled.unit == ""
-    assert "100 MW above the table" in titled.notes[0]
+    assert not titled.notes
 
 
 def test_a_series_that_is_not_converted_may_be_in_any_unit(tmp_path):
