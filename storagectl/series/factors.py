@@ -38,8 +38,7 @@ _AFTER = re.compile(rf",? ?(?:in )?({_TIMES} ?(?:{_ROUND})|{_CERTAIN})(?![\w.,^]
 _OPENING = re.compile(r"(?:\(|\bin |\bof |[:=] ?)$")
 # A number after one of these says which one is meant.
 _NUMBERED = re.compile(
-    r"\b(?:turbine|wtg|wt|wea|wec|generator|inverter|meter|site|farm|park|plant|zone|node|bus|hub"
-    r"|area|hour|no\.?|nr\.?|p|t) ?#? ?$"
+    r"\b(?:turbine|wtg|wt|wea|wec|generator|inverter|meter|zone|node|bus|hub|hour|n[or]\.?) ?#? ?$"
 )
 _NEAR = 60
 
@@ -58,7 +57,7 @@ def around(before: str, after: str, is_speed: bool, rates_plants: bool) -> Facto
     before = before[-_NEAR:]
     leading = _leading(before, is_speed, is_last=not after[:2].strip().isalpha())
     if rates_plants and leading != Factor(1.0) and _is_bare_number(before):
-        leading = Factor(1.0, doubtful=True)
+        leading = Factor(min(leading.size, 1.0) if leading else 1.0, doubtful=True)
     if leading is None:
         return None
     if match := _AFTER.match(after):
@@ -90,9 +89,13 @@ def is_size(before: str) -> bool:
 
 
 def _is_bare_number(before: str) -> bool:
-    """Whether the words end in a number, with no sign or word that makes it a factor."""
+    """Whether the words end in a number, with no sign or word that makes it a factor.
+
+    Brackets with no name before them hold a unit and nothing else.
+    """
     number = re.search(r"(?<![^ (:=])(?!000)\d+(?:[ .,']\d+)* ?$", before)
-    return bool(number and not re.search(rf"(?:\bin|\bof|\W{_TIMES}) $", before[: number.start()]))
+    lead_in = rf"^\(+$|(?:\bin|\bof|\W{_TIMES}) $"
+    return bool(number and not re.search(lead_in, before[: number.start()]))
 
 
 def _leading(before: str, is_speed: bool, is_last: bool) -> Factor | None:

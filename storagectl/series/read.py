@@ -19,7 +19,7 @@ from storagectl.series.localise import to_utc
 from storagectl.series.regular import Series
 from storagectl.series.regularise import Readings, distinct, moment, regularise
 from storagectl.series.rows import Rows
-from storagectl.series.stated_unit import stated_unit, units_above
+from storagectl.series.stated_unit import doubt_of_energy, stated_unit, units_above
 from storagectl.series.summaries import without_summary
 from storagectl.series.table import Table, folded
 from storagectl.series.units import given_unit, speed_doubts
@@ -128,6 +128,7 @@ def series_of(
             readings, row_hours = hourly, round(hourly.times.size / readings.times.size)
     grid, values = regularise(readings, per_interval, notes)
     table, layout = first.reader.table, first.reader.layout
+    notes += [] if unit else doubt_of_energy(table, grid.step_hours)
     times = [table.names[column] for column in layout.used]
     guesses = table.guesses | {"time": times + ["a column for each hour"] * bool(layout.hours)}
     series = Series(

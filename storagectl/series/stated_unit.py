@@ -56,6 +56,14 @@ def stated_unit(
     return ""
 
 
+def doubt_of_energy(table: Table, step_hours: float) -> list[str]:
+    """For values with no unit. MWh above the table is the same as MW only if rows are hourly."""
+    if step_hours == 1 or [unit.name for unit in units_above(table)] != ["MWh"]:
+        return []
+    doubt = f"The MWh above the table in {table.sources[0]} is not taken for the values' unit."
+    return [f"{doubt} If they are MWh an interval and not MW, set {setting('unit')}."]
+
+
 def units_above(table: Table) -> tuple[Unit, ...]:
     """The different units that titles mention."""
     lines = _titles(table)

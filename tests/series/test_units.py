@@ -32,6 +32,7 @@ UNITS = [
     *(("power", text, 2000) for text in ("'000 MWh", "000s MWh", "thousand MWh", "百万kWh")),
     *(("power", text, 10) for text in ("万kW", "万\uff4bW", "万千瓦", "1e4 kW")),
     ("power", "MWh, thousands", 2000),
+    ("power", "0.1 MW", 0.1),
     ("power", "万kWh", 20),
     ("power", "10万kW", 100),
     ("power", "MW平均", 1),
@@ -142,7 +143,7 @@ def test_a_number_that_may_or_may_not_be_a_factor_is_refused(heading, read):
 
 
 @pytest.mark.parametrize(
-    "heading", ["Wind farm (100 MW)", "Vestas V90 (2 MW)", "Max 100 MW", "Site 0.1 MW", "1,000 MW"]
+    "heading", ["Wind farm (100 MW)", "Vestas V90 (2 MW)", "Max 100 MW", "1,000 MW"]
 )
 def test_a_bare_number_of_megawatts_is_a_plants_size_with_a_warning(heading, read):
     series = read(file(heading))
@@ -151,12 +152,17 @@ def test_a_bare_number_of_megawatts_is_a_plants_size_with_a_warning(heading, rea
 
 
 def test_a_factor_that_may_be_a_plants_size_is_warned_of(read):
+    assert "units of 0.1 MW" in read(file("Site 0.1 MW")).notes[0]
     assert "units of 10 kW" in read(file("Output (10 kW)")).notes[0]
     assert read(file("output", "最大 10万kW")).unit == ""
     assert read(file("speed", "Mast 7, wind (0.1 m/s)")).unit == "0.1 m/s"
     titled = read(file("output", "North farm (100 MW)"))
     assert titled.unit == ""
-    assert not titled.notes
+    assert "100 MW above the table" in titled.notes[0]
+
+
+def test_a_number_of_megawatts_in_a_row_of_units_is_a_factor(read):
+    assert read(file("output", below=",[10 MW]")).unit == "10 MW"
 
 
 def test_a_series_that_is_not_converted_may_be_in_any_unit(tmp_path):
@@ -188,3 +194,10 @@ def test_an_implausible_wind_is_warned_of_once(heading, value, warnings, read):
     assert ["implausible" in note for note in standardised(series, "speed").notes] == [
         True
     ] * warnings
+
+
+def test_energy_in_a_title_is_warned_of_unless_rows_are_hourly(read):
+    text = file("wind", "Output by source (MWh)")
+    assert ["MWh an interval" in note for note in read(text).notes] == [True]
+    assert not read(text, unit="MWh").notes
+    assert not read("\n".join(line for line in text.splitlines() if ":30" not in line)).notes
