@@ -36,6 +36,7 @@ from storagectl.series.summaries import pass_over, refuse_other_headings
 from storagectl.series.table import Table
 from storagectl.series.words import says
 from storagectl.spec.data import Data
+from storagectl.spec.values import LARGEST
 
 
 @dataclass
@@ -94,6 +95,8 @@ class WallClock:
     def _clock(self, column: int) -> Stamps:
         cells = self.table.cells(column)
         clock, numbers = parse_times_of_day(cells), plain_numbers(cells)
+        # Any such number is refused as no time, and a huge one would overflow before that.
+        numbers = numbers.clip(-LARGEST, LARGEST)
         known = ~np.isnan(numbers)
         if known.sum() >= clock.written.sum() and known.any():
             if (numbers[known] <= 1).all() and (numbers[known] % 1).any():
@@ -129,7 +132,9 @@ class WallClock:
             period = np.resize(np.arange(len(layout.hours), dtype=np.float64) + 1, rows.row.size)
             self._read_periods_of_day(rows, period, layout.hours[-1])
         elif layout.clock is None and layout.period is not None:
-            self._read_periods_of_day(rows, self._whole(rows, layout.period, 1, 300), layout.period)
+            first = self._first_period(rows, layout.period)
+            period = self._whole(rows, layout.period, first, 300) + 1 - first
+            self._read_periods_of_day(rows, period, layout.period)
         elif not np.isnan(parts).all():
             self._read_parts_of_hours(rows, parts)
         else:
@@ -213,6 +218,14 @@ class WallClock:
             )
             raise table.error(f"{problem} Set {setting('stamp')}.", "stamp")
         return False
+
+    def _first_period(self, rows: Rows, column: int) -> int:
+        """0 only if every day has one and days are of the usual length. Otherwise 0 is a slip."""
+        period = plain_numbers(self.table.cells(column))[rows.row]
+        days = np.unique(rows.day).size
+        usual = round(period.size / days)
+        from_zero = np.unique(rows.day[period == 0]).size == days and periods_a_day(usual) == usual
+        return 0 if from_zero else 1
 
     def _read_periods_of_day(self, rows: Rows, period: Floats, column: int) -> None:
         if (count := periods_a_day(period.max())) is None:

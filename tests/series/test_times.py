@@ -192,3 +192,23 @@ def test_days_that_follow_one_another_settle_the_order_and_say_so(pattern, read)
 def test_what_is_ambiguous_is_refused_with_the_setting(header, rows, zone, words, read):
     with pytest.raises(InputError, match=words):
         read(counting(f"{header},price", rows), zone)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_huge_hour_is_refused_without_an_overflow(read):
+    hours = [*range(1, 6), "1e308", *range(7, 25)]
+    with pytest.raises(InputError, match="'1e308', which is no real time"):
+        read(counting("date,hour,price", (f"2024-01-13,{hour}" for hour in hours)))
+
+
+@pytest.mark.parametrize("count", [24, 96])
+def test_periods_may_count_from_zero(count, read):
+    rows = (f"2024-01-{day},{period}" for day in (13, 14) for period in range(count))
+    expected = ("2024-01-13 00:00", 1440 / count, list(range(2 * count)))
+    assert outline(read(counting("date,period,price", rows))) == expected
+
+
+def test_a_stray_period_zero_shifts_nothing(read):
+    rows = (f"2024-01-13,{period}" for period in range(49))
+    with pytest.raises(InputError, match="whole number from 1"):
+        read(counting("date,period,price", rows))
