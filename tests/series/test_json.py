@@ -439,3 +439,18 @@ def test_limits_count_what_outer_records_repeat(module, limit, value, read, monk
     monkeypatch.setattr(module, limit, value)
     with pytest.raises(InputError, match="limited to"):
         read(reply)
+
+
+def test_a_placeholder_under_a_times_name_does_not_divide_the_day(read):
+    def cells(value):
+        unset = {"DateTimeForData": "0001-01-01T00:00:00"}
+        return [{"Area": "A", "Value": value} | unset, {"Area": "B", "Value": 0} | unset]
+
+    rows = [{"Start": utc(t), "Cells": cells(v)} for t, v in zip(STARTS, VALUES, strict=True)]
+    assert outline(read(json.dumps({"Rows": rows}), where={"Area": "A"})) == EXPECTED
+
+
+def test_a_key_that_says_per_unit_gives_the_unit(read):
+    rows = [{"from": utc(t), "price": 0.25, "perUnit": "KWH"} for t in STARTS]
+    series = read(json.dumps(rows))
+    assert (series.unit, series.notes) == ("kWh", ())

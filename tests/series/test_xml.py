@@ -158,3 +158,10 @@ CENTURY = document(period([(1, 5)], "PT1S")).replace("2024-07-02", "2124-07-02")
 def test_faults_name_their_cause(text, words, read):
     with pytest.raises(InputError, match=words):
         read(text)
+
+
+def test_the_date_around_numbered_hours_beats_those_of_the_envelope(read):
+    hours = "".join(f"<value period='{hour}'>{hour}.5</value>" for hour in range(24))
+    envelope = tag("date_from", "2024-07-02"), tag("earliest_date", "2014-12-01")
+    text = tag("list", *envelope, f"<day date='2024-07-02'>{hours}</day>")
+    assert outline(read(text, "Europe/Paris")) == (FIRST, 60, [hour + 0.5 for hour in range(24)])

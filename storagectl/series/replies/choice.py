@@ -7,6 +7,7 @@ from storagectl.series.replies.frames import Column, Frame
 from storagectl.series.replies.limits import ReplyError
 from storagectl.series.replies.shapes import KEY
 from storagectl.series.replies.words import parts, spellings
+from storagectl.series.stamps import parse_times_of_day
 from storagectl.series.table import folded
 from storagectl.series.words import says
 from storagectl.spec.data import Data
@@ -27,7 +28,15 @@ def counts_time(column: Column) -> bool:
 
 def divides_days(frame: Frame) -> bool:
     """Whether its rows could be the parts of a day that a record around them names."""
-    return any(counts_time(c) or (c.key == KEY and c.is_number) for c in frame.columns)
+    return any(
+        (counts_time(c) and _holds_hours(c)) or (c.key == KEY and c.is_number)
+        for c in frame.columns
+    )
+
+
+def _holds_hours(column: Column) -> bool:
+    """A key that is named as a time may hold only a placeholder, such as the year 1."""
+    return column.is_number or bool(parse_times_of_day(column.sample).written.any())
 
 
 def timed_frames(frames: list[Frame]) -> dict[Frame, int]:

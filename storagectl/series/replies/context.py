@@ -92,8 +92,15 @@ def _timing(frame: Frame, around: list[Inherited], named: set[str]) -> list[Inhe
         return dates + numbers
     if any(each.column.names & named for each in around if each.column.is_time):
         return numbers
+    # A date on an element around the rows is theirs, whatever dates the envelope has.
+    depths = [keys_in_common(each.column.path, frame.path) for each in dates]
+    nearest_dates = [
+        each for each, depth in zip(dates, depths, strict=True) if depth == max(depths)
+    ]
     # Hours are counted from a midnight. Any other time is that of the request, or in another zone.
-    days = [each for each in dates if not np.nansum(parse_stamps(each.column.sample).seconds)]
+    days = [
+        each for each in nearest_dates if not np.nansum(parse_stamps(each.column.sample).seconds)
+    ]
     if not days or any(not each.column.text.equals(days[0].column.text) for each in days):
         listed = abridged([each.column.key for each in dates])
         problem = f"Its rows have no dates, and it is unclear which day they are of, by {listed}."

@@ -14,7 +14,7 @@ from storagectl.series.replies.words import keys_in_common, parts, words
 
 _UNIT = {"unit", "units", "uom", "unidad", "einheit"}
 # These say nothing of which column a unit is for.
-_FILLERS = {"of", "measure", "measurement", "name", "code", "symbol", "attributes", "info"}
+_FILLERS = {"of", "per", "measure", "measurement", "name", "code", "symbol", "attributes", "info"}
 _FILLERS |= {"meta", "metadata", "header", "report", "parameter", "parameters", "properties"}
 # These say so only if some column is called by them.
 _VAGUE = {"price", "prices", "value", "values", "data"}
