@@ -51,7 +51,8 @@ def delimited_table(name: str, raw: bytes, data: Data) -> Table:
     if found.header_row and data.header_row is None:
         above = text[:_HEAD_CHARACTERS].split("\n", ends[found.first_row - 1])[:-1]
         titles = set(above) - set(above[ends[found.header_row - 1] - 1 :][:1])
-        text, left_out = one_section(text, separator, found.names[0], data.column, titles)
+        headings = rows[found.header_row - 1]
+        text, left_out = one_section(text, separator, headings, data.column, titles)
     if left_out:
         rows, ends = _head(text, separator)
         found = find_headings(name, rows, None)

@@ -15,6 +15,7 @@ from storagectl.series.undated import find_undated
 HEAD_ROWS = 400
 MAX_COLUMNS = 5000
 _MOST_ROWS_OF_UNITS = 2
+_LEAST_SPACED_COLUMNS = 4
 # With fewer dates than this in a column, the first few columns may name periods instead.
 _LEAST_DATES, _LABEL_COLUMNS = 3, 4
 # Titles are searched with many patterns, which a line of any length would make slow.
@@ -68,6 +69,7 @@ def find_headings(name: str, rows: list[list[str]], header_row: int | None) -> H
         header_row = full[-1] + 1 if full else 0
         group = rows[header_row - 2] if header_row > 1 else []
     cells = _with_groups(rows[header_row - 1], group) if header_row else [""] * width
+    cells = _over_their_values(cells, rows[first : first + 5])
     names = tuple(
         " ".join(cell.lstrip("#" * (index == 0)).split()) or f"column {index + 1}"
         for index, cell in enumerate(cells)
@@ -92,6 +94,17 @@ def _with_groups(names: list[str], above: list[str]) -> list[str]:
         f"{group} {name}" if name and counts[name] > 1 else name or label
         for name, label, group in zip(names, above, groups, strict=True)
     ]
+
+
+def _over_their_values(names: list[str], data: list[list[str]]) -> list[str]:
+    """Where doubled tabs line a table up for the eye, long headings have one, and so drift left."""
+    filled = sorted({k for row in data for k, cell in enumerate(row) if cell})
+    written = list(filter(None, names))
+    is_spaced = all(after - before > 1 for before, after in pairwise(filled))
+    if not (is_spaced and len(written) == len(filled) >= _LEAST_SPACED_COLUMNS):
+        return names
+    placed = dict(zip(filled, written, strict=True))
+    return [placed.get(k, "") for k in range(max(len(names), filled[-1] + 1))]
 
 
 def _preamble(rows: list[list[str]]) -> str:

@@ -57,7 +57,7 @@ _TIME_THEN_DATE = [rf"(?=00?:){_CLOCK}(?:{_ZONE})?,?\s+{date}" for date in _DATE
 _YEAR_LAST = rf"{_WEEKDAY}{_NAME} +(?P<day>00?) (?=00?:){_CLOCK}(?:{_ZONE})? (?P<year>0000)"
 _STAMPS = [re.compile(form, re.I) for form in (*_DATE_THEN_TIME, *_TIME_THEN_DATE, _YEAR_LAST)]
 _TIME_OF_DAY = re.compile(
-    rf"(?P<word>(?:he|hb|h|hr|hour(?:[ _]?(?:ending|beginning))?|stunde|hora|ora|heure)[ _.]?)?"
+    rf"(?P<word>(?:he|hb|h|hr|hour(?:[ _]?(?:ending|beginning))?|stunde|hora|ora|heure)[ _.]? ?)?"
     rf"{_CLOCK}\s?(?P<repeat>[abx*])?(?:[ _-]?q(?P<part>0)|{_TO}{_END_CLOCK})?(?:{_ZONE})?",
     re.I,
 )

@@ -12,7 +12,7 @@ _MOST_KINDS = 200
 
 
 def one_section(
-    text: str, separator: str, first_heading: str, column: str | None, titles: set[str]
+    text: str, separator: str, headings: list[str], column: str | None, titles: set[str]
 ) -> tuple[str, list[int]]:
     """The text with only the table that is wanted, and the lines on which the others began.
 
@@ -20,9 +20,14 @@ def one_section(
     column is wanted. The rest are blanked, so that lines keep their numbers. `titles` are
     lines that may start so too, such as a row of units.
     """
-    if not first_heading or re.search(r"\d", first_heading):
+    blanks, first = next(
+        ((k, cell.strip()) for k, cell in enumerate(headings) if cell.strip()), (0, "")
+    )
+    if not first or re.search(r"\d", first):
         return text, []
-    opening = rf'("?{re.escape(first_heading)}"? *{re.escape(separator)}[^\n]*)'
+    opening = (
+        rf'({re.escape(separator * blanks)}"?{re.escape(first)}"? *{re.escape(separator)}[^\n]*)'
+    )
     # Searching for a line end is several times quicker than for the start of a line.
     found = [*filter(None, [re.match(opening, text)]), *re.finditer(rf"\n{opening}", text)]
     starts = [(match.start(1), match[1]) for match in found if match[1] not in titles]

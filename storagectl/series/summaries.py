@@ -92,6 +92,9 @@ def _labels(table: Table, row: int) -> list[str]:
 def _time_columns(first_row: list[str]) -> list[int]:
     """Those up to a time of day, or else the first two that may be a date and an hour."""
     columns = [column for column, cell in enumerate(first_row) if _is_time(cell)]
+    # Beside a whole time stamp, a number is an identifier, and a word in its place is another.
+    if stamps := [c for c in columns if is_date(first_row[c]) and ":" in first_row[c]]:
+        return stamps[:1]
     count = next((k + 1 for k, column in enumerate(columns) if ":" in first_row[column]), 2)
     return columns[:count]
 

@@ -381,3 +381,28 @@ def test_a_very_long_title_is_searched_only_at_its_start(read):
 def test_times_with_points_are_still_times(read):
     times = local_times("2024-01-13", 96, None, "15min").strftime("%Y-%m-%d,%H.%M")
     assert outline(read(counting("Date,Time,price", times)))[1:] == (15, list(range(96)))
+
+
+def test_hours_that_are_padded_with_spaces(read):
+    rows = ([f"Hour  {hour + 1:02}", hour] for hour in range(24))
+    text = joined(["Market Date: 07/17/2024"], ["Publish Date: 07/16/2024"], ["", "Cleared"], *rows)
+    assert outline(read(text, "-05:00")) == ("2024-07-17 05:00", 60, list(range(24)))
+
+
+def test_tables_whose_first_column_is_blank_are_told_apart(read):
+    upper = [["", "Hour", "SOLAR", "WIND"], *(["", k + 1, 7, k] for k in range(24))]
+    lower = [["", "Hour", "THERMAL", "HYDRO"], *(["", k + 1, 7, 100 + k] for k in range(24))]
+    text = joined(["07/17/24", "", "Renewables"], *upper, [""], ["", "", "All"], *lower)
+    assert outline(read(text, column="WIND")) == ("2024-07-17 00:00", 60, list(range(24)))
+
+
+def test_a_name_in_a_column_of_identifiers_begins_no_summary(read):
+    rows = (f"{name},2024-07-17 0{hour}:00" for hour, name in enumerate([7, 7, "Maxwell"]))
+    series = read(counting("site,time,price", rows), column="price")
+    assert outline(series) == ("2024-07-17 00:00", 60, [0, 1, 2])
+
+
+def test_headings_that_are_lined_up_with_tabs_go_with_their_values(read):
+    rows = "".join(f"\t{k + 1}\t\t900\t\t{k}\t\t7\n" for k in range(24))
+    text = f"07/17/24\t\tOutput\n\tHour\t\tGEOTHERMAL\tWIND TOTAL\tSOLAR PV\t\t\n{rows}"
+    assert outline(read(text, column="WIND TOTAL")) == ("2024-07-17 00:00", 60, list(range(24)))
