@@ -3,10 +3,11 @@
 import numpy as np
 
 from storagectl.errors import InputError, shown
+from storagectl.series.across import time_columns
 from storagectl.series.faults import refusal, setting
 from storagectl.series.layout import Layout
 from storagectl.series.numbers import number_share
-from storagectl.series.table import Table
+from storagectl.series.table import Table, folded
 
 _MOST_LISTED = 40
 
@@ -48,8 +49,28 @@ def abridged(values: list[str], most: int = _MOST_LISTED) -> str:
     return ", ".join(map(shown, values[:most])) + more
 
 
+def _code_apart(table: Table, layout: Layout, rows: tuple[int, int], read: str) -> str:
+    """The first column of a few whole numbers, such as a station's, in which the rows differ."""
+    for column in candidates(table, layout, [read]):
+        cells = table.cells(column)
+        codes = [value for value in cells.distinct()[0] if value]
+        is_code = len(codes) <= min(_MOST_LISTED, len(table) / 2) and all(map(str.isdecimal, codes))
+        if is_code and cells[rows[0]] != cells[rows[1]]:
+            return f"{shown(table.names[column])} ({abridged(codes, 12)})"
+    return ""
+
+
+def refuse_label_as_column(table: Table, name: str) -> None:
+    """Where each row holds a day's values, a series is named in a row and not in a heading."""
+    for column in range(min(time_columns(table.names), default=0)):
+        if folded(name) in map(folded, table.cells(column).distinct()[0]):
+            choice = f"{shown(table.names[column])}={shown(name, 100)}"
+            remedy = f"Leave out {setting('column')}, and set {setting('where')} to '{choice}'."
+            raise table.error(f"{shown(name, 100)} names a row. {remedy}", "column")
+
+
 def conflict(
-    table: Table, layout: Layout, when: str, rows: tuple[int, int], other: str
+    table: Table, layout: Layout, when: str, rows: tuple[int, int], other: str, column: str
 ) -> InputError:
     """Two rows give one time different values: say which column tells them apart."""
     apart = {
@@ -62,6 +83,8 @@ def conflict(
         remedy = (
             f"Remove one, or check {setting('timezone')}, {setting('time')} and {setting('sheet')}."
         )
+        if code := _code_apart(table, layout, rows, column):
+            remedy += f" If {code} tells them apart, choose with {setting('where')}."
         return refusal(table.place(rows[1]), f"{problem} {remedy}")
     choices = "; or ".join(
         f"{shown(name)}: {abridged(values, 12)}" for name, values in list(apart.items())[:3]

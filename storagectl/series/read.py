@@ -61,19 +61,13 @@ def read_tables(data: Data) -> tuple[list[Table], list[str]]:
     usable = [t for t in found if t.names and len(t) and all(map(t.matching, wanted))]
     if not usable:
         for table in (table for table in found if table.names):
+            if data.column and not table.matching(data.column):
+                columns.refuse_label_as_column(table, data.column)
             for name in wanted:
                 table.find(name, "column" if name == data.column else "where")
         remedy = f"Check {setting('separator')}, and write dates as 2024-01-31 18:00."
         place = found[0].sources[0] if found else display_path(data.paths()[0])
         raise refusal(place, f"It has no rows with a date and a value. {remedy}", "file")
-    used = {id(table) for table in usable}
-    unused = [table.sources[0] for table in found if id(table) not in used]
-    notes = [f"Left out, for lack of the data: {columns.abridged(unused, 5)}."] * bool(unused)
-    noted = [table for table in usable if table.notes]
-    notes += noted[0].notes if noted else ()
-    if len(noted) > 1:
-        notes[-1] += f" Parts of other files or sheets are left out too: {len(noted) - 1:,}."
-    notes += dict.fromkeys(warning for table in found for warning in table.warnings)
 
     alike = defaultdict(list)
     for table in usable:
@@ -87,7 +81,18 @@ def read_tables(data: Data) -> tuple[list[Table], list[str]]:
             values = before.cells(before.find(name, "where")).distinct()[0]
             hint = suggest(value, filter(None, values[:5000])) if any(values) else "It is empty."
             raise before.error(f"No row has {shown(name)} = {shown(value)}. {hint}", "where")
-    return tables, notes
+    return tables, _notes(found, usable)
+
+
+def _notes(found: list[Table], usable: list[Table]) -> list[str]:
+    used = {id(table) for table in usable}
+    unused = [table.sources[0] for table in found if id(table) not in used]
+    notes = [f"Left out, for lack of the data: {columns.abridged(unused, 5)}."] * bool(unused)
+    partial = [table for table in usable if table.omissions]
+    notes += partial[0].omissions if partial else ()
+    if len(partial) > 1:
+        notes[-1] += f" Parts of other files or sheets are left out too: {len(partial) - 1:,}."
+    return [*notes, *dict.fromkeys(warning for table in found for warning in table.warnings)]
 
 
 def series_of(
@@ -183,9 +188,10 @@ def _merged(parts: list[_Part], notes: list[str]) -> Readings:
         return parts[owner[index]].reader.table.place(rows[index])
 
     def conflict(one: int, other: int) -> InputError:
-        reader = parts[owner[other]].reader
+        part = parts[owner[other]]
+        table, layout = part.reader.table, part.reader.layout
         pair = rows[one if owner[one] == owner[other] else other], rows[other]
-        return columns.conflict(reader.table, reader.layout, moment(times[one]), pair, place(one))
+        return columns.conflict(table, layout, moment(times[one]), pair, place(one), part.column)
 
     kept = distinct(times, values, conflict)
     if twice := int(np.sum(~np.isnan(values)) - np.sum(~np.isnan(values[kept]))):

@@ -46,7 +46,7 @@ def without_summary(table: Table) -> Table:
     if not summaries:
         return table
     note = f"The summary below the data is left out, from {table.place(start)}."
-    return replace(table.take(np.arange(start)), notes=(*table.notes, note))
+    return replace(table.take(np.arange(start)), omissions=(*table.omissions, note))
 
 
 def pass_over(table: Table, timed: Mask, valued: Mask, at: Ints) -> list[str]:

@@ -30,9 +30,9 @@ class Table:
     preamble: str = ""  # what stood above the headings
     units: tuple[str, ...] = ()  # a second row of headings, if there was one
     guesses: dict[str, str | int] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()  # on parts of the file that were left out
+    omissions: tuple[str, ...] = ()  # where parts were left out; told for only one file of many
     labels: frozenset[str] = frozenset()  # columns that say what rows are of, even if in numbers
-    warnings: tuple[str, ...] = ()  # about the file as a whole
+    warnings: tuple[str, ...] = ()  # all are told, but each only once
     _cells: dict[int, Cells] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:

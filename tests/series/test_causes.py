@@ -6,7 +6,7 @@ import pytest
 
 from storagectl.errors import InputError
 from storagectl.spec.load import load_spec
-from tests.series.forms import CLEAN, CLEAN_READ, outline
+from tests.series.forms import CLEAN, CLEAN_READ, counting, outline
 from tests.series.test_containers import zipped
 
 SPEC = "storage:\n  power_mw: 1\n"
@@ -57,3 +57,18 @@ def test_specs(text, words, tmp_path):
     (tmp_path / "spec.yaml").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=words):
         load_spec(tmp_path / "spec.yaml")
+
+
+def test_a_numbered_run_is_offered_when_times_repeat(read):
+    rows = (f"2024-01-13 0{hour}:00,{run}" for hour in range(4) for run in (0, 1))
+    text = counting("time,INTERVENTION,price", rows)
+    with pytest.raises(InputError, match=r"If INTERVENTION \(0, 1\) tells them apart"):
+        read(text, column="price")
+    assert read(text, column="price", where={"INTERVENTION": 0}).values.tolist() == [0, 2, 4, 6]
+
+
+def test_a_rows_label_that_is_given_as_the_column(read):
+    hours = ",".join(map(str, range(1, 25)))
+    text = f"Prices of 2024-01-13\n,{hours}\nSpain,{hours}\nPortugal,{hours}\n"
+    with pytest.raises(InputError, match=r"Spain names a row.*'column 1=Spain'"):
+        read(text, column="Spain")
