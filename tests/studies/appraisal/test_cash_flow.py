@@ -287,8 +287,9 @@ def test_the_verdict_has_the_three_changes_that_would_leave_least():
             left[f"{name.lower()} {words}"] = net_present_value(other)
     worst = sorted(left, key=left.get)[:3]
     assert appraisal["risks"] == [{"risk": r, "npv": pytest.approx(left[r])} for r in worst]
-    first, second, *_, last = appraisal["verdict"]
+    first, scaled, second, *_, last = appraisal["verdict"]
     assert first.startswith("In the scenario base, the store pays")
     assert "81,000 EUR of capital after the grant" in first
+    assert scaled == "That is scaled up from 1 day of prices."
     assert second == "It pays in 1 of the 2 scenarios."
     assert all(risk in last for risk in worst)
