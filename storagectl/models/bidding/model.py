@@ -162,7 +162,8 @@ class Bidding(Model):
         if foresight:
             run, without = replayer.foresight()
         else:
-            run, without = replayer.policy(self.spec.lead_policy), replayer.without_store
+            (policy,) = self.spec.headline_only().policies
+            run, without = replayer.policy(policy), replayer.without_store
         totals = run.totals(without)
         cycles = totals["cycles"] / self.replay.years
         return YearlyUse(float(totals["storage_value_per_year"]), float(cycles))

@@ -286,7 +286,7 @@ class Merchant(Model):
     def yearly_use(self, on_data: bool, foresight: bool) -> YearlyUse:
         if (recurring := self._recurring(on_data)) is not self:
             return recurring.yearly_use(on_data, foresight)
-        policy = self.spec.lead_policy
+        (policy,) = self.spec.headline_only().policies
         if on_data:
             replayer = self.replayer
             replay = replayer.foresight if foresight else partial(replayer.replay_policy, policy)
@@ -294,7 +294,7 @@ class Merchant(Model):
         elif foresight:
             return self._foresight_of_the_model()
         else:
-            totals = self._expected_values(Progress(), with_flows=True)[policy]
+            totals = self._expected_values(Progress(), with_flows=True)[str(policy)]
             years = self.case.grid.years
         return YearlyUse(totals["storage_value_per_year"], totals["cycles"] / years)
 

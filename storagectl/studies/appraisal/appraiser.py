@@ -13,7 +13,14 @@ from storagectl.spec.base import Spec
 from storagectl.spec.finance import Finance
 from storagectl.spec.investment import InvestmentSpec, appraisal_complaints
 from storagectl.studies.appraisal.cash_flow import Project, cash_flow
-from storagectl.studies.appraisal.life import NO_CHANGE, Change, Life
+from storagectl.studies.appraisal.life import (
+    NO_CHANGE,
+    Change,
+    ExactLife,
+    Life,
+    ReshapedLife,
+    SeriesLife,
+)
 from storagectl.studies.appraisal.markets import Markets
 from storagectl.studies.appraisal.measures import measures
 from storagectl.studies.appraisal.scenarios import view_of
@@ -69,7 +76,7 @@ class Appraiser:
         self.project = Project(Investment.of(spec), self.spec.finance or Finance())
         years = range(self.spec.start_year, self.spec.start_year + self.project.life)
         self.views = {
-            name: view_of(name, scenario, years, case.inputs, markets.grid)
+            name: view_of(name, scenario, years, case.inputs, markets.grid, markets.held_months)
             for name, scenario in self.spec.views.items()
         }
         self.lead = next(iter(self.views))
@@ -80,8 +87,8 @@ class Appraiser:
             view, every_year = self.views[name], self.project.finance.every_year
             if every_year is None:
                 every_year = self._is_quick and not view.has_own_prices
-            life = Life(self.valuer, self.project, view, every_year, foresight)
-            self._lives[name, foresight] = life
+            kind = ExactLife if every_year else SeriesLife if view.has_own_prices else ReshapedLife
+            self._lives[name, foresight] = kind(self.valuer, self.project, view, foresight)
         return self._lives[name, foresight]
 
     def outcome(self, name: str, foresight: bool = False) -> Outcome:

@@ -88,6 +88,11 @@ def _on_scenarios(appraiser: Appraiser) -> Iterator[str]:
             "Every scenario keeps today's reserve prices for the whole life. Those markets are "
             "small, and prices fall as batteries fill them. Add a scenario with ancillary."
         )
+    if inputs.schedules and not all(each.data for each in scenarios):
+        yield (
+            f"Years built from history keep {' and '.join(inputs.schedules)} as it stood then, for "
+            "the whole life. Its later dates are not used, so a payment that ends goes on here."
+        )
     if spec.horizon.step >= DAY and any(each.spread for each in scenarios):
         yield "A spread scales prices within the day, so with a step of a day it changes nothing."
     if (

@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 
 from storagectl.arrays import Floats
+from storagectl.clock import DAY
 from storagectl.processes.calibration import calibrate
 from storagectl.processes.case import Case
 from storagectl.processes.inputs import Inputs
@@ -21,6 +22,7 @@ from storagectl.timegrid import TimeGrid
 
 # Cases keep their forecasts, which serve stores of any size. Keeping few bounds the memory.
 _CASES_KEPT = 6
+_LEAST_DAYS_OF_A_MONTH = 14
 
 
 class Markets:
@@ -46,6 +48,15 @@ class Markets:
         if self.on_data:
             return self.observed.on(self.grid)
         return expected_prices(self.case.chain("price"))
+
+    @cached_property
+    def held_months(self) -> list[int]:
+        """The months, from 0, of which `grid` has enough prices to stand for the whole."""
+        known = ~np.isnan(self.usual_prices)
+        if self.on_data:
+            known &= ~self.case.inputs.missing(self.grid)
+        days = np.bincount(self.grid.calendar.month, known, 12) * (self.grid.step / DAY)
+        return np.flatnonzero(days >= min(_LEAST_DAYS_OF_A_MONTH, days.max())).tolist()
 
     def own_prices(self, name: str) -> OwnPrices:
         if name not in self._own:

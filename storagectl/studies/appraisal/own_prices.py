@@ -70,7 +70,7 @@ class OwnPrices:
         grid = TimeGrid.between(start - YEAR // step * step, end, step, zone)
         values = self.prices.on(grid)
         if self.past_prices and self.has_run_up:
-            before = grid.times < self.prices.grid.start
+            before = grid.times < min(self.prices.grid.start, start)
             values[before] = _carried(self.past_prices, self.source, grid).values[before]
         prices = replace(self.prices, grid=grid, values=values)
 

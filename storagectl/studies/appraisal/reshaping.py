@@ -33,12 +33,14 @@ class Reshaping:
         months = np.arange(first, month[-1] + 1)
         sums = np.bincount(month[known] - first, values[known], months.size)
         counts = np.bincount(month[known] - first, minlength=months.size)
-        shifts, year = np.zeros(months.size), (months - first) // 12
+        shifts, year = np.full(months.size, np.nan), (months - first) // 12
         for mean in prices.means:
             for each in np.unique(year):
                 chosen = np.isin(months % 12, mean.months) & (year == each)
                 if count := counts[chosen].sum():
                     shifts[chosen] = mean.price - sums[chosen].sum() / count
+        # A month that has too few prices to be given a mean moves with its neighbour.
+        shifts = pd.Series(shifts).ffill().bfill().fillna(0.0).to_numpy()
         return cls(prices.spread, first, shifts + prices.offset)
 
     def pivot(self, grid: TimeGrid, centres: Floats) -> Floats:

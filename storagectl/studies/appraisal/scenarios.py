@@ -17,8 +17,9 @@ from storagectl.spec.scenarios import Scenario
 from storagectl.timegrid import TimeGrid
 
 _MONTHS = tuple(range(12))
-# A year of a consultant's series stands for itself if it has this many days of prices.
-_LEAST_DAYS = 300
+# A year of a series stands for itself with the first many days of prices, and under the second is
+# warned of.
+_LEAST_DAYS, _NEARLY_ALL_DAYS = 300, 350
 
 
 class Mean(NamedTuple):
@@ -59,8 +60,10 @@ class View:
         return self.blends[0][0][1].source is not None
 
 
-def view_of(name: str, scenario: Scenario, years: range, inputs: Inputs, grid: TimeGrid) -> View:
-    """`grid` has the periods of history, or of the model, that stand for a year."""
+def view_of(
+    name: str, scenario: Scenario, years: range, inputs: Inputs, grid: TimeGrid, held: list[int]
+) -> View:
+    """`grid` has the periods of history, or of the model, and these hold the months `held`."""
     key, warnings = f"scenarios.{name}", list[str]()
     shapes = [
         Prices(_in_year(scenario.spread, year, 1.0), _in_year(scenario.ancillary, year, 1.0))
@@ -71,7 +74,7 @@ def view_of(name: str, scenario: Scenario, years: range, inputs: Inputs, grid: T
         means = (Mean(_MONTHS, _in_year(scenario.mean, year, 0.0)) for year in years)
         blends = [((1.0, replace(s, means=(m,))),) for s, m in zip(shapes, means, strict=True)]
     if scenario.curve:
-        curve, held = inputs.curves[name], sorted(set(grid.calendar.month.tolist()))
+        curve = inputs.curves[name]
         covered = range(curve.first_month // 12, curve.last_month // 12 + 1)
         whole = curve.first_month <= 12 * years[0], curve.last_month >= 12 * years[-1] + 11
         warnings += _coverage(f"{key}.curve", curve.span(), covered, years, *whole)
@@ -79,13 +82,13 @@ def view_of(name: str, scenario: Scenario, years: range, inputs: Inputs, grid: T
         blends = [_on_held_months(shape, means, held) for shape, means in by_year]
     if scenario.data:
         series = inputs.futures[name]
-        known = _usable_years(f"{key}.data", series, grid)
-        span, covered = series.grid.in_zone(grid.zone).span(), range(known[0], known[-1] + 1)
-        whole = known[0] <= years[0], known[-1] >= years[-1]
+        days = _days_by_year(f"{key}.data", series, grid)
+        least = _LEAST_DAYS if max(days.values()) >= _LEAST_DAYS else max(days.values()) / 2
+        known = [year for year in days if days[year] >= least]
+        span, covered = series.grid.in_zone(grid.zone).span(), range(min(days), max(days) + 1)
+        whole = covered[0] <= years[0], covered[-1] >= years[-1]
         warnings += _coverage(f"{key}.data", span, covered, years, *whole)
-        if lacking := [year for year in years if year in covered and year not in known]:
-            listed = shown(", ".join(map(str, lacking)))
-            warnings.append(f"{key}.data lacks most of {listed}. Earnings then are interpolated.")
+        warnings += _thin_years(f"{key}.data", days, known, [y for y in years if y in covered])
         blends = [_between(s, name, year, known) for s, year in zip(shapes, years, strict=True)]
     return View(name, years, blends, warnings)
 
@@ -145,7 +148,8 @@ def _on_held_months(shape: Prices, means: list[Mean], held: list[int]) -> Blend:
     return tuple(parts)
 
 
-def _usable_years(key: str, series: Series, grid: TimeGrid) -> list[int]:
+def _days_by_year(key: str, series: Series, grid: TimeGrid) -> dict[int, float]:
+    """The days of prices in each calendar year, but for a few hours at either end."""
     if series.grid.step > grid.step:
         problem = f"{key} has a step of {format_step(series.grid.step)}, which is longer than"
         remedy = "Lengthen horizon.step, or give mean prices by the month as a curve."
@@ -153,7 +157,22 @@ def _usable_years(key: str, series: Series, grid: TimeGrid) -> list[int]:
     clock = series.grid.in_zone(grid.zone).clock[~np.isnan(series.values)]
     years, steps = np.unique(clock.year, return_counts=True)
     days = steps * (series.grid.step / DAY)
-    return [int(year) for year in years[days >= min(_LEAST_DAYS, days.max())]]
+    return {
+        int(year): float(count)
+        for year, count in zip(years, days, strict=True)
+        if count >= min(2, days.max())
+    }
+
+
+def _thin_years(
+    key: str, days: Mapping[int, float], known: list[int], years: list[int]
+) -> Iterator[str]:
+    if lacking := [year for year in years if year not in known]:
+        listed = shown(", ".join(map(str, lacking)))
+        yield f"{key} has too few prices in {listed}, so earnings then are taken from other years."
+    if short := [year for year in years if year in known and days[year] < _NEARLY_ALL_DAYS]:
+        listed = shown(", ".join(f"{days[year]:.0f} days of {year}" for year in short))
+        yield f"{key} has prices for only {listed}. Earnings are scaled up to the whole year."
 
 
 def _between(shape: Prices, name: str, year: int, known: list[int]) -> Blend:

@@ -45,7 +45,8 @@ def _months_of(markets: Markets, blend: Blend) -> pd.DataFrame:
     if blend[0][1].source:
         weighted = [weight * table for (weight, _), table in zip(blend, tables, strict=True)]
         return sum(weighted[1:], weighted[0]).reset_index()
-    return pd.concat(tables).sort_index().reset_index()
+    # A month of which history has a few days goes by its stand-in.
+    return pd.concat(tables).groupby(level=0).last().reset_index()
 
 
 def _by_month(markets: Markets, prices: Prices) -> pd.DataFrame:

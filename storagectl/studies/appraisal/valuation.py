@@ -12,8 +12,17 @@ from storagectl.stages import Command, Pipeline, stages_for
 from storagectl.studies.appraisal.markets import Markets
 from storagectl.studies.appraisal.scenarios import HISTORY, Blend, Prices
 
-# The effect of capacity is measured at shares this far apart.
-_CAPACITY_STEP = 0.125
+# Years are run at shares of the new capacity that are this far apart.
+_CAPACITY_STEP = 0.15
+
+
+def nearest_capacity(capacity: float) -> float:
+    """Among those that years are run at."""
+    return _capacity_after(min(round((1 - capacity) / _CAPACITY_STEP), int(1 / _CAPACITY_STEP)))
+
+
+def _capacity_after(steps: int) -> float:
+    return max(1 - steps * _CAPACITY_STEP, 0.0)
 
 
 @dataclass
@@ -49,22 +58,15 @@ class Valuer:
             self._known[key] = years * np.array([use.value, use.cycles * usable_mwh])
         return self._known[key]
 
-    def at_capacity(self, capacity: float, foresight: bool) -> Floats:
-        """The results at this share of the capacity over those of a new store, at history's prices.
-
-        Where history gives no usable ratio, as when nothing is earned, it is the share itself.
-        """
-        steps = (1 - capacity) / _CAPACITY_STEP
-        around = sorted({1 - _CAPACITY_STEP * edge(steps) for edge in (math.floor, math.ceil)})
-        ratios = np.array([self._measured(share, foresight) for share in around])
-        return np.array([np.interp(capacity, around, column) for column in ratios.T])
-
-    def _measured(self, capacity: float, foresight: bool) -> Floats:
-        if not 0 < capacity < 1:
-            return np.full(2, capacity)
-        new, faded = (self.run(HISTORY, share, foresight) for share in (1.0, capacity))
-        ratios = np.divide(faded, new, out=np.zeros(2), where=new != 0)
-        return np.where((ratios > capacity / 4) & (ratios < 2), ratios, capacity)
+    def between_capacities(self, blend: Blend, capacity: float, foresight: bool) -> Floats:
+        """The `year`, interpolated between the two nearest of a few capacities."""
+        steps = round((1 - capacity) / _CAPACITY_STEP, 9)
+        more, less = (_capacity_after(edge(steps)) for edge in (math.floor, math.ceil))
+        upper = self.year(blend, more, foresight)
+        if more == less:
+            return upper
+        lower = self.year(blend, less, foresight) if less else np.zeros(2)
+        return lower + (upper - lower) * (capacity - less) / (more - less)
 
     def _is_replayed(self, prices: Prices) -> bool:
         return self.markets.on_data or prices.source is not None

@@ -320,3 +320,63 @@ def test_the_tornado_and_the_break_even_spread_hold_where_years_are_interpolated
     assert moved["Price spread"]["low"]["npv"] == exactly(0.8)
     assert exactly(appraisal["break_even"]["spread_factor"]) == 0
     assert ("Reserve prices" in moved) == (plant is bidding)
+
+
+def test_a_series_that_begins_late_is_not_filled_with_history(history, tmp_path):
+    flat = merchant(history, scenarios=own_prices(tmp_path, np.full(4 * 306, 50.0), "2027-03-01"))
+    assert first_year(flat, foresight=True) == 0
+    assert any("only 306 days of 2027" in text for text in assumption_warnings(appraiser_of(flat)))
+
+
+def test_a_thin_year_of_a_series_is_named_as_the_cause(history, tmp_path):
+    prices = noisy_prices(3 * 365 + 1)
+    prices[400:900] = np.nan
+    found = assumption_warnings(
+        appraiser_of(merchant(history, scenarios=own_prices(tmp_path, prices)))
+    )
+    assert any("too few prices in 2027," in text for text in found)
+    assert not any("start_year" in text for text in found)
+
+
+def test_a_month_that_history_barely_has_is_stood_in_for(tmp_path):
+    file = write_history(tmp_path / "long.csv", noisy_prices(92))
+    view = curve_file(tmp_path, [f"2027-{m:02},{200 if m == 4 else 30}" for m in range(1, 13)])
+    spec = merchant(file, scenarios={"view": view})
+    longer = spec | {"backtest": WINDOW | {"end": "2023-04-02"}}
+    assert first_year(longer, foresight=True) == pytest.approx(
+        first_year(spec, foresight=True), 0.04
+    )
+    assert monthly_means(appraiser_of(longer))[2027][4] == pytest.approx(200)
+
+
+def test_a_dated_schedule_is_warned_of(history):
+    spec = merchant(
+        history, grid={"export_fee_per_mwh": {"data": {"file": history, "column": "reserve"}}}
+    )
+    assert any("later dates are not used" in t for t in assumption_warnings(appraiser_of(spec)))
+
+
+def test_a_policy_of_ones_own_is_appraised(history):
+    def by_price(step):
+        return np.where(step.price > 60, 1.0, -1.0)
+
+    spec = merchant(history, policies=[by_price])
+    assert first_year(spec, "base") == pytest.approx(backtested(spec, "by_price"))
+
+
+@pytest.mark.slow
+def test_capacity_matters_as_it_does_at_the_scenarios_prices(tmp_path):
+    """At history's prices reserves take all of the power, and the energy hardly matters."""
+    file = write_history(tmp_path / "rich.csv", noisy_prices(90), reserve=40.0)
+    spec = bidding(file, scenarios={"view": {"ancillary": {2027: 1, 2029: 0.02}}})
+    spec["ancillary"] = {"quoted": spec["ancillary"]["quoted"] | {"max_mw": 1}}
+    spec["storage"] = STORAGE | {"energy_mwh": 6}
+    spec["finance"] = FINANCE | {
+        "lifetime_years": 15,
+        "cost_per_kwh": 30,
+        "fade": {"per_year": 0.03},
+    }
+    quick, exact = (appraiser_of(spec, {"finance.every_year": each}) for each in (False, True))
+    ours, theirs = (each.outcome("view").operation["earnings"] for each in (quick, exact))
+    assert theirs.iloc[-1] < 0.8 * theirs[2]
+    assert list(ours) == pytest.approx(list(theirs), rel=0.02)
