@@ -51,6 +51,10 @@ class InvestmentSpec(Spec):
     def sells_reserves(self) -> bool:
         return False
 
+    def coarsened(self) -> Self:
+        """A spec whose replays are quicker and earn almost the same; or this one, if none is."""
+        return self
+
     def with_reserve_prices(self, factor: float) -> Self:
         """The same spec, with any reserve prices that it spells out multiplied."""
         return self

@@ -42,6 +42,7 @@ BREAKDOWN_POLICIES: tuple[PolicyName, ...] = ("naive", "dual_threshold", "triple
 _HEEDLESS = ("naive", "daily_cycle", "price_extremes")
 # These plan over the whole day, so they can save a daily cap's allowance for its best hours.
 _PLAN_THE_DAY = ("optimal", "timetable", "deterministic")
+_COARSE_CELLS = 24
 
 
 def _policy(raw: Any, _: ValidatorFunctionWrapHandler) -> str:
@@ -120,6 +121,15 @@ class MerchantSpec(InvestmentSpec):
     def recurring(self) -> Self:
         """The same spec, less what happens only once. Yearly figures are of this."""
         return self.model_copy(update={"storage": self.storage.recurring()})
+
+    def coarsened(self) -> Self:
+        """Plans only steer, so a lone store loses little with a few cells for each step's move."""
+        storage, hours = self.storage, self.horizon.step / HOUR
+        is_quick = storage.energy_mwh <= _COARSE_CELLS / 4 * hours * min(storage.level_rates())
+        has_limits = storage.max_cycles_per_day or storage.max_cycles_per_year
+        if self.solver.levels or self.generation or has_limits or not is_quick:
+            return self
+        return self.model_copy(update={"solver": Solver(levels=_COARSE_CELLS + 1)})
 
     def without_price_forecasts(self) -> Self:
         if not getattr(self.price, "forecast", None):

@@ -72,7 +72,10 @@ class Appraiser:
     def __init__(self, case: Case, spec: Spec, valuer: Valuer | None = None) -> None:
         self.case, self.spec = case, appraisable(spec)
         self.markets = markets = case.shared("markets", lambda: Markets(case))
-        self.valuer = valuer or Valuer(markets, self.spec)
+        exact = bool(self.spec.finance and self.spec.finance.every_year)
+        self.valuer = (
+            valuer if valuer and valuer.exact == exact else Valuer(markets, self.spec, exact)
+        )
         self.project = Project(Investment.of(spec), self.spec.finance or Finance())
         years = range(self.spec.start_year, self.spec.start_year + self.project.life)
         self.views = {

@@ -129,7 +129,9 @@ def on_each_year_of_history(appraiser: Appraiser, progress: Progress) -> Result:
             about["overlaps_calibration"] = any(a < grid.end and b > grid.start for a, b in fitted)
             change = Change()
             if not _is_same_history(markets.grid, grid):
-                change = Change(valuer=Valuer(Markets(case, grid), appraiser.spec))
+                change = Change(
+                    valuer=Valuer(Markets(case, grid), appraiser.spec, appraiser.valuer.exact)
+                )
             try:
                 for name in names:
                     figures = appraiser.varied(name, None, change).figures()

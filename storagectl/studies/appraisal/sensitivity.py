@@ -101,7 +101,7 @@ def _moves(appraiser: Appraiser, sign: int) -> Iterator[tuple[str, Move]]:
     if spec.sells_reserves:
         yield "Reserve prices", Move(by_half, change=Change(reserves=half))
     store = spec.store.with_efficiency(sign * _EFFICIENCY)
-    changed = Valuer(markets, spec.model_copy(update={"storage": store}))
+    changed = Valuer(markets, spec.model_copy(update={"storage": store}), appraiser.valuer.exact)
     gain = math.prod(store.efficiencies) - math.prod(spec.store.efficiencies)
     yield "Efficiency", Move(points(round(abs(gain), 3)), change=Change(valuer=changed))
 

@@ -14,6 +14,7 @@ from storagectl.studies.appraisal.scenarios import HISTORY, Blend, Prices
 
 # Years are run at shares of the new capacity that are this far apart.
 _CAPACITY_STEP = 0.15
+_LONG_REPLAY = 4000  # steps
 
 
 def nearest_capacity(capacity: float) -> float:
@@ -27,16 +28,24 @@ def _capacity_after(steps: int) -> float:
 
 @dataclass
 class Valuer:
-    """Results are pairs: the value that the store adds in a year, and the MWh taken out of it."""
+    """Results are pairs: the value that the store adds in a year, and the MWh taken out of it.
+
+    Unless it is `exact`, long replays plan on a coarser grid, but for the new store's of history.
+    """
 
     markets: Markets
     spec: InvestmentSpec
+    exact: bool = False
     _known: dict[tuple[Prices, float, bool], Floats] = field(default_factory=dict)
 
     def pipeline(self, prices: Prices = HISTORY, capacity: float = 1.0) -> Pipeline:
         spec = self.spec
         if capacity != 1:
             spec = spec.model_copy(update={"storage": spec.store.faded(capacity)})
+        is_long = prices.source or self.markets.grid.periods >= _LONG_REPLAY
+        is_first = (prices, capacity) == (HISTORY, 1.0)
+        if self._is_replayed(prices) and is_long and not (self.exact or is_first):
+            spec = spec.coarsened()
         case = self.markets.case_for(spec, prices)
         stage: Command = "backtest" if self._is_replayed(prices) else "solve"
         return Pipeline(case.spec, stages_for(stage, case.spec), case)
