@@ -66,7 +66,7 @@ class _Sheet:
         self.book, self.cells = book, book.add_worksheet(name)
         self._formats: dict[str, Any] = {}
         self.cells.set_column(0, 0, 36)
-        self.cells.set_column(1, 250, 14)
+        self.cells.set_column(1, 250, 17)
 
     def text(self, row: int, column: int, text: str, **look: Any) -> None:
         text = printable(text)
