@@ -1,7 +1,7 @@
 """A regular grid of periods, and where each falls on the local calendar."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
 from typing import Self
 
@@ -109,6 +109,12 @@ class Calendar:
     weekend: Mask
     hour: Ints  # of the day; the same as `slot` when steps are longer than an hour
     slot: Ints  # the step of the day
+
+
+def year_bounds(year: int, zone: tzinfo) -> tuple[datetime, datetime]:
+    """The start and end of a local calendar year, in UTC."""
+    start, end = (datetime(each, 1, 1, tzinfo=zone).astimezone(UTC) for each in (year, year + 1))
+    return start, end
 
 
 def slots_per_day(step: timedelta) -> int:

@@ -3,7 +3,7 @@
 import atexit
 import gc
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -13,10 +13,7 @@ from storagectl.cli.inspect import inspect
 from storagectl.cli.invocation import FAILED, Invocation, command
 from storagectl.cli.options import RUNS, Debug, RunsDir, Settings, SpecFile, Threads
 from storagectl.cli.streams import complain, flush_output, prepare_streams
-from storagectl.cli.studies import appraise, size, sweep
-
-if TYPE_CHECKING:
-    from storagectl.stages import Command
+from storagectl.cli.studies import sweep
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -70,10 +67,12 @@ def check(
 app.command()(command(inspect))
 
 
-def _add_stage_command(name: "Command", summary: str) -> None:
+def _add_spec_command(name: str, summary: str) -> None:
+    """One that runs a spec through the public function of the same name."""
+
     @app.command(name, help=summary)
     @command
-    def stage(
+    def run_spec(
         current: Invocation,
         spec: SpecFile,
         settings: Settings = None,
@@ -82,23 +81,24 @@ def _add_stage_command(name: "Command", summary: str) -> None:
     ) -> None:
         from storagectl import api
 
-        run = api.execute(
-            name, spec, settings or (), runs_dir=runs_dir, threads=threads, progress=current
-        )
+        work = getattr(api, name)
+        run = work(spec, settings or (), runs_dir=runs_dir, threads=threads, progress=current)
         current.show_run(run)
 
 
-_add_stage_command("run", "Solve, and do every other stage that the spec has a section for.")
-_add_stage_command("calibrate", "Fit the processes, and set each beside its data.")
-_add_stage_command("lattice", "Build the finite chains, and set each beside its process.")
-_add_stage_command("solve", "Find the optimal policy and its expected value.")
-_add_stage_command("simulate", "Solve, then run the policy on random paths.")
-_add_stage_command("backtest", "Replay the policy on observed data, beside perfect foresight.")
+_add_spec_command("run", "Solve, and do every other stage that the spec has a section for.")
+_add_spec_command("calibrate", "Fit the processes, and set each beside its data.")
+_add_spec_command("lattice", "Build the finite chains, and set each beside its process.")
+_add_spec_command("solve", "Find the optimal policy and its expected value.")
+_add_spec_command("simulate", "Solve, then run the policy on random paths.")
+_add_spec_command("backtest", "Replay the policy on observed data, beside perfect foresight.")
 
 
 app.command()(command(sweep))
-app.command()(command(size))
-app.command()(command(appraise))
+_add_spec_command("size", "Find the energy and power that earn most after their cost.")
+_add_spec_command(
+    "appraise", "Find the cash flow of the store's whole life, under each view of future prices."
+)
 app.command()(command(advise))
 
 

@@ -1,4 +1,4 @@
-"""The `sweep`, `size` and `appraise` commands."""
+"""The `sweep` command."""
 
 import re
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from storagectl.cli.invocation import FAILED, Invocation
-from storagectl.cli.options import RUNS, RunsDir, Settings, SpecFile, Threads
+from storagectl.cli.options import RUNS, RunsDir, Settings, Threads
 from storagectl.errors import InputError, shown
 
 
@@ -49,34 +49,6 @@ def sweep(
     current.show_run(run)
     if run.summary["sweep"]["failed"]:
         raise typer.Exit(FAILED)
-
-
-def size(
-    current: Invocation,
-    spec: SpecFile,
-    settings: Settings = None,
-    runs_dir: RunsDir = RUNS,
-    threads: Threads = None,
-) -> None:
-    """Find the energy and power that earn most after their cost."""
-    from storagectl import api
-
-    run = api.size(spec, settings or (), runs_dir=runs_dir, threads=threads, progress=current)
-    current.show_run(run)
-
-
-def appraise(
-    current: Invocation,
-    spec: SpecFile,
-    settings: Settings = None,
-    runs_dir: RunsDir = RUNS,
-    threads: Threads = None,
-) -> None:
-    """Find the cash flow of the store's whole life, under each view of future prices."""
-    from storagectl import api
-
-    run = api.appraise(spec, settings or (), runs_dir=runs_dir, threads=threads, progress=current)
-    current.show_run(run)
 
 
 def _as_setting(axis: str) -> str:

@@ -4,7 +4,7 @@ A model that cannot match the data that it has seen will not match others. The s
 much the store's earnings vary from week to week, and foresight carries that to other years.
 """
 
-from datetime import UTC, datetime
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from storagectl.processes.calibration import LEAST_DAYS
 from storagectl.processes.case import Case
 from storagectl.progress import Progress
 from storagectl.result import Result
-from storagectl.timegrid import YEAR, TimeGrid
+from storagectl.timegrid import YEAR, TimeGrid, year_bounds
 
 # A longer replay takes a sample of the weeks that comes to about this many steps.
 _MOST_STEPS, _LEAST_WEEKS = 20_000, 12
@@ -169,10 +169,7 @@ def _years(case: Case, share: float) -> list[Year]:
     """Each calendar year in the files, valued at this share of what foresight earns in it."""
     grid, zone, years = case.inputs.series["price"].grid, case.grid.zone, {}
     for year in range(grid.start.year, grid.end.year + 1)[-_MOST_YEARS:]:
-        start, end = (
-            datetime(each, 1, 1, tzinfo=zone).astimezone(UTC) for each in (year, year + 1)
-        )
-        span = _with_data(case, start, end)
+        span = _with_data(case, *year_bounds(year, zone))
         if (days := _days_of_data(case, span)) >= _LEAST_DAYS_OF_A_YEAR:
             years[year] = span, round(days)
     return [

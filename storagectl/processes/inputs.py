@@ -84,16 +84,21 @@ def read_inputs(spec: Spec, already_read: dict[str, Series] | None = None) -> In
             inputs.others[key] = series = _other_series(spec, key, block, already_read)
             inputs.files.update(series.files)
         except InputError as error:
-            faults += (replace(f, key=key + f.key.removeprefix("data")) for f in error.faults)
+            faults += _of_block(key, error)
     for name, scenario in getattr(spec, "scenarios", {}).items():
         key = f"scenarios.{name}.{'curve' if scenario.curve else 'data'}"
         try:
             _read_scenario(spec, name, scenario, inputs, already_read)
         except InputError as error:
-            faults += (replace(f, key=key + f.key.removeprefix("data")) for f in error.faults)
+            faults += _of_block(key, error)
     if faults:
         raise InputError(*faults)
     return inputs
+
+
+def _of_block(key: str, error: InputError) -> list[Fault]:
+    """The reader's faults, whose keys begin with `data`, as those of the block at `key`."""
+    return [replace(fault, key=key + fault.key.removeprefix("data")) for fault in error.faults]
 
 
 def _read_scenario(

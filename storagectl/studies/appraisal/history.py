@@ -1,6 +1,6 @@
 """The periods that stand for a future year: a window of history, or the model's horizon."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from storagectl.processes.spec import process_specs
 from storagectl.series.regular import Series
 from storagectl.spec.costs import Basis
 from storagectl.spec.investment import InvestmentSpec
-from storagectl.timegrid import YEAR, TimeGrid
+from storagectl.timegrid import YEAR, TimeGrid, year_bounds
 
 _LEAST_DAYS_OF_A_YEAR, _MOST_YEARS = 120, 10
 
@@ -56,7 +56,7 @@ def history_years(case: Case, prices: Series) -> dict[int, TimeGrid]:
     """The calendar years that the files hold much of, if they are several."""
     data, found = observed_grid(case, prices), {}
     for year in range(data.start.year, data.end.year + 1)[-_MOST_YEARS - 1 :]:
-        grid = within(data, *year_bounds(year, data))
+        grid = within(data, *year_bounds(year, data.zone))
         if grid.periods and days_of_data(case, prices, grid) >= _LEAST_DAYS_OF_A_YEAR:
             found[year] = grid
     return found if len(found) > 1 else {}
@@ -65,12 +65,6 @@ def history_years(case: Case, prices: Series) -> dict[int, TimeGrid]:
 def days_of_data(case: Case, prices: Series, grid: TimeGrid) -> float:
     missing = case.inputs.missing(grid) | np.isnan(prices.on(grid))
     return float(np.sum(~missing) * (grid.step / DAY))
-
-
-def year_bounds(year: int, grid: TimeGrid) -> tuple[datetime, datetime]:
-    """In UTC, by the grid's clock."""
-    start, end = (datetime(each, 1, 1, tzinfo=grid.zone) for each in (year, year + 1))
-    return start.astimezone(UTC), end.astimezone(UTC)
 
 
 def within(grid: TimeGrid, start: datetime, end: datetime) -> TimeGrid:

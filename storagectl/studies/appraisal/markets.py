@@ -14,11 +14,11 @@ from storagectl.processes.inputs import Inputs
 from storagectl.series.regular import Series
 from storagectl.spec.investment import InvestmentSpec
 from storagectl.spec.time import Calibration
-from storagectl.studies.appraisal.history import basis_of, history_grid, year_bounds
+from storagectl.studies.appraisal.history import basis_of, history_grid
 from storagectl.studies.appraisal.own_prices import OwnPrices
 from storagectl.studies.appraisal.reshaping import ReshapedProcess, Reshaping, expected_prices
 from storagectl.studies.appraisal.scenarios import HISTORY, Prices
-from storagectl.timegrid import TimeGrid
+from storagectl.timegrid import TimeGrid, year_bounds
 
 # Cases keep their forecasts, which serve stores of any size. Keeping few bounds the memory.
 _CASES_KEPT = 6
@@ -77,7 +77,7 @@ class Markets:
         if prices.source is None:
             return self.grid, self.usual_prices
         name, year = prices.source
-        grid = TimeGrid.between(*year_bounds(year, self.grid), self.grid.step, self.grid.zone)
+        grid = TimeGrid.between(*year_bounds(year, self.grid.zone), self.grid.step, self.grid.zone)
         return grid, self.case.inputs.futures[name].on(grid)
 
     def _spec_for(self, spec: InvestmentSpec, prices: Prices) -> InvestmentSpec:

@@ -19,8 +19,8 @@ from storagectl.processes.spec import process_specs
 from storagectl.series.regular import Series
 from storagectl.spec.investment import InvestmentSpec
 from storagectl.spec.time import Calibration
-from storagectl.studies.appraisal.history import observed_grid, within, year_bounds
-from storagectl.timegrid import YEAR, TimeGrid
+from storagectl.studies.appraisal.history import observed_grid, within
+from storagectl.timegrid import YEAR, TimeGrid, year_bounds
 
 _DAYS_IN_A_YEAR = 365.2425
 
@@ -48,7 +48,7 @@ class OwnPrices:
 
     def spec_in(self, spec: InvestmentSpec, year: int) -> InvestmentSpec:
         """Forecasts of history's prices say nothing of these, and only `markov` follows them."""
-        start, end = year_bounds(year, self.source)
+        start, end = year_bounds(year, self.source.zone)
         window = Calibration(start=start - YEAR, end=start)
         if not self.has_run_up and self.prices.grid.start > start - LEAST_DAYS * DAY:
             window = Calibration(start=start, end=end)
@@ -65,7 +65,7 @@ class OwnPrices:
     def inputs_in(self, year: int) -> Inputs:
         """From a year before that one to its end."""
         past, key = self.case.inputs, self.spec.price_key
-        start, end = year_bounds(year, self.source)
+        start, end = year_bounds(year, self.source.zone)
         step, zone = self.source.step, self.source.zone
         grid = TimeGrid.between(start - YEAR // step * step, end, step, zone)
         values = self.prices.on(grid)
