@@ -10,7 +10,7 @@ import numpy as np
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import threads
 from storagectl.models.merchant.model import Merchant
-from storagectl.models.merchant.solver.bellman import ChainArrays
+from storagectl.models.merchant.solver.chains import ChainArrays
 from storagectl.models.merchant.solver.value_function import ValueFunction
 from storagectl.spec.load import load_spec
 from storagectl.spec.overlay import Overrides

@@ -59,10 +59,22 @@ def _store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.none(array, types.intp, _LANES), build
 
 
+def _broadcast(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _spread_from(_: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        return _broadcast(builder, builder.load(builder.gep(data, [arguments[1]])))
+
+    return _LANES(array, types.intp), build
+
+
 def _spread(_: Any, number: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+        return _broadcast(builder, arguments[0])
 
     return _LANES(types.float64), build
 
@@ -83,6 +95,13 @@ def _selection(comparison: str) -> Callable[..., Any]:
         return _LANES(*[_LANES] * 4), build
 
     return cast(Callable[..., Any], intrinsic(select))
+
+
+def _greater(_: Any, left: Any, right: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments), *arguments)
+
+    return _LANES(_LANES, _LANES), build
 
 
 def _total(_: Any, lanes: Any) -> Any:
@@ -115,6 +134,8 @@ def _store_uncompiled(array: Floats, index: int, lanes: Floats) -> None:
 load: Callable[..., Any]
 store: Callable[..., None]
 spread: Callable[..., Any]
+spread_from: Callable[..., Any]  # an array's element, in every lane
+greater: Callable[..., Any]
 total: Callable[..., float]
 # Written as operators, a product of two spread numbers would be taken apart and spread again.
 multiply_add: Callable[..., Any]
@@ -123,12 +144,14 @@ if_equal: Callable[..., Any]
 
 if COMPILING:
     load, store, spread, total = map(intrinsic, (_load, _store, _spread, _total))
+    spread_from, greater = intrinsic(_spread_from), intrinsic(_greater)
     multiply_add, if_above, if_equal = intrinsic(_multiply_add), _selection(">"), _selection("==")
     _arithmetic(operator.add, "fadd")
     _arithmetic(operator.sub, "fsub")
     _arithmetic(operator.mul, "fmul")
 else:
     # Lanes are then arrays of eight.
+    spread_from, greater = lambda array, index: np.full(WIDTH, array[index]), np.maximum
     load, store, spread, total, multiply_add, if_above, if_equal = (
         lambda array, index: array[index : index + WIDTH].copy(),
         _store_uncompiled,

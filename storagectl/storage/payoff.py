@@ -152,3 +152,22 @@ def kinks(plant: Plant, generation: float, rates: Rates) -> tuple[float, ...]:
     cheapest_source = generation if uses_farm_first else plant.import_limit * plant.line_efficiency
     source_spent = min(max(move_for(plant, cheapest_source), line_full), highest)
     return lowest, min(line_full, 0.0), max(line_full, 0.0), source_spent, highest
+
+
+@inline_kernel
+def kinks_at_any_price(plant: Plant, generation: float) -> tuple[float, ...]:
+    """As `kinks`, with every move that is one at some price."""
+    lowest, highest = move_range(plant, generation)
+    line_full = min(max(move_for(plant, generation - plant.export_limit), lowest), highest)
+    farm_spent = min(move_for(plant, generation), highest)
+    line_spent = min(move_for(plant, plant.import_limit * plant.line_efficiency), highest)
+    surplus_spent = max(line_full, 0.0)
+    return (
+        lowest,
+        min(line_full, 0.0),
+        0.0,
+        min(surplus_spent, line_spent),
+        min(max(surplus_spent, line_spent), farm_spent),
+        max(farm_spent, line_spent),
+        highest,
+    )

@@ -1,6 +1,7 @@
 """Replaying a policy on observed data, beside perfect foresight."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from storagectl.models.merchant.planner import Information, Planner
 from storagectl.models.merchant.policies.base import Policy
 from storagectl.models.merchant.policies.user import UserPolicy
 from storagectl.models.merchant.solver.problem import Problem
+from storagectl.models.merchant.solver.side_by_side import StateWeights
 from storagectl.models.merchant.solver.value_function import ValueBlock
 from storagectl.outcomes.tables import dispatch_table
 from storagectl.plugins import Plugin
@@ -108,7 +110,13 @@ class Backtest:
                 continue
             problem = planner.problem(window, pacer.shadow_price if pacer else 0.0)
             information = self._inform(problem, window, now)
-            policy = planner.policy(name, problem)
+            at = StateWeights(
+                *map(
+                    np.ascontiguousarray,
+                    (information.price_weights, information.generation_weights),
+                )
+            )
+            policy = planner.policy(name, replace(problem, looked_up_at=at))
             operator = policy.rule.operator
             blocks = [information.at_observed_states(block) for block in policy.blocks(len(window))]
             if pacer:

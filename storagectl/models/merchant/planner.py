@@ -46,6 +46,8 @@ class Information:
             slice(block.periods.start, None),
             block.continuation.shape,
         )
+        if nodes == winds == 1:
+            return block
         by_price = self.price_weights[rows][:periods, None] @ block.continuation.reshape(
             periods, nodes, -1
         )

@@ -29,5 +29,5 @@ def solved_blocks(
     problem: Problem, value_function: ValueFunction | None, stop: int
 ) -> Iterator[ValueBlock]:
     if stop < problem.grid.periods:
-        return iter(problem.solve(keep=stop).opening)
+        return iter(problem.solve(keep=stop, at=problem.looked_up_at).opening)
     return (value_function or problem.solve(keep=0)).blocks()

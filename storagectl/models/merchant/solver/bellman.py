@@ -11,12 +11,12 @@ second line. Under a daily cap on cycles the state also holds the allowance left
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from storagectl.arrays import Floats, Ints
 from storagectl.jit import inline_kernel, inner_kernel, kernel, parallel_kernel, prange, threads
+from storagectl.models.merchant.solver.chains import ChainArrays, price_at
 from storagectl.models.merchant.solver.every_move import average_under_cap, renew
 from storagectl.models.merchant.solver.maximise import average_over_jumps, fill
 from storagectl.models.merchant.solver.tabulated import maximise_table
@@ -28,27 +28,6 @@ from storagectl.storage.terms import Terms, penalty_at, plant_in
 _BLOCK_ROWS = 7
 # Below this much work a period, in units of one level, threads cost more than they save.
 _WORTH_THREADS = 8000
-
-
-class ChainArrays(NamedTuple):
-    """The chains as kernels take them. Row t of a `_phase` picks the matrix from t to t + 1."""
-
-    prices: Floats  # [period, price node], as expected when acting and before jumps
-    price_matrices: Floats
-    price_phase: Ints
-    jump_sizes: Floats  # ascending
-    jump_weights: Floats
-    generation: Floats  # [period, generation node], MWh
-    generation_matrices: Floats
-    generation_phase: Ints
-    shifts: Floats  # [period, generation node]: what the farm's output adds to the price
-    limits: tuple[float, float]  # the floor and cap of that sum
-    # Per MWh generated [period, price node, generation node, jump]. It has one generation node
-    # unless the price depends on that, and no jump if there is no support.
-    support: Floats
-    terms: Terms
-    # In place of the plant's own payoff: [period, price node, generation node], then a table.
-    payoffs: Floats | None = None
 
 
 def induct(
@@ -177,7 +156,7 @@ def _maximise_row(
                 continuation[k] -= penalty_at(terms[0], k // count * cell)
         if len(kept):
             _copy(continuation, kept[0, node, wind])
-        price = _within(prices[node] + shifts[wind], limits)
+        price = price_at(prices[node], shifts[wind], limits)
         paid_on_top = support[node, min(wind, support.shape[1] - 1)]
         if payoffs is not None:
             if allowances is None:
@@ -228,12 +207,10 @@ def _values_at(
     plant, (nodes, winds, _) = plant_in(widest, arrays.terms[period]), continuation.shape
     values = np.zeros((nodes, winds, starts.size))
     for wind in range(winds):
-        offered = arrays.generation[period, wind]
+        offered, shift = arrays.generation[period, wind], arrays.shifts[period, wind]
         for node in range(nodes):
             support = arrays.support[period, node, min(wind, arrays.support.shape[2] - 1)]
-            price = _within(
-                arrays.prices[period, node] + arrays.shifts[period, wind], arrays.limits
-            )
+            price = price_at(arrays.prices[period, node], shift, arrays.limits)
             for jump in range(arrays.jump_sizes.size):
                 paid = max(price + arrays.jump_sizes[jump], plant.price_floor)
                 rates = rates_at(plant, paid, support[jump] if support.size else 0.0)
@@ -244,11 +221,6 @@ def _values_at(
                     )  # fmt: skip
                     values[node, wind, k] += arrays.jump_weights[jump] * total
     return values
-
-
-@inline_kernel
-def _within(price: float, limits: tuple[float, float]) -> float:
-    return min(max(price, limits[0]), limits[1])
 
 
 @inline_kernel

@@ -1,12 +1,41 @@
 """The price and generation chains, as the operator knows them when acting."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from storagectl.arrays import Floats, Ints
+from storagectl.jit import inline_kernel
 from storagectl.lattice.chain import Chain
-from storagectl.models.merchant.solver.bellman import ChainArrays
 from storagectl.storage.payoff import Plant
 from storagectl.storage.terms import Terms, has_support, support_per_mwh
+
+
+class ChainArrays(NamedTuple):
+    """The chains as kernels take them. Row t of a `_phase` picks the matrix from t to t + 1."""
+
+    prices: Floats  # [period, price node], as expected when acting and before jumps
+    price_matrices: Floats
+    price_phase: Ints
+    jump_sizes: Floats  # ascending
+    jump_weights: Floats
+    generation: Floats  # [period, generation node], MWh
+    generation_matrices: Floats
+    generation_phase: Ints
+    shifts: Floats  # [period, generation node]: what the farm's output adds to the price
+    limits: tuple[float, float]  # the floor and cap of that sum
+    # Per MWh generated [period, price node, generation node, jump]. It has one generation node
+    # unless the price depends on that, and no jump if there is no support.
+    support: Floats
+    terms: Terms
+    # In place of the plant's own payoff: [period, price node, generation node], then a table.
+    payoffs: Floats | None = None
+
+
+@inline_kernel
+def price_at(price: float, shift: float, limits: tuple[float, float]) -> float:
+    """A node's price with what the farm's output adds, as far as the floor and cap allow."""
+    return min(max(price + shift, limits[0]), limits[1])
 
 
 def chain_arrays(

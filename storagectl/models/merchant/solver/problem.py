@@ -9,8 +9,8 @@ import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.lattice.chain import Chain
-from storagectl.models.merchant.solver.bellman import ChainArrays
-from storagectl.models.merchant.solver.chains import chain_arrays
+from storagectl.models.merchant.solver.chains import ChainArrays, chain_arrays
+from storagectl.models.merchant.solver.side_by_side import StateWeights
 from storagectl.models.merchant.solver.value_function import ValueFunction
 from storagectl.progress import Advance, unwatched
 from storagectl.storage.payoff import Plant
@@ -57,6 +57,8 @@ class Problem:
     # In a backtest: the same problem if price and generation were at their recent averages.
     on_averages: Callable[[], "Problem"] | None = None
     payoffs: Floats | None = None  # as `ChainArrays` has them
+    # In a backtest: the states at which the first periods' continuation values will be looked up.
+    looked_up_at: StateWeights | None = None
 
     @cached_property
     def arrays(self) -> ChainArrays:
@@ -75,9 +77,11 @@ class Problem:
         """As a planner sees it who is charged this for each MWh delivered."""
         return replace(self, plant=priced(self.plant, shadow_price))
 
-    def solve(self, keep: int = 1, advance: Advance = unwatched) -> ValueFunction:
+    def solve(
+        self, keep: int = 1, advance: Advance = unwatched, at: StateWeights | None = None
+    ) -> ValueFunction:
         return ValueFunction(
-            self.plant, self.arrays, self.discount, self.level_count, self.ending, keep, advance
+            self.plant, self.arrays, self.discount, self.level_count, self.ending, keep, advance, at
         )
 
     def part(self, start: int, stop: int, ending: Ending) -> "Problem":

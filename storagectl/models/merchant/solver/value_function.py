@@ -11,7 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from storagectl.arrays import Floats
-from storagectl.models.merchant.solver.bellman import ChainArrays, induct, values_at
+from storagectl.models.merchant.solver.bellman import induct, values_at
+from storagectl.models.merchant.solver.chains import ChainArrays
+from storagectl.models.merchant.solver.side_by_side import StateWeights, induct_side_by_side, suits
 from storagectl.progress import Advance, unwatched
 from storagectl.storage.allowance import allowance_count, grid_states
 from storagectl.storage.payoff import Plant
@@ -39,7 +41,10 @@ class ValueBlock:
 
 
 class ValueFunction:
-    """Solves on being made. The first `keep` periods stay at hand, as `opening`."""
+    """Solves on being made. The first `keep` periods stay at hand, as `opening`.
+
+    One who needs only those, and only `at` some states, may get their weighted mean there.
+    """
 
     def __init__(
         self,
@@ -50,6 +55,7 @@ class ValueFunction:
         ending: Ending,
         keep: int = 1,
         advance: Advance = unwatched,
+        at: StateWeights | None = None,
     ) -> None:
         self.plant, self.arrays, self.discount = plant, arrays, discount
         self.levels = np.linspace(0.0, plant.capacity, level_count)
@@ -57,14 +63,19 @@ class ValueFunction:
         self._shape = (arrays.prices.shape[1], arrays.generation.shape[1], level_count * count)
         self._last: list[ValueBlock] = []
         values, periods = self._terminal_values(ending)
-        opening = np.empty((min(keep, periods), *self._shape))
+        self._side_by_side = suits(plant, arrays, level_count)
         self._checkpoints: list[tuple[range, Floats]] = []
-        length = block_length(periods, math.prod(self._shape))
-        for start in reversed(range(0, periods, length)):
-            span = range(start, min(start + length, periods))
-            self._checkpoints.append((span, values))
-            values = induct(plant, arrays, discount, count, span, values, opening[start:])
-            advance(len(span))
+        if at and self._side_by_side:
+            opening = np.zeros((min(keep, periods), 1, 1, level_count))
+            induct_side_by_side(plant, arrays, discount, range(periods), values, opening, at)
+        else:
+            opening = np.empty((min(keep, periods), *self._shape))
+            length = block_length(periods, math.prod(self._shape))
+            for start in reversed(range(0, periods, length)):
+                span = range(start, min(start + length, periods))
+                self._checkpoints.append((span, values))
+                values = self._induct(span, values, opening[start:])
+                advance(len(span))
         self.opening = [ValueBlock(range(len(opening)), self.levels, opening)] * (periods > 0)
         self.opening += self._last * (keep > periods)
 
@@ -80,11 +91,14 @@ class ValueFunction:
         longest = max((len(span) for span, _ in self._checkpoints), default=0)
         continuation = np.empty((longest, *self._shape))
         for span, values in reversed(self._checkpoints):
-            induct(
-                self.plant, self.arrays, self.discount, self._allowances, span, values, continuation
-            )
+            self._induct(span, values, continuation)
             yield ValueBlock(span, self.levels, continuation[: len(span)])
         yield from self._last
+
+    def _induct(self, span: range, values: Floats, kept: Floats) -> Floats:
+        if self._side_by_side:
+            return induct_side_by_side(self.plant, self.arrays, self.discount, span, values, kept)
+        return induct(self.plant, self.arrays, self.discount, self._allowances, span, values, kept)
 
     def _terminal_values(self, ending: Ending) -> tuple[Floats, int]:
         """The values from which induction on the even grid starts, and their period."""
