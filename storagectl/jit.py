@@ -2,7 +2,8 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from functools import cache, wraps
@@ -30,6 +31,9 @@ _SETTINGS = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper
 
 # With NUMBA_DISABLE_JIT=1 kernels run as plain Python, for a debugger.
 COMPILING = not numba.config.DISABLE_JIT
+
+# So many jobs may wait for each thread, to keep it busy while the maker of jobs is slow.
+JOBS_A_THREAD = 8
 
 prange: Callable[[int], range] = numba.prange
 _PARALLEL_TURN = threading.Lock()
@@ -96,11 +100,32 @@ def share_out(work: Callable[[int, int], None], items: int, least: int) -> None:
     For kernels that need to meet only at the end, this saves compiling a `prange`.
     """
     parts = max(min(thread_count(), items // least), 1)
+    if parts == 1:
+        work(0, items)
+        return
     edges = [items * part // parts for part in range(parts + 1)]
     with ThreadPoolExecutor(parts) as pool:
         others = pool.map(work, edges[1:-1], edges[2:])
         work(edges[0], edges[1])
         list(others)
+
+
+def in_order(jobs: Iterable[Callable[[], Item]], count: int) -> Generator[Item, None, None]:
+    """The jobs' results. `count` threads do them, while the caller's makes the next few jobs."""
+    if count == 1:
+        yield from (job() for job in jobs)
+        return
+    pool = ThreadPoolExecutor(count, initializer=numba.set_num_threads, initargs=(1,))
+    running: deque[Future[Item]] = deque()
+    try:
+        for job in jobs:
+            running.append(pool.submit(job))
+            if len(running) > JOBS_A_THREAD * count:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def one_ahead(items: Iterator[Item]) -> Iterator[Item]:

@@ -99,7 +99,10 @@ def _selection(comparison: str) -> Callable[..., Any]:
 
 def _greater(_: Any, left: Any, right: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *arguments), *arguments)
+        # Written as a selection, storing the greater would become a masked store, which is slow.
+        kind, name = ir.FunctionType(_VECTOR, [_VECTOR] * 2), f"llvm.maxnum.v{WIDTH}f64"
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(function, arguments, fastmath=["nnan"])
 
     return _LANES(_LANES, _LANES), build
 
@@ -135,7 +138,7 @@ load: Callable[..., Any]
 store: Callable[..., None]
 spread: Callable[..., Any]
 spread_from: Callable[..., Any]  # an array's element, in every lane
-greater: Callable[..., Any]
+greater: Callable[..., Any]  # of two that hold no NaN
 total: Callable[..., float]
 # Written as operators, a product of two spread numbers would be taken apart and spread again.
 multiply_add: Callable[..., Any]

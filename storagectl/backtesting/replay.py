@@ -64,9 +64,8 @@ class Replay:
 
     @cached_property
     def followers(self) -> dict[str, Follower]:
-        grid, case = self.grid.part(-self.history, self.grid.periods), self.case
-        processes = case.calibrated.processes
-        return {role: each.follower(grid, case.inputs, role) for role, each in processes.items()}
+        grid = self.grid.part(-self.history, self.grid.periods)
+        return {role: self.case.follower(role, grid) for role in self.case.calibrated.processes}
 
     @cached_property
     def missing(self) -> Mask:

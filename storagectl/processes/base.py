@@ -63,6 +63,7 @@ class Process:
     known_in_advance: ClassVar[bool] = False
     has_diagnostics: ClassVar[bool] = True  # `calibrate` sets its paths beside its data
     adapts: ClassVar[bool] = False  # a backtest moves it with all data since its calibration began
+    has_reusable_follower: ClassVar[bool] = True  # its answers do not depend on earlier questions
 
     def sample(self, grid: TimeGrid, paths: int, random: np.random.Generator) -> Floats:
         """Random values [period, path], in the unit of its data."""

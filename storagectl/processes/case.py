@@ -3,9 +3,11 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
+from threading import get_ident
 from typing import Any, TypeVar, cast
 
 from storagectl.lattice.chain import Chain
+from storagectl.processes.base import Follower
 from storagectl.processes.calibration import Calibrated, calibrate
 from storagectl.processes.inputs import Inputs, horizon_grid, read_inputs
 from storagectl.series.regular import Series
@@ -36,6 +38,17 @@ class Case:
         if role not in self._chains:
             self._chains[role] = self.calibrated.processes[role].chain(self.grid)
         return self._chains[role]
+
+    def follower(self, role: str, grid: TimeGrid) -> Follower:
+        """The latest is kept, with its refits, for the next design that this thread replays."""
+        process = self.calibrated.processes[role]
+        if not process.has_reusable_follower:
+            return process.follower(grid, self.inputs, role)
+        latest: dict[TimeGrid, Follower] = self.shared(("follower", role, get_ident()), dict)
+        if grid not in latest:
+            latest.clear()
+            latest[grid] = process.follower(grid, self.inputs, role)
+        return latest[grid]
 
     def shared(self, key: Hashable, make: Callable[[], Made]) -> Made:
         """What `make` gives, made once for all the specs of a study that have these files.

@@ -1,6 +1,7 @@
 """Replaying a policy on observed data, beside perfect foresight."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import closing
 from dataclasses import replace
 from types import MappingProxyType
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from storagectl.arrays import Floats
+from storagectl.jit import in_order, thread_count
 from storagectl.models.merchant.cycle_limit import Pacer, left_today, price_spread, rationed
 from storagectl.models.merchant.dispatch import (
     Observations,
@@ -24,7 +26,6 @@ from storagectl.models.merchant.planner import Information, Planner
 from storagectl.models.merchant.policies.base import Policy
 from storagectl.models.merchant.policies.user import UserPolicy
 from storagectl.models.merchant.solver.problem import Problem
-from storagectl.models.merchant.solver.side_by_side import StateWeights
 from storagectl.models.merchant.solver.value_function import ValueBlock
 from storagectl.outcomes.tables import dispatch_table
 from storagectl.plugins import Plugin
@@ -53,6 +54,14 @@ class Run(NamedTuple):
         return began is not None and np.allclose(began, state, rtol=1e-12, atol=1e-12)
 
 
+class Plan(NamedTuple):
+    """A window's problem, and a policy's continuation values at the states that were observed."""
+
+    problem: Problem
+    policy: Policy
+    blocks: list[ValueBlock]
+
+
 def _used_before(plant: Plant, moves: Floats) -> Floats:
     released = np.maximum(-moves, 0.0) / plant.capacity
     return np.cumsum(released) - released
@@ -62,6 +71,7 @@ class Backtest:
     def __init__(self, planner: Planner) -> None:
         self.planner, self.spec, self.plant = planner, planner.spec, planner.plant
         self.replay, self.grid = planner.replay, planner.grid
+        self.threads = thread_count()
 
     def runs(self, progress: Progress, like: Mapping[str, Run] | None = None) -> dict[str, Run]:
         """Each policy's, and last that of `foresight`.
@@ -90,48 +100,65 @@ class Backtest:
         """Windows that the run `like` met in the same state, with the same plan, are copied."""
         if isinstance(name, Plugin):
             return self._replay_users(name, advance)
-        planner, limit = self.planner, self.spec.storage.max_cycles_per_year
-        seen, state, moves = self._beginning()
-        pacer = Pacer.by_model(planner, name, limit) if limit else None
+        if limit := self.spec.storage.max_cycles_per_year:
+            return self._replay_paced(name, Pacer.by_model(self.planner, name, limit), advance)
+        planner, (seen, state, moves) = self.planner, self._beginning()
+        windows, operator, plain_windows = planner.replanning.windows(), self.plant, {}
+        # A plan does not depend on the state of charge, so many can be solved ahead of their days.
+        jobs = (self._plan_job(name, w, seen) for w in windows if self._has_data(w))
+        with closing(in_order(jobs, self.threads)) as plans:
+            for window in windows:
+                span, now, began = slice(window.start, window.stop), seen.part(window), state.copy()
+                advance(len(window))
+                is_plain = not planner.heeds_ending(window)
+                if like and is_plain and like.began_in(window, state):
+                    moves[span], operator = like.moves[span], like.operator
+                    now.known_price[:] = like.seen.known_price[span]
+                    now.known_support[:] = like.seen.known_support[span]
+                    carry_out(self.plant, now.terms, moves[span], state)
+                elif not self._has_data(window):
+                    carry_out(self.plant, now.terms, moves[span], state)
+                else:
+                    plan = self._plan_job(name, window, seen)() if like else next(plans)
+                    moves[span], operator = self._moves(plan, now, state), plan.policy.rule.operator
+                    # A policy that never buys holds on to its final level from the start.
+                    if is_plain and not plan.policy.bounds.lowest.any():
+                        plain_windows[window.start] = began
+        return Run(moves, seen, operator, plain_windows=plain_windows)
+
+    def _replay_paced(self, name: str, pacer: Pacer, advance: Advance) -> Run:
+        """Under a yearly limit on cycles, each plan depends on what the ones before have used."""
+        (seen, state, moves), operator = self._beginning(), self.plant
         pacing = np.zeros((len(moves), 2))
-        operator, plain_windows = self.plant, {}
-        for window in planner.replanning.windows():
-            span, now, began = slice(window.start, window.stop), seen.part(window), state.copy()
+        for window in self.planner.replanning.windows():
             advance(len(window))
-            is_plain = not (pacer or planner.heeds_ending(window))
-            if like and is_plain and like.began_in(window, state):
-                moves[span], operator = like.moves[span], like.operator
-                now.known_price[:] = like.seen.known_price[span]
-                now.known_support[:] = like.seen.known_support[span]
-                carry_out(self.plant, now.terms, moves[span], state)
-                continue
-            if self.replay.missing[span].all() and not pacer:
-                carry_out(self.plant, now.terms, moves[span], state)
-                continue
-            problem = planner.problem(window, pacer.shadow_price if pacer else 0.0)
-            information = self._inform(problem, window, now)
-            at = StateWeights(
-                *map(
-                    np.ascontiguousarray,
-                    (information.price_weights, information.generation_weights),
-                )
-            )
-            policy = planner.policy(name, replace(problem, looked_up_at=at))
-            operator = policy.rule.operator
-            blocks = [information.at_observed_states(block) for block in policy.blocks(len(window))]
-            if pacer:
-                pacer.begin(window)
-                moves[span] = self._rationed_moves(policy, blocks, now, state, pacer.left)
-                left = pacer.left - _used_before(self.plant, moves[span, 0])
-                pacing[span, 0], pacing[span, 1] = pacer.shadow_price, np.maximum(left, 0.0)
-                used = float(np.maximum(-moves[span], 0.0).sum()) / self.plant.capacity
-                pacer.finish(window, used, price_spread(problem))
-            else:
-                moves[span] = self._moves(policy, blocks, now, state)
-            # A policy that never buys holds on to its final level from the start.
-            if is_plain and not policy.bounds.lowest.any():
-                plain_windows[window.start] = began
-        return Run(moves, seen, operator, pacing if pacer else None, None, plain_windows)
+            span, now = slice(window.start, window.stop), seen.part(window)
+            plan = self._plan_job(name, window, seen, pacer.shadow_price)()
+            operator = plan.policy.rule.operator
+            pacer.begin(window)
+            moves[span] = self._rationed_moves(plan, now, state, pacer.left)
+            left = pacer.left - _used_before(self.plant, moves[span, 0])
+            pacing[span, 0], pacing[span, 1] = pacer.shadow_price, np.maximum(left, 0.0)
+            used = float(np.maximum(-moves[span], 0.0).sum()) / self.plant.capacity
+            pacer.finish(window, used, price_spread(plan.problem))
+        return Run(moves, seen, operator, pacing)
+
+    def _has_data(self, window: range) -> bool:
+        return not self.replay.missing[window.start : window.stop].all()
+
+    def _plan_job(
+        self, name: str, window: range, seen: Observations, shadow_price: float = 0.0
+    ) -> Callable[[], Plan]:
+        """Poses the window's problem, which must be done in order. Any thread can then solve it."""
+        problem = self.planner.problem(window, shadow_price)
+        information = self._inform(problem, window, seen.part(window))
+        policy = self.planner.policy(name, replace(problem, looked_up_at=information.weights))
+
+        def solve() -> Plan:
+            blocks = map(information.at_observed_states, policy.blocks(len(window)))
+            return Plan(problem, policy, list(blocks))
+
+        return solve
 
     def _replay_users(self, plugin: Plugin, advance: Advance) -> Run:
         seen, state, moves = self._beginning()
@@ -158,29 +185,20 @@ class Backtest:
             np.copyto(now.known_support[:, 0], support, where=traded)
         return information
 
-    def _moves(
-        self, policy: Policy, blocks: list[ValueBlock], seen: Observations, state: State
-    ) -> Floats:
+    def _moves(self, plan: Plan, seen: Observations, state: State) -> Floats:
         return np.concatenate(
             [
-                choose_moves(self.plant, policy, block, seen.part(block.periods), state)
-                for block in blocks
+                choose_moves(self.plant, plan.policy, block, seen.part(block.periods), state)
+                for block in plan.blocks
             ]
         )
 
-    def _rationed_moves(
-        self,
-        policy: Policy,
-        blocks: list[ValueBlock],
-        seen: Observations,
-        state: State,
-        left: float,
-    ) -> Floats:
+    def _rationed_moves(self, plan: Plan, seen: Observations, state: State, left: float) -> Floats:
         plant, moves = self.plant, np.zeros(seen.price.shape)
         if (left - 1) * plant.capacity > moves.size * plant.max_fall:
-            return self._moves(policy, blocks, seen, state)
-        for t, alone in enumerate(piece for block in blocks for piece in block.pieces(1)):
-            wanted = self._moves(policy, [alone], seen, state.copy())[0, 0]
+            return self._moves(plan, seen, state)
+        for t, alone in enumerate(piece for block in plan.blocks for piece in block.pieces(1)):
+            wanted = self._moves(plan._replace(blocks=[alone]), seen, state.copy())[0, 0]
             moves[t] = move = rationed(self.spec, plant, wanted, state.level[0], left)
             carry_out(plant, seen.terms[t:], moves[t : t + 1], state)
             left = max(left + min(move, 0.0) / plant.capacity, 0.0)

@@ -22,6 +22,7 @@ from storagectl.models.merchant.solver.chains import (
     no_generation,
 )
 from storagectl.models.merchant.solver.problem import Problem, priced
+from storagectl.models.merchant.solver.side_by_side import StateWeights
 from storagectl.models.merchant.solver.value_function import ValueBlock
 from storagectl.models.merchant.spec import MerchantSpec
 from storagectl.storage.allowance import at_allowance
@@ -39,6 +40,11 @@ class Information:
     price_weights: Floats
     generation_weights: Floats
     known_price: Floats
+
+    @property
+    def weights(self) -> StateWeights:
+        weights = self.price_weights, self.generation_weights
+        return StateWeights(*map(np.ascontiguousarray, weights))
 
     def at_observed_states(self, block: ValueBlock) -> ValueBlock:
         """The block's weighted mean over the nodes, as one with a single node of each kind."""

@@ -34,6 +34,7 @@ class UserProcess(Process):
     """`plugin` carries the fitted object. Every use gets a copy, so none can affect another."""
 
     adapts = True
+    has_reusable_follower = False
 
     plugin: Plugin
     limits: tuple[float, float]  # on its values

@@ -28,6 +28,8 @@ from storagectl.storage.terms import penalty_at, plant_in
 _TOGETHER = 5
 # Beyond these sizes of a period's values, empty lanes or the lack of threads cost too much.
 _MOST_EMPTY_CELLS, _MOST_CELLS = 4000, 200_000
+# Each call lays the transitions out afresh, which is too much if they change in every period.
+_MOST_CHANCES = 1_000_000
 
 
 class StateWeights(NamedTuple):
@@ -45,6 +47,7 @@ def suits(plant: Plant, arrays: ChainArrays, level_count: int) -> bool:
     nodes, cells = arrays.prices.shape[1], arrays.generation.shape[1] * level_count
     plain = arrays.jump_sizes.size == 1 and arrays.payoffs is None
     small = -nodes % WIDTH * cells <= _MOST_EMPTY_CELLS and nodes * cells <= _MOST_CELLS
+    small &= arrays.price_matrices.size <= _MOST_CHANCES
     return plain and small and math.isinf(plant.daily_release)
 
 
@@ -93,7 +96,7 @@ def _induct(
     groups, flat = -(-nodes // WIDTH), buffers.reshape(2, winds * size)
     group_size, top = size // groups, levels - 1
     # Each matrix as [group, next node, lane], and the next nodes that each node can lead to.
-    columns = np.empty((phases, groups * nodes * WIDTH))
+    columns = np.zeros((phases, groups * nodes * WIDTH))
     successors = np.zeros((phases, nodes, 2), np.int64)
     needed = np.empty((stop - start + 1, 2), np.int64)
     _prepare(arrays, discount, start, price_weights, columns, successors, needed)
@@ -166,29 +169,26 @@ def _prepare(
                     first, last = min(first, node), max(last, node + 1)
         needed[row, 0], needed[row, 1] = first, last
         phase = arrays.price_phase[start + row]
-        if not successors[phase, 0, 1]:
-            _lay_out(arrays.price_matrices[phase], discount, columns[phase], successors[phase])
         for node in range(needed[row, 0], needed[row, 1]):
+            if not successors[phase, node, 1]:
+                chances = arrays.price_matrices[phase, node]
+                _lay_out(chances, discount, node, columns[phase], successors[phase, node])
             first = min(first, successors[phase, node, 0])
             last = max(last, successors[phase, node, 1])
     needed[-1, 0], needed[-1, 1] = first, last
 
 
 @inline_kernel
-def _lay_out(matrix: Floats, discount: float, columns: Floats, successors: Ints) -> None:
-    nodes = len(matrix)
-    for k in range(columns.size):
-        columns[k] = 0.0
-    for node in range(nodes):
-        first, last = 0, nodes
-        while first < last - 1 and not matrix[node, first]:
-            first += 1
-        while first < last - 1 and not matrix[node, last - 1]:
-            last -= 1
-        successors[node, 0], successors[node, 1] = first, last
-        place = node // WIDTH * nodes * WIDTH + node % WIDTH
-        for later in range(first, last):
-            columns[place + later * WIDTH] = discount * matrix[node, later]
+def _lay_out(chances: Floats, discount: float, node: int, columns: Floats, span: Ints) -> None:
+    first, last = 0, chances.size
+    while first < last - 1 and not chances[first]:
+        first += 1
+    while first < last - 1 and not chances[last - 1]:
+        last -= 1
+    span[0], span[1] = first, last
+    place = node // WIDTH * chances.size * WIDTH + node % WIDTH
+    for later in range(first, last):
+        columns[place + later * WIDTH] = discount * chances[later]
 
 
 @inner_kernel
