@@ -6,12 +6,26 @@ from typing import NamedTuple
 import numpy as np
 
 from storagectl.arrays import Floats, Ints
-from storagectl.jit import kernel, share_out
+from storagectl.jit import inline_kernel, inner_kernel, kernel, share_out
 from storagectl.models.merchant.policies.base import Policy, Rule, confined, rule_in, rule_move
+from storagectl.models.merchant.solver.maximise import concave_stretches, decisive_prices
 from storagectl.models.merchant.solver.problem import ChargeBounds
+from storagectl.models.merchant.solver.thresholds import (
+    THRESHOLDS_SHAPE,
+    find_thresholds,
+    threshold_move,
+)
 from storagectl.models.merchant.solver.value_function import ValueBlock
 from storagectl.storage.foresight import Future
-from storagectl.storage.payoff import Plant, best_export, draw_for, move_range, rates_at, settle
+from storagectl.storage.payoff import (
+    Plant,
+    Rates,
+    best_export,
+    draw_for,
+    move_range,
+    rates_at,
+    settle,
+)
 from storagectl.storage.store import next_level
 from storagectl.storage.terms import Terms, plant_in, support_per_mwh
 
@@ -83,9 +97,17 @@ class Flows(NamedTuple):
 
 
 def choose_moves(
-    plant: Plant, policy: Policy, block: ValueBlock, seen: Observations, state: State
+    plant: Plant,
+    policy: Policy,
+    block: ValueBlock,
+    seen: Observations,
+    state: State,
+    by_thresholds: bool = False,
 ) -> Floats:
-    """The policy's move in each period of `seen`."""
+    """The policy's move in each period of `seen`.
+
+    If the block `is_on_grid`, paths that meet at a node can go `by_thresholds` that they share.
+    """
     moves, bounds = np.zeros(seen.price.shape), policy.bounds.part(block.periods.start)
 
     if policy.planned_prices is not None:
@@ -96,7 +118,7 @@ def choose_moves(
     def choose(first: int, stop: int) -> None:
         _choose(
             plant, policy.rule, block.levels, block.continuation, bounds, seen,
-            first, stop, state, moves,
+            first, stop, state, moves, by_thresholds,
         )  # fmt: skip
 
     share_out(choose, state.level.size, least=_PATHS_A_THREAD)
@@ -115,7 +137,15 @@ def _choose(
     stop: int,
     state: State,
     moves: Floats,
+    by_thresholds: bool,
 ) -> None:
+    _, nodes, winds, _ = continuation.shape
+    # For each pair of nodes: the period, price, support and output last met, and their thresholds.
+    met, ends = np.empty((nodes, winds, 4)), np.empty(levels.size + 1, np.int64)
+    tables, found = np.empty((nodes, winds, *THRESHOLDS_SHAPE)), np.empty((nodes, winds), np.int64)
+    for node in range(nodes):
+        for wind in range(winds):
+            met[node, wind, 0] = -1.0
     for t in range(len(moves)):
         plant, rule = plant_in(widest, seen.terms[t]), rule_in(general_rule, seen.terms[t])
         for path in range(first, stop):
@@ -123,16 +153,50 @@ def _choose(
             allowance = plant.daily_release if seen.terms[t].new_day else allowance
             price, offered = seen.known_price[t, path], seen.generation[t, path]
             if not math.isnan(price):
-                here = continuation[
-                    t, int(seen.price_node[t, path]), int(seen.generation_node[t, path])
-                ]
-                price = max(price, rule.planner.price_floor)
-                rates = rates_at(plant, price, seen.known_support[t, path])
-                move = rule_move(plant, rule, level, allowance, offered, rates, levels, here)
+                node, wind = int(seen.price_node[t, path]), int(seen.generation_node[t, path])
+                price, support = max(price, rule.planner.price_floor), seen.known_support[t, path]
+                rates = rates_at(plant, price, support)
+                if by_thresholds and _is_new(met, node, wind, (float(t), price, support, offered)):
+                    found[node, wind] = _find_thresholds(
+                        rule, offered, price, rates, continuation[t, node, wind], ends,
+                        tables[node, wind],
+                    )  # fmt: skip
+                if by_thresholds and found[node, wind]:
+                    move = threshold_move(tables[node, wind], level)
+                else:
+                    here = continuation[t, node, wind]
+                    move = rule_move(plant, rule, level, allowance, offered, rates, levels, here)
                 lowest, highest = bounds.lowest[t], bounds.highest[t]
                 moves[t, path] = confined(plant, level, allowance, offered, move, lowest, highest)
             state.level[path] = next_level(plant, level, moves[t, path])
             state.allowance[path] = allowance + min(moves[t, path], 0.0)
+
+
+@inline_kernel
+def _is_new(met: Floats, node: int, wind: int, now: tuple[float, ...]) -> bool:
+    """Whether `now` differs from what these nodes last `met`, which it then replaces."""
+    differs = False
+    for k in range(4):
+        differs |= met[node, wind, k] != now[k]
+        met[node, wind, k] = now[k]
+    return differs
+
+
+@inner_kernel
+def _find_thresholds(
+    rule: Rule,
+    generation: float,
+    price: float,
+    rates: Rates,
+    continuation: Floats,
+    ends: Ints,
+    table: Floats,
+) -> bool:
+    if concave_stretches(continuation, ends) > 1 or (rule.buys_when_paid and rates.buy < 0.0):
+        return False
+    never_sell_below, _, _ = decisive_prices(rule.planner, continuation, ends, 1)
+    may_sell = price >= never_sell_below
+    return find_thresholds(rule.planner, generation, rates, may_sell, continuation, table)
 
 
 @kernel

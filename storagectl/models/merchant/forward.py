@@ -20,21 +20,22 @@ from storagectl.jit import inline_kernel, inner_kernel, kernel
 from storagectl.models.merchant.dispatch import State
 from storagectl.models.merchant.policies.base import Policy, Rule, confined, rule_in, rule_move
 from storagectl.models.merchant.solver.every_move import try_every_move
-from storagectl.models.merchant.solver.maximise import concave_stretches, decisive_prices, summit
+from storagectl.models.merchant.solver.maximise import concave_stretches, decisive_prices
 from storagectl.models.merchant.solver.problem import Problem
+from storagectl.models.merchant.solver.thresholds import (
+    THRESHOLDS_SHAPE,
+    find_thresholds,
+    threshold_move,
+)
 from storagectl.models.merchant.solver.value_function import ValueBlock
 from storagectl.progress import Advance
 from storagectl.storage.allowance import allowance_cells, grid_states, triangle
-from storagectl.storage.best_move import TIE
 from storagectl.storage.payoff import (
     Plant,
     Rates,
     best_export,
-    branch_count,
     draw_for,
-    kinks,
     paid_to_charge,
-    payoff,
     rates_at,
 )
 from storagectl.storage.terms import Terms, plant_in, support_per_mwh
@@ -160,6 +161,7 @@ def _act(
     blind, floor = not math.isnan(setting.planned[0]), rule.planner.price_floor
     by_wind, spare = np.empty((setting.generation.size, starts.size)), np.empty(starts.size)
     by_level, ends = even and math.isinf(plant.daily_release), np.empty(levels.size + 1, np.int64)
+    table = np.empty(THRESHOLDS_SHAPE)
     for node in range(len(prices)):
         for wind in range(setting.generation.size):
             at_node, offered, jump = continuation[node, wind], setting.generation[wind], 0
@@ -185,14 +187,17 @@ def _act(
                         break
                     weight, jump = weight + weights[jump], jump + 1
                 acted = rates_at(plant, *setting.planned) if blind else rates
-                paid = paid_to_charge(plant, offered, acted)
                 may_sell = (setting.planned[0] if blind else price) >= never_sell
-                concave = stretches == 1 and branch_count(offered, acted) == 1
-                forced = paid and rule.buys_when_paid
+                forced = rule.buys_when_paid and paid_to_charge(plant, offered, acted)
                 if blind and node + first > 0:
                     pass  # Its moves are the same at every price.
-                elif concave and not (forced or (paid and may_sell)):
-                    _threshold_moves(rule.planner, offered, acted, paid, at_node, starts, moves)
+                elif (
+                    stretches == 1
+                    and not forced
+                    and find_thresholds(rule.planner, offered, acted, may_sell, at_node, table)
+                ):
+                    for k in range(starts.size):
+                        moves[k] = threshold_move(table, starts[k])
                 elif allowances is not None and even and on_grid and not forced:
                     try_every_move(rule.planner, offered, acted, allowances, at_node, spare, moves)
                     for k in range(starts.size):
@@ -211,35 +216,6 @@ def _act(
                 for each in range(first, jump):
                     for kind in range(len(sums)):
                         flows[node, column, each, kind] += weights[each] * sums[kind]
-
-
-@inner_kernel
-def _threshold_moves(
-    plant: Plant,
-    generation: float,
-    rates: Rates,
-    charge_only: bool,
-    continuation: Floats,
-    starts: Floats,
-    moves: Floats,
-) -> None:
-    """For a concave continuation value: each piece of the payoff is used up to its threshold."""
-    top, corners = continuation.size - 1, kinks(plant, generation, rates)
-    cell, low = plant.capacity / top, 0.0 if charge_only else corners[0]
-    for k in range(moves.size):
-        moves[k] = low
-    for high in corners[1:]:
-        if high > low:
-            gain = payoff(plant, high, generation, rates) - payoff(plant, low, generation, rates)
-            # A tie goes to the smaller move.
-            tie = math.copysign(
-                TIE * continuation[summit(continuation, 0, top, 0.0)], -1.0 if high > 0.0 else 1.0
-            )
-            tie += 0.0 if high > 0.0 else 1e-300
-            threshold = cell * summit(continuation, 0, top, gain * cell / (high - low) + tie)
-            for k in range(moves.size):
-                moves[k] += min(max(threshold - starts[k] - low, 0.0), high - low)
-            low = high
 
 
 @inner_kernel

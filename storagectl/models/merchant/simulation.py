@@ -79,8 +79,9 @@ def _decisions(
             yield span, partial(policy.moves, problem, span)
     else:
         for block in policy.blocks(problem.grid.periods):
+            choose = partial(choose_moves, by_thresholds=block.is_on_grid(problem.levels))
             for piece in block.pieces(length):
-                yield piece.periods, partial(choose_moves, problem.plant, policy, piece)
+                yield piece.periods, partial(choose, problem.plant, policy, piece)
 
 
 def _spans(periods: int, length: int) -> list[range]:

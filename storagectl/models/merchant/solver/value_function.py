@@ -19,7 +19,7 @@ from storagectl.storage.allowance import allowance_count, grid_states
 from storagectl.storage.payoff import Plant
 from storagectl.storage.store import Ending
 
-_BLOCK_BYTES = 64e6
+_BLOCK_BYTES = 16e6
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,10 @@ class ValueBlock:
     periods: range
     levels: Floats
     continuation: Floats
+
+    def is_on_grid(self, levels: Floats) -> bool:
+        """Whether it has one value for each of these levels, and no other."""
+        return self.continuation.shape[-1] == levels.size and np.array_equal(self.levels, levels)
 
     def pieces(self, length: int) -> Iterator["ValueBlock"]:
         """The same periods, at most `length` at a time."""
