@@ -1,6 +1,6 @@
 """A regular grid of periods, and where each falls on the local calendar."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
 from typing import Self
@@ -109,6 +109,9 @@ class Calendar:
     weekend: Mask
     hour: Ints  # of the day; the same as `slot` when steps are longer than an hour
     slot: Ints  # the step of the day
+
+    def of(self, periods: Ints) -> "Calendar":
+        return Calendar(*(getattr(self, each.name)[periods] for each in fields(self)))
 
 
 def year_bounds(year: int, zone: tzinfo) -> tuple[datetime, datetime]:

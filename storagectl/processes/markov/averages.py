@@ -1,4 +1,4 @@
-"""Moving averages that use earlier values only."""
+"""Moving averages that use earlier values only, and a median."""
 
 import math
 
@@ -10,6 +10,11 @@ from storagectl.jit import kernel
 
 def rate_for(half_life: float) -> float:
     return float(1 - 0.5 ** (1 / half_life))
+
+
+def middle_of(ordered: Floats) -> float:
+    """The median of values that are in order."""
+    return float(ordered[(ordered.size - 1) // 2] + ordered[ordered.size // 2]) / 2
 
 
 def trailing(values: Floats, half_life: float, first: Floats | float) -> Floats:
@@ -29,7 +34,8 @@ def _trailing(values: Floats, rate: float, first: Floats) -> Floats:
             if not math.isnan(values[row, column]):
                 # The start counts as one value, so that data soon outweigh it.
                 weight = 1.0 + (1.0 - rate) * weight
-                average += (values[row, column] - average) / weight
+                # A reciprocal need not wait for the last average, as a quotient would.
+                average += (values[row, column] - average) * (1.0 / weight)
     return averages
 
 

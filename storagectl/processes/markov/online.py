@@ -104,11 +104,20 @@ class Reading:
 
     def weights(self, periods: slice | Ints, residuals: Floats | None = None) -> Floats:
         """Shares of the states around these periods' residuals, or around others in their place."""
+        return _joint(*self.weights_apart(periods, residuals))
+
+    def weights_apart(
+        self, periods: slice | Ints, residuals: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """The same, among the lasting part's nodes and among the fast part's states."""
         residuals = self.residuals[periods] if residuals is None else residuals
         lasting, fast = self.model.lasting.split(residuals, self._memory[periods])
         among_fast = self.model.chain.weights(fast, self._slow[periods])
-        joint = shares(lasting, self.model.lasting.nodes)[..., None] * among_fast[:, None]
-        return joint.reshape(residuals.size, -1)
+        return shares(lasting, self.model.lasting.nodes), among_fast
+
+
+def _joint(among_lasting: Floats, among_fast: Floats) -> Floats:
+    return (among_lasting[..., None] * among_fast[:, None]).reshape(len(among_fast), -1)
 
 
 class OnlineFollower(Follower):

@@ -75,6 +75,6 @@ def _variance_explained(predictors: Predictors, settings: Settings, days: range)
 def _earnings(predictors: Predictors, settings: Settings, days: range) -> Floats:
     """Each day's cash, as a share of what foresight earns over all the days."""
     history, model = predictors.history, fit_online(predictors, settings, range(days.start))
-    cash = replayed(Reading(predictors, model, settings), days, _HOURS)
+    cash = replayed(Reading(predictors, model, settings), days, [_HOURS])[:, 0]
     best = foresight(history.values[history.edges[days.start] :], _HOURS, history.grid.step_hours)
     return cash / best if best > 0 else 0 * cash
