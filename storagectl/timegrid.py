@@ -67,12 +67,15 @@ class TimeGrid:
     def calendar(self) -> "Calendar":
         # By the midpoint, so that a long step keeps its slot when the clocks change.
         middles = (self.times + self.step / 2).tz_convert(self.zone).tz_localize(None)
-        minutes = middles.to_numpy().astype("datetime64[m]").astype(np.int64)
-        days, minute = np.divmod(minutes, 1440)
+        minutes = np.asarray(middles, "datetime64[us]").view(np.int64) // 60_000_000
+        days = minutes // 1440
+        minute, first = minutes - 1440 * days, days.min() if days.size else 0
+        dates = np.arange(first, days.max(initial=first) + 1)
+        months = dates.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12
         return Calendar(
             day=np.maximum.accumulate(days),
-            month=np.asarray(middles.month, np.int64) - 1,
-            weekend=np.asarray(middles.day_of_week >= 5),
+            month=months[days - first],
+            weekend=((dates + 3) % 7 >= 5)[days - first],  # 1 January 1970 was a Thursday.
             hour=minute // (max(self.step, HOUR) // MINUTE),
             slot=minute // (self.step // MINUTE),
         )

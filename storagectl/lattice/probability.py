@@ -1,5 +1,7 @@
 """Probabilities on a finite chain: distributions, random walks and the long run."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from storagectl.arrays import Floats, Ints
@@ -54,4 +56,13 @@ def normalised(weights: object) -> Floats:
 def shares(values: Floats, nodes: Floats) -> Floats:
     """Each value as a mean of the two nodes around it, or as the nearest end: [..., node]."""
     index = np.arange(nodes.size, dtype=np.float64)
-    return np.maximum(1 - np.abs(np.interp(values, nodes, index)[..., None] - index), 0.0)
+    table = np.interp(values, nodes, index)[..., None] - index
+    np.subtract(1.0, np.abs(table, out=table), out=table)
+    return np.maximum(table, 0.0, out=table)
+
+
+def total_shares(values: Floats, nodes: Floats) -> Floats:
+    """The sum of the values' `shares`, without their table."""
+    # How far the values get, all told, along each gap between two nodes.
+    passed = [np.sum(values.clip(low, high) - low) / (high - low) for low, high in pairwise(nodes)]
+    return np.maximum(-np.diff([values.size, *passed, 0.0]), 0.0)

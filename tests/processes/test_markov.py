@@ -7,7 +7,7 @@ from storagectl.errors import InputError
 from storagectl.processes.common.reference_store import foresight
 from storagectl.processes.markov import online
 from storagectl.processes.markov.last_year import towards_last_year
-from storagectl.processes.markov.lasting import fit_lasting
+from storagectl.processes.markov.lasting import fit_lasting, signals_of
 from tests.support import (
     CONFIGS,
     ROOT,
@@ -192,9 +192,10 @@ def test_a_flat_price_keeps_its_rare_spikes(tmp_path):
 def test_the_lasting_part_is_the_forecast_of_the_next_four_hours():
     """Small residuals are not squeezed, and an autoregression's forecast has a closed form."""
     residuals = autoregression(np.random.default_rng(0), HOURS.size, 0.8, 0.1)
+    signals = signals_of(residuals, 1.0)
     for boost, share in (0.0, np.mean(0.8 ** np.arange(1, 5))), (1.0, 1.0):
-        model = fit_lasting(residuals, HOURS // 24, slice(0, HOURS.size), 1.0, boost)
-        lasting, fast = model.split(residuals, model.memory(residuals, 1.0))
+        model = fit_lasting(signals, HOURS // 24, slice(0, HOURS.size), 1.0, boost)
+        lasting, fast = model.split(residuals, model.memory(signals))
         assert lasting == pytest.approx(share * residuals, abs=0.03)
         assert lasting + fast == pytest.approx(residuals, abs=2e-3)
 

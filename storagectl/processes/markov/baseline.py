@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from storagectl.arrays import Floats, Ints, Mask
-from storagectl.processes.markov.averages import rate_for, tamed, trailing
+from storagectl.processes.markov.averages import rate_for, tamed, trailing, without_gaps
 from storagectl.processes.markov.fitted import FORECAST_SIGNALS, SCALE_SIGNALS, SIGNALS
 from storagectl.processes.markov.history import DAY_TYPES, History
 from storagectl.processes.markov.last_year import towards_last_year
@@ -66,13 +66,13 @@ class Predictors:
             hourly = history.hourly(history.forecasts)
             self._stand_in = trailing(history.hourly(cut), half_life_days, self.first_baseline)
             self._published = hourly
-            self.detail = np.nan_to_num(history.forecasts - hourly[history.day, history.hour])
-            expected = self._forecast(0)[history.day, history.hour] + self.detail
+            self.detail = without_gaps(history.forecasts - hourly.take(history.day_and_hour))
+            expected = self._forecast(0).take(history.day_and_hour) + self.detail
             cut, self.unit = tamed(
                 history.values - expected, *taming, 0 * self.first_baseline, first_scale
             )
             cut += expected
-        pushed = push * self.unit[history.day]
+        pushed = push * history.by_period(self.unit)
         self.values, self.cut = history.values - pushed, cut - pushed
         self.hourly = history.hourly(self.cut)
 
@@ -82,7 +82,7 @@ class Predictors:
         prior_days: float = 1.0,
         recent_share: float = 0.0,
         last_year_share: float = 0.0,
-    ) -> Weights:
+    ) -> "BaselineForecast":
         """Least squares on `days`, each weighed by its recent scale. Later days play no part.
 
         The plain weights count as `prior_days` of evidence. The two shares are not fitted. A
@@ -91,66 +91,81 @@ class Predictors:
         history = self.history
         plain = Weights.plain(bool(history.forecast), slots_per_day(history.grid.step))
         baseline = plain.baseline.copy()
-        for view in range(len(baseline)):
-            lead = int(view != TODAY)
-            origin = np.arange(days.start, days.stop - lead)
-            signals = self._signals[view][origin]
-            signals[:, :, _DAY_TYPE] = self._day_types[origin, history.day_type[origin + lead]]
-            design, target = self._rows(signals, self.hourly[origin + lead], origin)
-            gram, prior = design.T @ design, baseline[view].ravel()
+        for view, (designs, targets) in enumerate(self._regressions):
+            origins = days[: len(days) - (view != TODAY)]
+            rows, prior = slice(origins.start, origins.stop), baseline[view].ravel()
+            design = designs[rows].reshape(-1, prior.size)
             # Measured against what the plain weights miss, so that a perfect forecast stays so.
-            missed = target - design @ prior
-            ridge = prior_days * np.sum(missed**2) / max(origin.size, 1) + 1e-9 * gram.trace()
+            gram, missed = design.T @ design, targets[rows].ravel() - design @ prior
+            ridge = prior_days * np.sum(missed**2) / max(len(origins), 1) + 1e-9 * gram.trace()
             change = np.linalg.solve(gram + (ridge + 1e-12) * np.eye(prior.size), design.T @ missed)
             baseline[view] += change.reshape(-1, 2)
 
-        span = slice(history.edges[days.start], history.edges[days.stop])
         within_hour = plain.within_hour
         if history.is_price:
-            rest = (self._within_hour / self.unit[history.day])[span]
-            slot = history.grid.calendar.slot[span]
-            known = ~np.isnan(rest)
-            sums, counts = (
-                np.bincount(slot[known], w, within_hour.size) for w in (rest[known], None)
-            )
-            within_hour = sums / (counts + 30)
+            rest, known = (each[days.start : days.stop].sum(axis=0) for each in self._by_slot)
+            within_hour = rest / (known + 30)
         last_year_share = 0.0 if history.forecast else last_year_share
         weights = Weights(baseline, plain.scale, within_hour, recent_share, last_year_share)
-        curves, origin = BaselineForecast(self, weights), np.array(days)
-        signals = curves.scale_signals(TODAY)[origin, history.day_type[origin]]
-        scale = _non_negative(*self._rows(signals, curves.errors[origin], origin), plain.scale)
-        return replace(weights, scale=scale)
+        curves, origin = BaselineForecast(self, weights), np.array(days, np.int64)
+        signals = curves.scale_signals(
+            curves.baselines[TODAY, origin, history.day_type[origin], None], origin
+        )
+        design = np.stack(np.broadcast_arrays(*signals), axis=-1)[:, 0]
+        design, target = self._weighted(design, curves.errors[origin], origin)
+        scale = _non_negative(design.reshape(-1, plain.scale.size), target.ravel(), plain.scale)
+        curves.weights = replace(weights, scale=scale)
+        return curves
 
     def baselines(self, weights: Weights) -> Floats:
         """[view, day on which it is taken, kind of day that it is of, hour]"""
-        views = [
-            np.tensordot(signals, weight, 2)[:, None] + self._day_types @ weight[_DAY_TYPE]
-            for signals, weight in zip(self._signals, weights.baseline, strict=True)
-        ]
-        baselines = np.array(views)
+        days, kinds, hours = self._offsets.shape
+        baselines = np.empty((len(weights.baseline), days, kinds, hours))
+        for view, (signals, weight) in enumerate(zip(self._signals, weights.baseline, strict=True)):
+            np.dot(self._day_types.reshape(-1, 2), weight[_DAY_TYPE], baselines[view].ravel())
+            baselines[view] += (signals.reshape(-1, weight.size) @ weight.ravel()).reshape(
+                days, 1, hours
+            )
         if weights.last_year_share:
             baselines += weights.last_year_share * self._towards_last_year[:, None]
-        return np.where(self.dark[:, None], 0.0, baselines)
+        return self.zero_in_the_dark(baselines)
+
+    def zero_in_the_dark(self, table: Floats) -> Floats:
+        """For a table [view, day, kind of day, hour]."""
+        return np.where(self.dark[:, None], 0.0, table) if self.dark.any() else table
 
     @cached_property
     def dark(self) -> Mask:
         """[day, hour]: where a solar plant has lately had nothing to give."""
+        if self.history.is_price:
+            return np.zeros(self.hourly.shape, bool)
         recent = trailing(np.abs(self.hourly), 1.0, np.abs(self.first_baseline))
         usual = trailing(np.abs(self.hourly), self.half_life, np.abs(self.first_baseline))
         lit = np.maximum(recent, usual)
-        return (lit < _DARK * lit.max(axis=1, keepdims=True)) & (not self.history.is_price)
+        return lit < _DARK * lit.max(axis=1, keepdims=True)
 
     @cached_property
     def recent_within_hour(self) -> Floats:
         """[day, step of the day]. Ramps move with the seasons, and this pattern with them."""
         history = self.history
         table = np.full((len(self.hourly), slots_per_day(history.grid.step)), np.nan)
-        table[history.day, history.grid.calendar.slot] = self._within_hour
+        table.ravel()[history.day_and_slot] = self._within_hour
         return trailing(table, _WITHIN_HOUR_DAYS, 0.0)
 
     @cached_property
     def _within_hour(self) -> Floats:
-        return self.cut - self.hourly[self.history.day, self.history.hour] - self.detail
+        return self.cut - self.hourly.take(self.history.day_and_hour) - self.detail
+
+    @cached_property
+    def _by_slot(self) -> list[Floats]:
+        """[day, step of the day]: sums within hours in units of the recent scale, and counts."""
+        history, days = self.history, len(self.hourly)
+        size = days * slots_per_day(history.grid.step)
+        rest = self._within_hour / history.by_period(self.unit)
+        return [
+            np.asarray(np.bincount(history.day_and_slot, each, size), float).reshape(days, -1)
+            for each in (without_gaps(rest), ~np.isnan(rest))
+        ]
 
     @cached_property
     def _offsets(self) -> Floats:
@@ -182,24 +197,39 @@ class Predictors:
         life, first, plain = self.half_life, self.first_baseline, self._without_day_types
         past = [trailing(plain, each, first) for each in (life / 8, life, 4 * life)]
         past.append(np.zeros(plain.shape))
-        views = [past, past]
-        if self.history.forecast:
-            today = self._forecast(0)
-            more = [trailing(self.hourly - today, each, 0.0) for each in (life / 4, 4 * life)]
-            more.append(trailing(today, life, first))
-            views = [[*past, forecast, *more] for forecast in (today, today, self._forecast(1))]
-        return [_split(np.stack(view, axis=1)).swapaxes(1, 2) for view in views]
+        if not self.history.forecast:
+            return [_split(np.stack(past, axis=2), axis=1)] * 2
+        today = self._forecast(0)
+        more = [trailing(self.hourly - today, each, 0.0) for each in (life / 4, 4 * life)]
+        more.append(trailing(today, life, first))
+        unpublished = _split(np.stack([*past, today, *more], axis=2), axis=1)
+        published = unpublished.copy()
+        published[:, :, len(SIGNALS)] = _split(self._forecast(1))
+        return [unpublished, unpublished, published]
+
+    @cached_property
+    def _regressions(self) -> list[tuple[Floats, Floats]]:
+        """For each view, the signals and what they forecast, weighted: [day, hour, ...]."""
+        regressions = []
+        for view, signals in enumerate(self._signals):
+            lead = int(view != TODAY)
+            origin = np.arange(len(signals) - lead)
+            design = signals[origin]
+            design[:, :, _DAY_TYPE] = self._day_types[origin, self.history.day_type[lead:]]
+            design = design.reshape(*design.shape[:2], 2 * design.shape[2])
+            regressions.append(self._weighted(design, self.hourly[lead:], origin))
+        return regressions
 
     def _forecast(self, lead: int) -> Floats:
         """The forecast for `lead` days on. A gap takes the average as it stands on the day."""
         published = np.r_[self._published[lead:], np.nan * self._published[:lead]]
         return np.where(np.isnan(published), self._stand_in, published)
 
-    def _rows(self, signals: Floats, target: Floats, days: Ints) -> tuple[Floats, Floats]:
-        used = ~np.isnan(target) & ~self.dark[days]
-        weight = np.broadcast_to(1 / self.unit[days, None], used.shape)[used]
-        design = signals.reshape(*used.shape, int(np.prod(signals.shape[2:])))[used]
-        return design * weight[:, None], target[used] * weight
+    def _weighted(self, design: Floats, target: Floats, days: Ints) -> tuple[Floats, Floats]:
+        """Over the recent scale, and zero where there is nothing to learn. Changes `design`."""
+        weight = (~np.isnan(target) & ~self.dark[days]) / self.unit[days, None]
+        design *= weight[..., None]
+        return design, without_gaps(target) * weight
 
 
 class BaselineForecast:
@@ -211,36 +241,53 @@ class BaselineForecast:
 
     def ahead(self, start: int, stop: int) -> tuple[Floats, Floats]:
         """For periods `start` to `stop`, as seen when the first begins."""
-        history, periods = self.history, np.arange(start, stop)
-        origin = history.day[start]
-        lead, out = history.day[periods] - origin, start >= history.publications[origin]
-        return self._at(np.where((lead == 1) & out, PUBLISHED, lead > 0), origin, periods)
+        history, calendar = self.history, self.history.grid.calendar
+        origin = history.day.item(start)
+        tomorrow = later = history.edges.item(origin + 1)
+        if start >= history.publications[origin]:
+            later = history.edges.item(min(origin + 2, history.edges.size - 1))
+        _, days, kinds, hours = self.baselines.shape
+        cells = history.kind_and_hour[start:stop] + (LATER * days + origin) * kinds * hours
+        cells[: tomorrow - start] += (TODAY - LATER) * days * kinds * hours
+        if later > tomorrow:
+            cells[tomorrow - start : later - start] += (PUBLISHED - LATER) * days * kinds * hours
+        finer = self._within_hour[origin].take(calendar.slot[start:stop])
+        finer[: later - start] += self.predictors.detail[start : min(later, stop)]
+        return self.baselines.take(cells) + finer, self._scales.take(cells)
 
-    def residuals(self) -> tuple[Floats, Floats]:
-        """Each value against its own day's curve, and against the one held a period earlier."""
-        history, predictors = self.history, self.predictors
-        baseline, scale = self._at(TODAY, history.day, np.arange(history.day.size))
-        same_day = standardise(predictors.values, baseline, scale)
+    @cached_property
+    def same_day(self) -> tuple[Floats, Floats]:
+        """Each period's baseline and scale, as seen on its own day."""
+        return self._same_day_baseline, self._on_own_day(self._scales)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """Each value against its own day's curve."""
+        return standardise(self.predictors.values, *self.same_day)
+
+    def residuals_a_period_ahead(self) -> Floats:
+        """Each value against the curve held a period earlier, which differs as a day begins."""
+        history, (baseline, scale) = self.history, (each.copy() for each in self.same_day)
         firsts, days = history.edges[1:-1], np.arange(history.edges.size - 2)
         view = np.where(history.publications[:-1] < firsts, PUBLISHED, LATER)
-        baseline[firsts], scale[firsts] = self._at(view, days, firsts)
-        return same_day, standardise(predictors.values, baseline, scale)
+        cells = view, days, history.day_type[1:], history.hour[firsts]
+        finer = self._within_hour[days, history.grid.calendar.slot[firsts]]
+        finer += self.predictors.detail[firsts] * (view != LATER)
+        baseline[firsts], scale[firsts] = self.baselines[cells] + finer, self._scales[cells]
+        return standardise(self.predictors.values, baseline, scale)
 
     @cached_property
     def errors(self) -> Floats:
         """The mean size [day, hour] of what today's baseline missed."""
-        history = self.history
-        baseline = self._baseline(TODAY, history.day, np.arange(history.day.size))
-        return history.hourly(np.abs(self.predictors.cut - baseline))
+        return self.history.hourly(np.abs(self.predictors.cut - self._same_day_baseline))
 
-    def scale_signals(self, view: int) -> Floats:
-        """[day, kind of day, hour, signal]"""
-        baseline = self.baselines[view]
+    def scale_signals(self, baselines: Floats, days: Ints | slice) -> list[Floats]:
+        """Each broadcasts against `baselines` [..., day, kind of day, hour]."""
         # The median, in a fifth of the time that NumPy's takes over so many short rows.
-        hours, ordered = baseline.shape[-1], np.sort(baseline)
+        hours, ordered = baselines.shape[-1], np.sort(baselines)
         middle = (ordered[..., (hours - 1) // 2] + ordered[..., hours // 2]) / 2
-        peak = np.maximum(baseline - middle[..., None], 0.0)
-        return np.stack(np.broadcast_arrays(*self._recent_errors, np.abs(baseline), peak), axis=-1)
+        peak = np.maximum(baselines - middle[..., None], 0.0)
+        return [*(errors[days] for errors in self._recent_errors), np.abs(baselines), peak]
 
     @cached_property
     def _recent_errors(self) -> list[Floats]:
@@ -258,40 +305,47 @@ class BaselineForecast:
 
     @cached_property
     def _scales(self) -> Floats:
-        scales = [
-            self.scale_signals(view) @ self.weights.scale for view in range(len(self.baselines))
-        ]
+        signals = self.scale_signals(self.baselines, slice(None))
+        scales = sum(
+            weight * each for weight, each in zip(self.weights.scale, signals, strict=True)
+        )
         least = 0.1 * self.predictors.unit[:, None, None] if self.history.is_price else 1e-9
-        return np.where(self.predictors.dark[:, None], 0.0, np.maximum(scales, least))
+        return self.predictors.zero_in_the_dark(np.maximum(scales, least))
 
-    def _at(self, view: Ints | int, origin: Ints | int, periods: Ints) -> tuple[Floats, Floats]:
-        scale = self._scales[view, origin, *self._cells(periods)]
-        return self._baseline(view, origin, periods), scale
-
-    def _baseline(self, view: Ints | int, origin: Ints | int, periods: Ints) -> Floats:
-        slot, predictors = self.history.grid.calendar.slot[periods], self.predictors
-        finer = self.weights.within_hour[slot] * predictors.unit[origin]
+    @cached_property
+    def _within_hour(self) -> Floats:
+        """[day on which it is taken, step of the day]"""
+        pattern = np.outer(self.predictors.unit, self.weights.within_hour)
         if share := self.weights.recent_share:
-            finer += share * (predictors.recent_within_hour[origin, slot] - finer)
-        finer += predictors.detail[periods] * (view != LATER)
-        return self.baselines[view, origin, *self._cells(periods)] + finer
+            pattern += share * (self.predictors.recent_within_hour - pattern)
+        return pattern
 
-    def _cells(self, periods: Ints) -> tuple[Ints, Ints]:
+    @cached_property
+    def _same_day_baseline(self) -> Floats:
+        baseline = self._within_hour.take(self.history.day_and_slot)
+        baseline += self.predictors.detail
+        baseline += self._on_own_day(self.baselines)
+        return baseline
+
+    def _on_own_day(self, table: Floats) -> Floats:
         history = self.history
-        return history.day_type[history.day[periods]], history.hour[periods]
+        by_hour = table[TODAY, np.arange(history.day_type.size), history.day_type]
+        return by_hour.take(history.day_and_hour)
 
 
 def standardise(values: Floats, baseline: Floats, scale: Floats, least: float = 0.0) -> Floats:
     """Residuals. Where the scale is next to zero there is nothing to learn, and the last stands."""
-    moving = scale > least
+    if (moving := scale > least).all():
+        return (values - baseline) / scale
     residuals = np.divide(values - baseline, scale, out=np.full(values.size, np.nan), where=moving)
     return residuals[np.maximum.accumulate(np.where(moving, np.arange(values.size), 0))]
 
 
-def _split(profiles: Floats) -> Floats:
-    """Profiles [..., hour] as their shapes and their means: [..., hour, 2]."""
-    mean = profiles.mean(axis=-1, keepdims=True)
-    return np.stack(np.broadcast_arrays(profiles - mean, mean), axis=-1)
+def _split(profiles: Floats, axis: int = -1) -> Floats:
+    """Profiles along `axis` as their shapes and their means, in a new last axis."""
+    mean, parts = profiles.mean(axis=axis, keepdims=True), np.empty((*profiles.shape, 2))
+    parts[..., 0], parts[..., 1] = profiles - mean, mean
+    return parts
 
 
 def _non_negative(design: Floats, target: Floats, fallback: Floats) -> Floats:

@@ -23,7 +23,7 @@ from storagectl.processes.markov.fitted import (
 )
 from storagectl.processes.markov.history import History, history_of
 from storagectl.processes.markov.matching import CalendarModel, replay_earnings
-from storagectl.processes.markov.online import OnlineModel, Reading, Settings, fit_online
+from storagectl.processes.markov.online import OnlineModel, Settings, fit_online
 from storagectl.processes.markov.process import MarkovProcess
 from storagectl.processes.markov.profile import Profile, fit_profile
 from storagectl.processes.markov.residual_chain import ResidualChain, fit_chain
@@ -88,11 +88,11 @@ def fit_markov(
     fixed = spec.model_dump(include=set(asdict(start)), exclude_none=True)
     settings, trials = choose(predictors_for, start, fixed)
     predictors = predictors_for(settings.half_life_days)
-    model = fit_online(predictors, settings, range(len(predictors.hourly)))
+    reading = fit_online(predictors, settings, range(len(predictors.hourly)))
     calendar, earned, sizes = CalendarModel(history, profile, chain, residuals), None, None
     enough = np.sum(~np.isnan(values)) * (grid.step / DAY) >= LEAST_DAYS
     if isinstance(spec, MarkovPrice) and spec.match_earnings is not False and enough:
-        earned = replay_earnings(Reading(predictors, model, settings))
+        earned = replay_earnings(reading)
         sizes = calendar.matched(earned)
         profile, chain = calendar.sized_profile(sizes), calendar.sized_chain(sizes)
     output = source.inputs.on("generation", grid)
@@ -113,7 +113,7 @@ def fit_markov(
         "sizes": sizes and _written(sizes),
         "profile": _written(profile),
         "chain": _written(chain),
-        **_written_online(model, settings),
+        **_written_online(reading.model, settings),
         "link": farm and _link(predictors, profile, settings, earned, residuals, farm, output),
     }
     return FittedMarkov.model_validate(heading | found)
@@ -155,7 +155,7 @@ def _link(
         "slope": written(slope),
         "tracking_slope": tracking_slope,
         "chain": _written(chain),
-        **_written_online(fit_online(predictors, settings, range(len(hourly))), settings),
+        **_written_online(fit_online(predictors, settings, range(len(hourly))).model, settings),
     }
 
 

@@ -3,18 +3,24 @@
 from dataclasses import dataclass
 from datetime import time, timedelta
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from storagectl.arrays import Floats, Ints
+from storagectl.clock import DAY
 from storagectl.processes.common.seasonality import public_holidays
 from storagectl.processes.inputs import Inputs
 from storagectl.processes.markov.spec import Markov
-from storagectl.timegrid import TimeGrid, hours_per_day
+from storagectl.timegrid import TimeGrid, hours_per_day, slots_per_day
+
+Number = TypeVar("Number", np.int64, np.float64)
 
 DAY_TYPES = 3  # working days; Saturdays; Sundays and holidays
 # A price's record is a cap or floor once this many days have come within this share of it.
 _LIMIT_DAYS, _LIMIT_SHARE = 2, 0.001
+_SECOND = timedelta(seconds=1)
 
 
 @dataclass(frozen=True)
@@ -54,12 +60,27 @@ class History:
         return np.where(closed, 2, np.maximum(weekday - 4, 0))
 
     @cached_property
+    def day_and_hour(self) -> Ints:
+        """Each period's flat index into a table [day, hour]."""
+        return self.day * hours_per_day(self.grid.step) + self.hour
+
+    @cached_property
+    def day_and_slot(self) -> Ints:
+        """The same, for a table [day, step of the day]."""
+        return self.day * slots_per_day(self.grid.step) + self.grid.calendar.slot
+
+    @cached_property
+    def kind_and_hour(self) -> Ints:
+        """The same, for a table [kind of day, hour]."""
+        return self.by_period(self.day_type * hours_per_day(self.grid.step)) + self.hour
+
+    @cached_property
     def forecasts(self) -> Floats:
         """Blank for a step that runs into the next day, whose forecast it would give away."""
         if self.forecast is None:
             return np.full(self.grid.periods, np.nan)
-        ends = self.grid.clock + (self.grid.step - timedelta(seconds=1))
-        inside = ends.to_numpy().astype("datetime64[D]").astype(np.int64) <= self.grid.calendar.day
+        ends = self._clock_seconds + (self.grid.step // _SECOND - 1)
+        inside = ends < (self.grid.calendar.day + 1) * (DAY // _SECOND)
         return np.where(inside, self.forecast.values, np.nan)
 
     @cached_property
@@ -71,8 +92,8 @@ class History:
         if self.forecast is None:
             return self.edges[1:]
         at = self.forecast.published_at
-        minutes = self.grid.clock.to_numpy().astype("datetime64[m]").astype(np.int64)
-        early = minutes < 1440 * self.grid.calendar.day + 60 * at.hour + at.minute
+        due = 1440 * self.grid.calendar.day + 60 * at.hour + at.minute
+        early = self._clock_seconds < 60 * due
         after_early = np.where(early, np.arange(1, early.size + 1), 0)
         return np.maximum(np.maximum.reduceat(after_early, self.edges[:-1]), self.edges[:-1])
 
@@ -85,13 +106,31 @@ class History:
         )
         return np.where((floor < cap)[:, None], np.c_[floor, cap], [-np.inf, np.inf])
 
+    def by_period(self, daily: NDArray[Number]) -> NDArray[Number]:
+        return daily.repeat(np.diff(self.edges))
+
     def hourly(self, values: Floats) -> Floats:
         """Means [day, hour], and NaN where there are no values."""
-        known, hours = ~np.isnan(values), hours_per_day(self.grid.step)
-        cell, cells = (self.day * hours + self.hour)[known], (self.edges.size - 1) * hours
-        sums, counts = np.bincount(cell, values[known], cells), np.bincount(cell, minlength=cells)
-        means = np.divide(sums, counts, out=np.full(cells, np.nan), where=counts > 0)
+        (starts, lengths, cells), hours = self._runs, hours_per_day(self.grid.step)
+        if (gaps := np.isnan(values)).any():
+            values = np.where(gaps, 0.0, values)
+            lengths = lengths - np.add.reduceat(gaps, starts)
+        size = (self.edges.size - 1) * hours
+        sums, counts = (
+            np.bincount(cells, x, size) for x in (np.add.reduceat(values, starts), lengths)
+        )
+        means = np.divide(sums, counts, out=np.full(size, np.nan), where=counts > 0)
         return means.reshape(-1, hours)
+
+    @cached_property
+    def _clock_seconds(self) -> Ints:
+        return np.asarray(self.grid.clock, "datetime64[us]").view(np.int64) // 1_000_000
+
+    @cached_property
+    def _runs(self) -> tuple[Ints, Ints, Ints]:
+        """The start, length and `day_and_hour` of each run of periods in one hour."""
+        starts = np.flatnonzero(np.diff(self.day_and_hour, prepend=-1))
+        return starts, np.diff(starts, append=self.grid.periods), self.day_and_hour[starts]
 
 
 def _evident_cap(highs: Floats) -> Floats:

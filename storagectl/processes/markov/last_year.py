@@ -7,11 +7,14 @@ Last year's days on both sides of the date do not lag, and their noise is anothe
 import numpy as np
 
 from storagectl.arrays import Floats
+from storagectl.lattice.probability import normalised
 from storagectl.processes.markov.averages import trailing
 
 _YEAR_DAYS = 365
 # The standard deviation of the weights. They end at four of these, long before the day in hand.
-_SEASON_DAYS = 20.0
+_SEASON_DAYS = 20
+_REACH_DAYS = 4 * _SEASON_DAYS
+_WEIGHTS = normalised(np.exp(-0.5 * (np.arange(-_REACH_DAYS, _REACH_DAYS + 1) / _SEASON_DAYS) ** 2))
 
 
 def towards_last_year(hourly: Floats, half_life_days: float) -> Floats:
@@ -22,14 +25,13 @@ def towards_last_year(hourly: Floats, half_life_days: float) -> Floats:
     change = np.zeros(hourly.shape)
     if len(hourly) <= _YEAR_DAYS:
         return change
-    from scipy.ndimage import gaussian_filter1d  # Slow to import, and shorter data are spared it.
-
     shapes = hourly - hourly.mean(axis=1, keepdims=True)
     sizes = np.abs(shapes).mean(axis=1, keepdims=True)
 
     def a_year_before(daily: Floats | float) -> Floats:
         known = np.where(np.isnan(sizes), 0.0, daily)
-        return np.asarray(gaussian_filter1d(known, _SEASON_DAYS, 0, mode="constant"))[:-_YEAR_DAYS]
+        padded = np.pad(known[: _REACH_DAYS - _YEAR_DAYS].T, [(0, 0), (_REACH_DAYS, 0)])
+        return np.transpose([np.correlate(column, _WEIGHTS) for column in padded])
 
     shape_then, size_then, covered = a_year_before(shapes), a_year_before(sizes), a_year_before(1.0)
     shape_now, size_now = (trailing(x, half_life_days, 0.0)[_YEAR_DAYS:] for x in (shapes, sizes))

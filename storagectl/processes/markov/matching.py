@@ -110,9 +110,11 @@ class CalendarModel:
         spells, fast = self._sized_spells(sizes), self._sized_fast(sizes)
         nodes = np.add.outer(spells.nodes, fast.nodes).ravel()
         order = nodes.argsort(kind="stable")
-        frequency = np.kron(spells.frequency, fast.frequency)
-        transition = np.kron(spells.transition, fast.transition).take(order, 1).take(order, 2)
-        return ResidualChain(nodes[order], frequency[order], transition)
+        frequency = np.outer(spells.frequency, fast.frequency).ravel()
+        transition = np.asarray(np.kron(spells.transition, fast.transition), np.float64)
+        return ResidualChain(
+            nodes[order], frequency[order], transition.take(order, 1).take(order, 2)
+        )
 
     def _sized_fast(self, sizes: Sizes) -> ResidualChain:
         """Its transitions are mixed with those that keep a node's rank, or that forget it."""
@@ -167,8 +169,10 @@ class CalendarModel:
         else:
             baseline = baseline[:, None]
             added, outer, initial = spells.nodes, spells.transition[0], spells.frequency
-        residuals, moves = np.add.outer(added, fast.nodes), (outer, fast.transition, calendar.hour)
-        prices = Prices(baseline, scale, residuals, *self._limits, *moves)
+        residuals, (floor, cap) = np.add.outer(added, fast.nodes), self._limits
+        prices = Prices(
+            baseline, scale, residuals, floor, cap, outer, fast.transition, calendar.hour
+        )
         stores = stores_of(_STORE_HOURS, grid.step_hours)
         return expected_earnings(stores, prices, initial, fast.frequency)
 

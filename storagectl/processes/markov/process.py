@@ -101,11 +101,14 @@ class MarkovProcess(Process):
         return grid.in_zone(self.fitted.zone)
 
     def values(self, baseline: Floats, scale: Floats, residuals: Floats) -> Floats:
-        """Values [period, ...], kept within what the plant can generate."""
-        values = baseline[:, None] + scale[:, None] * residuals
+        """[period, ...]"""
+        return self.possible(baseline[:, None] + scale[:, None] * residuals)
+
+    def possible(self, values: Floats) -> Floats:
+        """Kept within what the plant can generate."""
         if self.fitted.quantity == "price":
             return values
-        return np.clip(values, 0.0, self.capacity_mw or self.fitted.capacity_mw)
+        return values.clip(0.0, self.capacity_mw or self.fitted.capacity_mw)
 
     def _calendar_values(self, baseline: Floats, scale: Floats, residuals: Floats) -> Floats:
         """A calm month's spike in a wild month's scale could pass any cap that the market has."""

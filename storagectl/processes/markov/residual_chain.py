@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from storagectl.arrays import Floats, Ints
 from storagectl.lattice.probability import normalised
+from storagectl.processes.markov.averages import middle_of
 
 # How many observations' weight the all-day matrix may be given in each hour's row.
 _PRIOR_WEIGHTS = 2.0 ** np.arange(-2, 13)
@@ -29,18 +30,21 @@ def fit_chain(
     if not seen.size:
         return ResidualChain(np.zeros(1), np.ones(1), np.ones((hours, 1, 1)))
     edges = bin_edges(seen, states, spiky)
-    size, bins = edges.size + 1, np.searchsorted(edges, seen)
+    size, bins = edges.size + 1, bins_of(seen, edges)
     nodes = np.bincount(bins, seen) / np.bincount(bins)
     frequency = normalised(np.bincount(bins))
 
     paired = ~np.isnan(now + following)
-    source, target = (np.searchsorted(edges, values[paired]) for values in (now, following))
+    source, target = (bins_of(values[paired], edges) for values in (now, following))
     counts = count_moves((hour[paired], source, target), (hours, size, size))
     return ResidualChain(nodes, frequency, fit_moves(counts, frequency))
 
 
 def count_moves(cells: tuple[Ints, ...], shape: tuple[int, ...]) -> Floats:
-    counts = np.bincount(np.ravel_multi_index(cells, shape), minlength=math.prod(shape))
+    flat = cells[0]
+    for index, size in zip(cells[1:], shape[1:], strict=True):
+        flat = flat * size + index
+    counts = np.bincount(flat, minlength=math.prod(shape))
     return counts.reshape(shape).astype(np.float64)
 
 
@@ -58,18 +62,35 @@ def fit_moves(counts: Floats, frequency: Floats) -> Floats:
 def bin_edges(values: Floats, states: int, spiky: bool) -> Floats:
     """Quantiles, finer in the tails, then moved by Lloyd's method to where the data are thin."""
     # Squeezing keeps a few spikes from drawing every bin to them.
-    middle = np.median(values)
+    values = np.sort(values)
+    middle = middle_of(values)
     squeeze, stretch = (np.arcsinh, np.sinh) if spiky else (np.positive, np.positive)
-    ordered = np.sort(squeeze(values - middle))
+    ordered = squeeze(values - middle)
     sums = np.r_[0.0, np.cumsum(ordered)]
-    edges = np.quantile(ordered, ndtr(_TAIL_STRETCH * ndtri(np.arange(1, states) / states)))
+    below, beyond = np.divmod(tail_quantiles(states, _TAIL_STRETCH) * (values.size - 1), 1)
+    low, high = (ordered.take(below.astype(np.int64) + k, mode="clip") for k in (0, 1))
+    edges = low + beyond * (high - low)
     for _ in range(10):
-        cuts = np.unique(np.r_[0, np.searchsorted(ordered, edges, side="right"), ordered.size])
+        cuts = np.unique([0, *ordered.searchsorted(edges, side="right"), ordered.size])
         means = np.diff(sums[cuts]) / np.diff(cuts)
         edges = (means[1:] + means[:-1]) / 2
     edges = stretch(edges) + middle
-    used = np.unique(np.searchsorted(edges, values))
+    used = np.flatnonzero(np.diff([0, *values.searchsorted(edges, side="right"), values.size]))
     return edges[used[:-1]]
+
+
+def tail_quantiles(bins: int, stretch: float) -> Floats:
+    """The shares of the data below each edge, if normal scores are `stretch` times further out."""
+    normal = NormalDist()
+    return np.array([normal.cdf(stretch * normal.inv_cdf(k / bins)) for k in range(1, bins)])
+
+
+def bins_of(values: Floats, edges: Floats) -> Ints:
+    """How many edges are below each value. With so few, counting is faster than a search."""
+    counts = np.zeros(values.size, np.min_scalar_type(edges.size))
+    for edge in edges:
+        counts += values > edge
+    return counts.astype(np.int64)
 
 
 def _hourly_lift(counts: Floats, all_day: Floats) -> Floats:

@@ -9,12 +9,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
-from storagectl.arrays import Floats, Ints
+from storagectl.arrays import Floats, Ints, Mask
 from storagectl.lattice.probability import normalised, shares
-from storagectl.processes.markov.averages import rate_for, trailing
-from storagectl.processes.markov.residual_chain import bin_edges, count_moves, fit_moves
+from storagectl.processes.markov.averages import rate_for, trailing, without_gaps
+from storagectl.processes.markov.residual_chain import (
+    bin_edges,
+    bins_of,
+    count_moves,
+    fit_moves,
+    tail_quantiles,
+)
 
 # How many observations' weight the coarser estimate has: of a move, and of an hour's drift.
 _MOVE_PRIOR, _DRIFT_PRIOR = 30.0, 150.0
@@ -40,46 +45,51 @@ class TwoStateChain:
         joint = self.transition[..., None] * self.slow_transition
         return joint.reshape(*self.transition.shape[:2], -1)
 
-    def weights(self, residual: Floats, slow: Floats) -> Floats:
+    def weights(self, residual: Floats, slow: Floats | None) -> Floats:
         """Observations as shares of the states around them: [period, state]."""
+        among_nodes = shares(residual, self.nodes)
+        if slow is None:
+            return among_nodes
         among_slow = np.stack([shares(slow, of_node) for of_node in self.slow_nodes], axis=1)
-        return (shares(residual, self.nodes)[..., None] * among_slow).reshape(residual.size, -1)
+        return (among_nodes[..., None] * among_slow).reshape(residual.size, -1)
 
 
 def slow_state(residuals: Floats, half_life_steps: float) -> Floats:
     """From earlier periods only. Through a gap it fades."""
-    return trailing(np.arcsinh(np.nan_to_num(residuals)), half_life_steps, 0.0)
+    return trailing(np.arcsinh(without_gaps(residuals)), half_life_steps, 0.0)
 
 
 def fit_two_state(
     now: Floats,
     following: Floats,
-    slow: Floats,
+    slow: Floats | None,
     hour: Ints,
     hours: int,
     states: tuple[int, int],
     half_life_steps: float,
     spiky: bool,
 ) -> TwoStateChain:
-    """`now[t]` and `slow[t]`, at `hour[t]`, lead to `following[t + 1]` and `slow[t + 1]`."""
-    seen = ~np.isnan(now)
-    if not seen.any():
+    """`now[t]` and `slow[t]`, at `hour[t]`, lead to `following[t + 1]` and `slow[t + 1]`.
+
+    With a single slow node there is no slow state to give.
+    """
+    if np.isnan(now).all():
         one = np.ones((1, 1, 1))
         return TwoStateChain(np.zeros(1), one[0, 0], one.repeat(hours, 0), 0 * one[0], one)
+    seen, t = _selection(~np.isnan(now)), _selection(~np.isnan(now[:-1] + following[1:]))
     edges = bin_edges(now[seen], states[0], spiky)
-    node = np.minimum(np.searchsorted(edges, now), edges.size)
+    state = node = bins_of(now, edges)
     nodes = np.bincount(node[seen], now[seen]) / np.bincount(node[seen])
     size, depth = nodes.size, states[1]
-    slow_edges, slow_nodes = _slow_bins(slow[seen], node[seen], size, depth)
-
-    t = np.flatnonzero(seen[:-1] & ~np.isnan(following[1:]))
-    state = node * depth + np.sum(slow[:, None] > slow_edges[node], axis=1)
-    target = np.searchsorted(edges, following[t + 1])
-    next_slow = np.sum(slow[t + 1, None] > slow_edges[target], axis=1)
+    slow_nodes = np.zeros((size, 1))
+    if slow is not None:
+        slow_edges, slow_nodes = _slow_bins(slow[seen], node[seen], size, depth)
+        state = node * depth + np.sum(slow[:, None] > slow_edges[node], axis=1)
     frequency = normalised(np.bincount(state[seen], minlength=size * depth))
+    hour, source, target = hour[:-1][t], state[:-1][t], bins_of(following[1:][t], edges)
 
     # What the hour does to a move, and what the slow state does, are estimated apart.
-    counts = count_moves((hour[t], state[t], target), (hours, size * depth, size))
+    counts = count_moves((hour, source, target), (hours, size * depth, size))
     counts = counts.reshape(hours, size, depth, size)
     by_hour = fit_moves(counts.sum(axis=2), frequency.reshape(size, depth).sum(axis=1))
     pooled = normalised(counts.sum(axis=(0, 2)) + 1e-6)[:, None]
@@ -87,21 +97,31 @@ def fit_two_state(
     transition = normalised(by_hour[:, :, None] * lift).reshape(hours, -1, size)
 
     squeezed = np.arcsinh(nodes)
-    missed = squeezed[target] - (transition @ squeezed)[hour[t], state[t]]
-    seen_at = _regressors(np.arcsinh(now[t]), slow[t] * (depth > 1))
-    states_at = _regressors(squeezed.repeat(depth), slow_nodes.ravel() * (depth > 1))
-    drift = _hourly_regression(seen_at, missed, hour[t], hours) @ states_at.T
+    missed = squeezed.take(target) - (transition @ squeezed).take(hour * size * depth + source)
+    seen_at, states_at = [np.arcsinh(now[:-1][t])], [np.ones(size * depth), squeezed.repeat(depth)]
+    if slow is not None:
+        seen_at.append(slow[:-1][t])
+        states_at.append(slow_nodes.ravel())
+    drift = _hourly_regression(seen_at, missed, hour, hours) @ states_at
     transition = _tilted(transition, squeezed, drift)
+    if slow is None:
+        return TwoStateChain(nodes, frequency, transition, slow_nodes, np.ones((size, size, 1)))
 
+    next_slow = np.sum(slow[1:][t, None] > slow_edges[target], axis=1)
     moved = slow_nodes + rate_for(half_life_steps) * (squeezed[:, None] - slow_nodes)
     expected = np.stack([shares(moved.ravel(), of_node) for of_node in slow_nodes], axis=1)
-    slow_moves = count_moves((state[t], target, next_slow), expected.shape) + 2 * expected
+    slow_moves = count_moves((source, target, next_slow), expected.shape) + 2 * expected
     return TwoStateChain(nodes, frequency, transition, slow_nodes, normalised(slow_moves))
+
+
+def _selection(chosen: Mask) -> Mask | slice:
+    """An index that copies nothing if it leaves nothing out."""
+    return slice(None) if chosen.all() else chosen
 
 
 def _slow_bins(slow: Floats, node: Ints, size: int, depth: int) -> tuple[Floats, Floats]:
     """For each node, the edges between its slow bins and their means."""
-    quantiles = ndtr(_TAIL_STRETCH * ndtri(np.arange(1, depth) / depth))
+    quantiles = tail_quantiles(depth, _TAIL_STRETCH)
     edges, means = np.empty((size, depth - 1)), np.empty((size, depth))
     for each in range(size):
         of_node = slow[node == each]
@@ -113,15 +133,20 @@ def _slow_bins(slow: Floats, node: Ints, size: int, depth: int) -> tuple[Floats,
     return edges, np.maximum.accumulate(means, axis=1)
 
 
-def _regressors(residual: Floats, slow: Floats) -> Floats:
-    return np.stack([np.ones(residual.size), residual, slow], axis=1)
+def _hourly_regression(regressors: list[Floats], target: Floats, hour: Ints, hours: int) -> Floats:
+    """Coefficients [hour, a constant and each regressor], shrunk towards zero."""
+    # Runs of one hour are summed first, which is much faster than adding each period to its bin.
+    starts, columns = np.flatnonzero(np.diff(hour, prepend=-1)), [*regressors, target]
 
+    def by_hour(values: Floats) -> Floats:
+        return np.asarray(np.bincount(hour[starts], np.add.reduceat(values, starts), hours), float)
 
-def _hourly_regression(design: Floats, target: Floats, hour: Ints, hours: int) -> Floats:
-    """Coefficients [hour, regressor], shrunk towards zero."""
-    columns = design.T
-    grams = np.array([[np.bincount(hour, a * b, hours) for a in columns] for b in columns]).T
-    moments = np.array([np.bincount(hour, a * target, hours) for a in columns]).T
+    sums = np.zeros((hours, len(columns), len(columns) + 1))
+    sums[:, 0] = np.transpose([np.bincount(hour, minlength=hours), *map(by_hour, columns)])
+    for row, regressor in enumerate(regressors, 1):
+        sums[:, row, 0] = sums[:, 0, row]
+        sums[:, row, 1:] = np.transpose([by_hour(regressor * column) for column in columns])
+    grams, moments = sums[..., :-1], sums[..., -1]
     ridge = _DRIFT_PRIOR * grams.sum(axis=0) / max(target.size, 1) + 1e-9 * np.eye(len(columns))
     return np.linalg.solve(grams + ridge, moments[..., None])[..., 0]
 

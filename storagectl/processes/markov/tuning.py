@@ -7,16 +7,16 @@ A candidate replaces the one in hand only if it wins by more than a standard err
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from storagectl.arrays import Floats
 from storagectl.processes.common.reference_store import foresight
-from storagectl.processes.markov.baseline import BaselineForecast, Predictors
+from storagectl.processes.markov.baseline import Predictors
 from storagectl.processes.markov.earnings import replayed
-from storagectl.processes.markov.online import Reading, Settings, fit_online
+from storagectl.processes.markov.online import Settings, fit_online
 
 LEAST_DAYS = 60
 _MOST_DAYS, _MOST_STEPS = 365, 80_000
@@ -47,7 +47,10 @@ def choose(
     most_days = min(_MOST_DAYS, max(_MOST_STEPS * known.size // history.grid.periods, 1))
     held_out = min(2 * known.size // 3, most_days)
     days = range(known[-held_out], history.edges.size - 1)
-    score = _earnings if history.is_price else _variance_explained
+    score: Callable[[Predictors, Settings, range], Floats] = _variance_explained
+    if history.is_price:
+        prices = history.values[history.edges[days.start] :]
+        score = partial(_earnings, foresight(prices, _HOURS, history.grid.step_hours))
 
     @cache
     def daily(settings: Settings) -> Floats:
@@ -65,16 +68,14 @@ def choose(
 
 
 def _variance_explained(predictors: Predictors, settings: Settings, days: range) -> Floats:
-    curves = BaselineForecast(predictors, predictors.fit(range(days.start)))
+    curves = predictors.fit(range(days.start))
     observed, day = predictors.hourly[days.start :], np.array(days)
     errors = observed - curves.baselines[0, day, predictors.history.day_type[day]]
     total = np.nansum((observed - np.nanmean(observed)) ** 2)
     return 1 / day.size - np.nansum(errors**2, axis=1) / (total or 1.0)
 
 
-def _earnings(predictors: Predictors, settings: Settings, days: range) -> Floats:
-    """Each day's cash, as a share of what foresight earns over all the days."""
-    history, model = predictors.history, fit_online(predictors, settings, range(days.start))
-    cash = replayed(Reading(predictors, model, settings), days, [_HOURS])[:, 0]
-    best = foresight(history.values[history.edges[days.start] :], _HOURS, history.grid.step_hours)
+def _earnings(best: float, predictors: Predictors, settings: Settings, days: range) -> Floats:
+    """Each day's cash, as a share of the `best` that foresight earns over all the days."""
+    cash = replayed(fit_online(predictors, settings, range(days.start)), days, [_HOURS])[:, 0]
     return cash / best if best > 0 else 0 * cash
