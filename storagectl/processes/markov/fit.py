@@ -1,5 +1,6 @@
 """Fitting a `markov` process."""
 
+from contextlib import nullcontext
 from dataclasses import asdict, fields, replace
 from functools import cache, partial
 from typing import Any, cast
@@ -86,12 +87,14 @@ def fit_markov(
     half_life = _PRICE_HALF_LIFE_DAYS if is_price else _GENERATION_HALF_LIFE_DAYS
     start = Settings(states, 1, _SLOW_HALF_LIFE_HOURS, half_life, 0.0 if is_price else None)
     fixed = spec.model_dump(include=set(asdict(start)), exclude_none=True)
-    settings, trials = choose(predictors_for, start, fixed)
-    predictors = predictors_for(settings.half_life_days)
-    reading = fit_online(predictors, settings, range(len(predictors.hourly)))
     calendar, earned, sizes = CalendarModel(history, profile, chain, residuals), None, None
     enough = np.sum(~np.isnan(values)) * (grid.step / DAY) >= LEAST_DAYS
-    if isinstance(spec, MarkovPrice) and spec.match_earnings is not False and enough:
+    matching = isinstance(spec, MarkovPrice) and spec.match_earnings is not False and enough
+    with calendar.preparing() if matching else nullcontext():
+        settings, trials = choose(predictors_for, start, fixed)
+        predictors = predictors_for(settings.half_life_days)
+        reading = fit_online(predictors, settings, range(len(predictors.hourly)))
+    if matching:
         earned = replay_earnings(reading)
         sizes = calendar.matched(earned)
         profile, chain = calendar.sized_profile(sizes), calendar.sized_chain(sizes)

@@ -10,12 +10,16 @@ policy earns. So three sizes are fitted to the reference store's earnings on the
   days, as far as the data have them.
 """
 
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial, reduce
 
 import numpy as np
 
 from storagectl.arrays import Floats, Ints
+from storagectl.jit import thread_count
 from storagectl.lattice.chain import Chain
 from storagectl.lattice.probability import long_run, normalised
 from storagectl.processes.common.least_squares import least_squares
@@ -66,13 +70,21 @@ class CalendarModel:
     residuals: Floats
     push: Chain | None = None
 
+    @contextmanager
+    def preparing(self) -> Iterator[None]:
+        """Meanwhile a spare thread does the part of `matched` that needs no replay."""
+        with ThreadPoolExecutor(1) as pool:
+            if thread_count() > 1:
+                pool.submit(lambda: self._unsized_earnings)
+            yield
+
     def matched(self, earned: Floats) -> Sizes:
         """The sizes at which the reference stores earn `earned`, or near it."""
         history = self.history
         periods, sample = self._sample(_MOST_CELLS), self._sample(_SEARCH_CELLS)
         on_sample = cache(partial(self._earnings, sample))
-        sampled = on_sample(Sizes())
-        whole = self._earnings(periods, Sizes()) if sample.size < periods.size else sampled
+        whole = self._unsized_earnings
+        sampled = on_sample(Sizes()) if sample.size < periods.size else whole
         if min(*earned, *whole, *sampled) <= 0:
             return Sizes()
         known_ratio = np.count_nonzero(~np.isnan(history.values)) / periods.size
@@ -133,6 +145,10 @@ class CalendarModel:
         nodes, frequency = self.chain.nodes, self.chain.frequency
         lost = max(1 - sizes.fast**2, 0.0) * float(frequency @ (nodes - frequency @ nodes) ** 2)
         return _spells(self._daily_medians, lost, self.history.grid.step_hours / 24)
+
+    @cached_property
+    def _unsized_earnings(self) -> Floats:
+        return self._earnings(self._sample(_MOST_CELLS), Sizes())
 
     @cached_property
     def _extreme_paces(self) -> tuple[Floats, Floats]:

@@ -13,6 +13,7 @@ from storagectl.processes.markov.averages import middle_of
 # How many observations' weight the all-day matrix may be given in each hour's row.
 _PRIOR_WEIGHTS = 2.0 ** np.arange(-2, 13)
 _TAIL_STRETCH = 1.5
+_ROW = 256
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def fit_moves(counts: Floats, frequency: Floats) -> Floats:
 def bin_edges(values: Floats, states: int, spiky: bool) -> Floats:
     """Quantiles, finer in the tails, then moved by Lloyd's method to where the data are thin."""
     # Squeezing keeps a few spikes from drawing every bin to them.
-    values = np.sort(values)
+    values = in_order(values)
     middle = middle_of(values)
     squeeze, stretch = (np.arcsinh, np.sinh) if spiky else (np.positive, np.positive)
     ordered = squeeze(values - middle)
@@ -77,6 +78,17 @@ def bin_edges(values: Floats, states: int, spiky: bool) -> Floats:
     edges = stretch(edges) + middle
     used = np.flatnonzero(np.diff([0, *values.searchsorted(edges, side="right"), values.size]))
     return edges[used[:-1]]
+
+
+def in_order(values: Floats) -> Floats:
+    """Finite values, sorted. On some processors NumPy's quicksort takes four times as long."""
+    squeezed = np.arcsinh(values)
+    rough = (squeezed - squeezed.min()) / (np.ptp(squeezed) or 1.0) * np.iinfo(np.uint16).max
+    # A radix sort gets them nearly right, short rows sort in registers, and a merge ends it.
+    ordered = values.take(rough.astype(np.uint16).argsort(kind="stable"))
+    ordered[: ordered.size // _ROW * _ROW].reshape(-1, _ROW).sort()
+    ordered.sort(kind="stable")
+    return ordered
 
 
 def tail_quantiles(bins: int, stretch: float) -> Floats:
