@@ -98,12 +98,14 @@ def plan(
     size = columns * width
     later, values = aligned_zeros(rows * size), aligned_zeros(rows * size)
     # Continuation values begin at `WIDTH`, so that the first level has one below it to read.
+    # They end with a spare node, since `_expect` writes two at a time.
     mixed, continuation = aligned_zeros(size), aligned_zeros(WIDTH + size + width)
     for t in range(scale.size - 1, -1, -1):
         for each in range(ends.size):
-            for state in range(rows * columns * (ends[each] == t + 1)):
-                for k in range(edges[each + 1] - edges[each]):
-                    later[state * width + edges[each] + k] = salvage[each] * _EFFICIENCY * k
+            if ends[each] == t + 1:
+                for state in range(rows * columns):
+                    for k in range(edges[each + 1] - edges[each]):
+                        later[state * width + edges[each] + k] = salvage[each] * _EFFICIENCY * k
         span = min(t, len(spans) - 1)
         for row in range(spans[span, 0], spans[span, 1]):
             if outer[row, row] == 1.0:

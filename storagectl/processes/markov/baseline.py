@@ -108,12 +108,12 @@ class Predictors:
         last_year_share = 0.0 if history.forecast else last_year_share
         weights = Weights(baseline, plain.scale, within_hour, recent_share, last_year_share)
         curves, origin = BaselineForecast(self, weights), np.array(days, np.int64)
-        signals = curves.scale_signals(
-            curves.baselines[TODAY, origin, history.day_type[origin], None], origin
-        )
-        design = np.stack(np.broadcast_arrays(*signals), axis=-1)[:, 0]
+        of_its_kind = curves.baselines[TODAY, origin, history.day_type[origin], None]
+        signals = np.broadcast_arrays(*curves.scale_signals(of_its_kind, origin))
+        design = np.stack(signals, axis=-1)[:, 0]
         design, target = self._weighted(design, curves.errors[origin], origin)
         scale = _non_negative(design.reshape(-1, plain.scale.size), target.ravel(), plain.scale)
+        # Nothing that the curves have worked out so far depends on the scale's weights.
         curves.weights = replace(weights, scale=scale)
         return curves
 
@@ -123,9 +123,8 @@ class Predictors:
         baselines = np.empty((len(weights.baseline), days, kinds, hours))
         for view, (signals, weight) in enumerate(zip(self._signals, weights.baseline, strict=True)):
             np.dot(self._day_types.reshape(-1, 2), weight[_DAY_TYPE], baselines[view].ravel())
-            baselines[view] += (signals.reshape(-1, weight.size) @ weight.ravel()).reshape(
-                days, 1, hours
-            )
+            any_kind = signals.reshape(-1, weight.size) @ weight.ravel()
+            baselines[view] += any_kind.reshape(days, 1, hours)
         if weights.last_year_share:
             baselines += weights.last_year_share * self._towards_last_year[:, None]
         return self.zero_in_the_dark(baselines)
@@ -243,14 +242,16 @@ class BaselineForecast:
         """For periods `start` to `stop`, as seen when the first begins."""
         history, calendar = self.history, self.history.grid.calendar
         origin = history.day.item(start)
+        # The periods at which today's view ends, and at which that of later days begins.
         tomorrow = later = history.edges.item(origin + 1)
         if start >= history.publications[origin]:
             later = history.edges.item(min(origin + 2, history.edges.size - 1))
         _, days, kinds, hours = self.baselines.shape
-        cells = history.kind_and_hour[start:stop] + (LATER * days + origin) * kinds * hours
-        cells[: tomorrow - start] += (TODAY - LATER) * days * kinds * hours
+        cells_a_view = days * kinds * hours
+        cells = history.kind_and_hour[start:stop] + (LATER * cells_a_view + origin * kinds * hours)
+        cells[: tomorrow - start] += (TODAY - LATER) * cells_a_view
         if later > tomorrow:
-            cells[tomorrow - start : later - start] += (PUBLISHED - LATER) * days * kinds * hours
+            cells[tomorrow - start : later - start] += (PUBLISHED - LATER) * cells_a_view
         finer = self._within_hour[origin].take(calendar.slot[start:stop])
         finer[: later - start] += self.predictors.detail[start : min(later, stop)]
         return self.baselines.take(cells) + finer, self._scales.take(cells)
@@ -306,9 +307,7 @@ class BaselineForecast:
     @cached_property
     def _scales(self) -> Floats:
         signals = self.scale_signals(self.baselines, slice(None))
-        scales = sum(
-            weight * each for weight, each in zip(self.weights.scale, signals, strict=True)
-        )
+        scales = sum(map(np.multiply, self.weights.scale, signals))
         least = 0.1 * self.predictors.unit[:, None, None] if self.history.is_price else 1e-9
         return self.predictors.zero_in_the_dark(np.maximum(scales, least))
 

@@ -124,9 +124,8 @@ class CalendarModel:
         order = nodes.argsort(kind="stable")
         frequency = np.outer(spells.frequency, fast.frequency).ravel()
         transition = np.asarray(np.kron(spells.transition, fast.transition), np.float64)
-        return ResidualChain(
-            nodes[order], frequency[order], transition.take(order, 1).take(order, 2)
-        )
+        transition = transition.take(order, 1).take(order, 2)
+        return ResidualChain(nodes[order], frequency[order], transition)
 
     def _sized_fast(self, sizes: Sizes) -> ResidualChain:
         """Its transitions are mixed with those that keep a node's rank, or that forget it."""

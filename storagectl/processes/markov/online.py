@@ -77,6 +77,7 @@ def fit_online(predictors: Predictors, settings: Settings, days: range) -> "Read
         signals = signals_of(now, step_hours)
         lasting = fit_lasting(signals, history.day, span, step_hours, boost)
         states, memory = max(round(_FAST_SHARE * states), min(states, 4)), lasting.memory(signals)
+        # The two differ in few periods, and only those are split twice.
         differing = np.flatnonzero(following != now)
         differently = lasting.fast(squeeze(following[differing]), memory[differing])
         now = lasting.fast(signals[0, : span.stop], memory[: span.stop])
@@ -104,6 +105,7 @@ class Reading:
             half_life = settings.slow_half_life_hours / self.history.grid.step_hours
             self._slow = slow_state(fast, half_life)
         self._weighed = range(0)
+        self._weights: tuple[Floats, ...] = ()
 
     @classmethod
     def of(cls, predictors: Predictors, model: OnlineModel, settings: Settings) -> Self:
@@ -118,7 +120,7 @@ class Reading:
 
     def weights(self, start: int, stop: int) -> Floats:
         """Shares of the states around these periods' residuals."""
-        if not self._weighed.start <= start <= stop <= self._weighed.stop:
+        if not self._weighed.start <= start < stop <= self._weighed.stop:
             self._weighed = range(start, max(stop, start + _WEIGHED_AT_ONCE))
             self._weights = self.weights_apart(slice(start, self._weighed.stop))
         rows = slice(start - self._weighed.start, stop - self._weighed.start)
