@@ -12,11 +12,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-import scipy.linalg.cython_blas  # noqa: F401  Loads the BLAS of kernels, for threadpoolctl to find.
 from numba.extending import register_jitable
-from threadpoolctl import ThreadpoolController
 
-from storagectl import cgroups
+from storagectl import blas, cgroups
 from storagectl.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -88,7 +86,7 @@ def threads(count: int | None) -> Iterator[None]:
     before, most = numba.get_num_threads(), thread_count()
     numba.set_num_threads(min(count or most, most))
     try:
-        with _libraries().limit(limits=1, user_api="blas"):
+        with blas.one_thread():
             yield
     finally:
         numba.set_num_threads(before)
@@ -138,11 +136,6 @@ def one_ahead(items: Iterator[Item]) -> Iterator[Item]:
         while made := coming.result():
             coming = pool.submit(list, islice(items, 1))
             yield made[0]
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 @cache

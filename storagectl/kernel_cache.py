@@ -8,11 +8,13 @@ so whoever writes it writes the same thing, and no index is needed.
 import hashlib
 import os
 import pickle
+import re
 import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -21,12 +23,27 @@ import llvmlite
 import numba
 import numpy as np
 import scipy
+from llvmlite.binding import address_of_symbol
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from platformdirs import user_cache_path
 
 _CHECKSUM_BYTES = 32
+_KERNEL = re.compile(rb"kernel\r?\ndef ")
+# Folders that `_source_digest` need not read.
+_WITHOUT_KERNELS = {
+    "__pycache__",
+    "archive",
+    "bundled",
+    "cli",
+    "report",
+    "series",
+    "spec",
+    "studies",
+}
+_LINEAR_ALGEBRA = ("numba_xx", "numba_ez_", "numba_raw_", "numba_xgesv")
 _COMPILER_SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 
 
@@ -37,20 +54,22 @@ class KernelCache(NullCache):  # type: ignore[misc]
         self.function = function
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
         with suppress(Exception):
             stored = self._path(sig, target_context.codegen()).read_bytes()
             checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
             # Damaged machine code would load, and then crash or give wrong numbers.
             if hashlib.sha256(payload).digest() == checksum:
-                return CompileResult._rebuild(target_context, *pickle.loads(payload))
+                symbols, parts = pickle.loads(payload)
+                _provide(symbols, target_context)
+                return CompileResult._rebuild(target_context, *parts)
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         if cres.library.has_dynamic_globals:  # addresses, which hold in this process alone
             return
         with suppress(OSError, pickle.PicklingError):
-            path, payload = self._path(sig, cres.codegen), dumps(cres._reduce())
+            path = self._path(sig, cres.codegen)
+            payload = dumps((_outside_symbols(cres), cres._reduce()))
             path.parent.mkdir(parents=True, exist_ok=True)
             partial = path.with_name(f".{uuid.uuid4().hex}.partial")
             try:
@@ -75,6 +94,29 @@ class KernelCache(NullCache):  # type: ignore[misc]
 def cache_folder() -> Path:
     root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("storagectl")
     return Path(root) / f"kernels-{_SOURCE_DIGEST}"
+
+
+def _outside_symbols(compiled: Any) -> list[str]:
+    """The functions and variables that a kernel's machine code links to."""
+    module = compiled.library._final_module
+    declared = (
+        each for each in (*module.functions, *module.global_variables) if each.is_declaration
+    )
+    return [each.name for each in declared if not each.name.startswith("llvm.")]
+
+
+def _provide(symbols: list[str], target_context: Any) -> None:
+    """Make ready what loaded code links to, since a missing symbol ends the process.
+
+    Numba would load its whole compiler for this, which takes a fifth of a second.
+    """
+    rtsys.initialize(target_context)
+    if not all(map(address_of_symbol, symbols)):
+        target_context.refresh()
+    # The kernel would import these itself, but there a failure or an interrupt is fatal.
+    if any(name.startswith(_LINEAR_ALGEBRA) for name in symbols):
+        import_module("scipy.linalg.cython_blas")
+        import_module("scipy.linalg.cython_lapack")
 
 
 def _layouts(kinds: Any) -> Iterator[Any]:
@@ -136,10 +178,12 @@ def _of_a_library(module: str | None) -> bool:
 def _source_digest() -> str:
     """Of the files that hold kernels. It covers `lanes.py`, whose code no kernel names."""
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
-        if b"kernel\ndef " in source.replace(b"\r", b"") or path.name == "jit.py":
-            digest.update(source)
+    for folder, inner, names in os.walk(Path(__file__).parent):
+        inner[:] = sorted(set(inner) - _WITHOUT_KERNELS)
+        for name in sorted(name for name in names if name.endswith(".py")):
+            source = Path(folder, name).read_bytes()
+            if _KERNEL.search(source) or name in ("jit.py", "kernel_cache.py"):
+                digest.update(source)
     return digest.hexdigest()[:16]
 
 

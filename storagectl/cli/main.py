@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from storagectl import __version__, address_space
+from storagectl import __version__, address_space, blas
 from storagectl.cli.advise import advise
 from storagectl.cli.inspect import inspect
 from storagectl.cli.invocation import FAILED, Invocation, command
@@ -150,9 +150,10 @@ def runs(current: Invocation, runs_dir: RunsDir = RUNS) -> None:
 
 def main() -> None:
     # Imports and the compiler make millions of objects, and sweeping them often costs seconds.
-    gc.set_threshold(200_000, 20, 100)
+    gc.set_threshold(1_000_000, 20, 100)
     atexit.register(gc.freeze)
     address_space.economise()
+    blas.start_no_threads()
     prepare_streams()
     try:
         app(prog_name="storagectl")
