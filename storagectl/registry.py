@@ -21,9 +21,14 @@ PROCESSES = (
 )
 
 
+def model_spec(name: str) -> Any:
+    """`SPEC`, in the folder of that name."""
+    return import_module(f"storagectl.models.{name}.spec").SPEC
+
+
 def model_specs() -> list[Any]:
     """The `SPEC` of each model."""
-    return [import_module(f"storagectl.models.{name}.spec").SPEC for name in MODELS]
+    return list(map(model_spec, MODELS))
 
 
 def process_sections(listing: str) -> list[Any]:

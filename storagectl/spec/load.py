@@ -13,7 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from storagectl.errors import Fault, InputError, shown
 from storagectl.plugins import Plugin, plugins_in
-from storagectl.registry import MODELS, model_specs
+from storagectl.registry import MODELS, model_spec
 from storagectl.spec.base import Spec
 from storagectl.spec.data import Data
 from storagectl.spec.overlay import Overrides, spec_file, with_bases, with_overrides, with_settings
@@ -127,7 +127,10 @@ def validated(adapter: TypeAdapter[Loaded], tree: Node, faults: list[Fault]) -> 
 
 def _spec_of(tree: Node, faults: list[Fault]) -> Spec:
     """A plug-in goes by its name from here on, so that must stand for one object and no other."""
-    spec, targets = validated(_any_model(), tree, faults), dict[str, object]()
+    name = (tree.value["model"].value if "model" in tree.value else None) or MODELS[0]
+    # The others are needed only to tell of a name that is none of them.
+    models = (name,) if name in MODELS else MODELS
+    spec, targets = validated(_any_of(models), tree, faults), dict[str, object]()
     for plugin in tree.leaves(Plugin):
         if targets.setdefault(plugin, plugin.target) is not plugin.target:
             raise InputError(f"Two objects are called {plugin}. Give each a `name` attribute.")
@@ -149,5 +152,6 @@ def _reading_order(fault: Fault) -> tuple[str, int]:
 
 
 @cache
-def _any_model() -> TypeAdapter[Spec]:
-    return TypeAdapter(Annotated[Spec, one_of("model", *model_specs(), default=MODELS[0])])
+def _any_of(models: tuple[str, ...]) -> TypeAdapter[Spec]:
+    kinds = map(model_spec, models)
+    return TypeAdapter(Annotated[Spec, one_of("model", *kinds, default=MODELS[0])])

@@ -1,6 +1,7 @@
 """The base of every part of a spec, which reports all of its faults at once."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import cache
 from inspect import signature
 from typing import Annotated, Any, ClassVar, Self, TypeAlias, get_args
@@ -11,10 +12,9 @@ from pydantic import (
     TypeAdapter,
     ValidationError,
     ValidatorFunctionWrapHandler,
-    WrapValidator,
     model_validator,
 )
-from pydantic_core import InitErrorDetails, PydanticCustomError
+from pydantic_core import CoreSchema, InitErrorDetails, PydanticCustomError, core_schema
 
 from storagectl.errors import shown, suggest
 from storagectl.plugins import Plugin
@@ -37,7 +37,7 @@ class Section(BaseModel):
     whenever those fields are valid, even if others are not.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", **NUMBERS)
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, **NUMBERS)
     alternatives: ClassVar[Alternatives] = ()
     foreign_keys: ClassVar[dict[str, str]] = {}  # what to say of keys that only its kin take
 
@@ -67,6 +67,11 @@ class Section(BaseModel):
         if found:
             raise failure(found)
         return section
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A schema is built on first validation, which a worker's unpickled copy never has."""
+        self.model_rebuild()
+        super().__setstate__(state)
 
     @classmethod
     def exclusions(cls) -> list[tuple[tuple[str, ...], ...]]:
@@ -100,13 +105,23 @@ class Section(BaseModel):
         return valid
 
 
+@dataclass(frozen=True)
+class _Chosen:
+    """Stands in for a union's schema, so that only the kinds that a spec names are ever built."""
+
+    choose: Callable[[Any], Section]
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> CoreSchema:
+        return core_schema.no_info_plain_validator_function(self.choose)
+
+
 def one_of(
     key: str, *kinds: type[Section], default: str | None = None, plugin: type[Section] | None = None
-) -> WrapValidator:
+) -> _Chosen:
     """Validates a map as the one of `kinds` that its `key` names, or as a `plugin` process."""
     by_name = {get_args(kind.model_fields[key].annotation)[0]: kind for kind in kinds}
 
-    def choose(raw: Any, _: ValidatorFunctionWrapHandler) -> Section:
+    def choose(raw: Any) -> Section:
         if isinstance(raw, Section) and type(raw) in (*kinds, plugin):
             return raw
         if not isinstance(raw, Mapping):
@@ -127,7 +142,7 @@ def one_of(
             raise failure([((key,), f"is {shown(name)}, {error}")]) from None
         return plugin.model_validate({**raw, key: name})
 
-    return WrapValidator(choose)
+    return _Chosen(choose)
 
 
 def failure(found: list[tuple[Location, str]]) -> ValidationError:
