@@ -1,4 +1,7 @@
-"""The public functions: a spec in, a run folder out. Wrong input raises `InputError`."""
+"""The public functions: a spec in, a run folder out. Wrong input raises `InputError`.
+
+Each imports what it alone needs, since importing is most of the time that a small job takes.
+"""
 
 import os
 import time
@@ -6,26 +9,21 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from datetime import datetime
 from pathlib import Path
-from typing import Any, TypeAlias, TypedDict, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, TypeVar, Unpack
 
-from storagectl import address_space, jit
+from storagectl import address_space
 from storagectl.archive.files import write_text
 from storagectl.archive.read import StoredRun, list_runs
 from storagectl.archive.write import RunWriter
 from storagectl.errors import InputError
-from storagectl.examples import copy_examples
-from storagectl.models.self_check import self_check
-from storagectl.processes.case import build_case
 from storagectl.progress import Progress
-from storagectl.report.comparison import compare
-from storagectl.report.markdown import summary_markdown
 from storagectl.result import Result
 from storagectl.spec.load import LoadedSpec, SpecSource, load_data, load_spec
 from storagectl.spec.overlay import Overrides
 from storagectl.spec.pinned import pinning
-from storagectl.stages import Command, Pipeline, stages_for
-from storagectl.studies import advice
-from storagectl.studies.sweep.run import Means, run_sweep
+
+if TYPE_CHECKING:
+    from storagectl.stages import Command
 
 Folder: TypeAlias = str | os.PathLike[str]
 
@@ -132,6 +130,8 @@ def sweep(
     csv
         Whether to write sweep.csv too.
     """
+    from storagectl.studies.sweep.run import Means, run_sweep
+
     means = Means(jobs, scheduler, shard)
     if resume is not None and spec is None and not overrides:
         start: LoadedSpec | StoredRun = open_run(resume)
@@ -146,7 +146,6 @@ def sweep(
 @_runs_a_spec
 def size(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]) -> StoredRun:
     """Find the energy and power that earn most after their cost."""
-    # SciPy's optimisers take a third of a second to import, which other commands are spared.
     from storagectl.studies.sizing.appraised import AppraisedSizer
     from storagectl.studies.sizing.run import Sizer
 
@@ -161,6 +160,7 @@ def size(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]
 @_runs_a_spec
 def appraise(spec: SpecSource, overrides: Overrides = (), **options: Unpack[Options]) -> StoredRun:
     """Find the cash flow of the store's whole life, under each view of future prices."""
+    from storagectl.processes.case import build_case
     from storagectl.studies.appraisal import run as appraisal
     from storagectl.studies.appraisal.appraiser import Appraiser, appraisable
 
@@ -236,6 +236,8 @@ def advise(
     csv
         For bids, a file to write them to.
     """
+    from storagectl.studies import advice
+
     given = level, price, generation, policy, cycles_today, midnight_level
     with _threads(None):
         result = advice.advise(open_run(folder), time, *given, None if sold is None else Path(sold))
@@ -249,6 +251,8 @@ def check(spec: SpecSource, overrides: Overrides = ()) -> Result:
 
     `spec` and `overrides` are as for `run`.
     """
+    from storagectl.stages import Pipeline, stages_for
+
     loaded = load_spec(spec, overrides)
     with loaded.placing_faults(), _threads(None):
         pipeline = Pipeline(loaded.spec, stages_for("run", loaded.spec))
@@ -276,6 +280,8 @@ def report(folder: Folder, *others: Folder, runs_dir: Folder | None = None) -> P
 
     With `others`, the runs are set side by side in a new folder: in `runs_dir`, or by the first.
     """
+    from storagectl.report.comparison import compare
+
     stored = [open_run(each) for each in (folder, *others)]
     if not others:
         return _write_report(stored[0])
@@ -287,6 +293,8 @@ def report(folder: Folder, *others: Folder, runs_dir: Folder | None = None) -> P
 
 def init(folder: Folder) -> list[Path]:
     """Copy the example specs and the sample data into `folder`, and list the files."""
+    from storagectl.examples import copy_examples
+
     return copy_examples(Path(folder))
 
 
@@ -303,7 +311,7 @@ def open_run(folder: Folder) -> StoredRun:
 
 
 def execute(
-    command: Command,
+    command: "Command",
     source: SpecSource,
     overrides: Overrides = (),
     *,
@@ -312,6 +320,8 @@ def execute(
     progress: Progress | None = None,
 ) -> StoredRun:
     """Do a command's stages. Wrong input is refused before there is a folder."""
+    from storagectl.stages import Pipeline, stages_for
+
     loaded, progress = load_spec(source, overrides), progress or Progress()
     spec = loaded.spec.simulating() if command == "simulate" else loaded.spec
     with loaded.placing_faults(), _threads(threads), pinning():
@@ -324,11 +334,11 @@ def execute(
                 started = time.perf_counter()
                 writer.add(result := pipeline.run(stage, progress))
                 writer.took(stage, started)
-                if stage == "solve":
-                    started, per_year = (
-                        time.perf_counter(),
-                        result.figures["storage_value_per_year"],
-                    )
+                if stage == "solve" and pipeline.case.calibrated.windows:
+                    from storagectl.models.self_check import self_check
+
+                    started = time.perf_counter()
+                    per_year = result.figures["storage_value_per_year"]
                     if (checked := self_check(pipeline.case, per_year, progress)).figures:
                         writer.add(checked)
                         writer.took("self_check", started)
@@ -339,17 +349,20 @@ def _threads(count: int | None) -> AbstractContextManager[None]:
     if count is not None and count < 1:
         raise InputError(f"threads is {count}, but must be at least 1.")
     address_space.require_room()
+    from storagectl import jit
+
     return jit.threads(count)
 
 
 def _write_report(stored: StoredRun, status: str | None = None) -> Path:
-    # Matplotlib takes most of a second to import.
     from storagectl.report.html import write_report
 
     return write_report(stored, status)
 
 
 def _finish(writer: RunWriter) -> StoredRun:
+    from storagectl.report.markdown import summary_markdown
+
     stored = writer.summarise()
     stored.summary  # noqa: B018  Read now: another shard may rewrite it.
     write_text(stored.path / "summary.md", summary_markdown(stored))

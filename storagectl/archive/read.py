@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import psutil
 
 from storagectl.chart import Chart, Plot
 from storagectl.errors import InputError, suggest
@@ -145,6 +144,8 @@ def _start(run: StoredRun) -> tuple[str, str]:
 
 
 def _alive(pid: int) -> bool:
+    import psutil
+
     try:
         return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
     except psutil.AccessDenied:

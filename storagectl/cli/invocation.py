@@ -7,13 +7,12 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from inspect import Signature, signature
 from types import FrameType
 from typing import TYPE_CHECKING, Any
 
 import typer
-from rich import progress as bars
-from rich.console import Console
 
 from storagectl import address_space
 from storagectl.cli.options import Debug, Json, Quiet
@@ -42,16 +41,12 @@ class Invocation(Progress):
 
     @contextmanager
     def task(self, label: str, total: int) -> Iterator[Advance]:
-        columns = bars.TextColumn(label), bars.BarColumn(), bars.TimeRemainingColumn()
         hidden = self.quiet or not sys.stderr.isatty()
-        with bars.Progress(
-            *columns, console=Console(stderr=True), transient=True, disable=hidden
-        ) as bar:
-            task = bar.add_task(label, total=total)
+        with super().task(label, total) if hidden else _bar(label, total) as show:
 
             def advance(done: int) -> None:
                 self._heed_interrupt()
-                bar.advance(task, done)
+                show(done)
 
             # Not `finally`: that would also raise when a task left open is garbage collected.
             try:
@@ -66,11 +61,14 @@ class Invocation(Progress):
     ) -> None:
         """Print a command's outcome: `document` for `--json`, and otherwise the rest."""
         from storagectl.archive.files import to_json
-        from storagectl.report import terminal
 
         if self.as_json:
             sys.stdout.write(to_json(document))
         elif not self.quiet:
+            from rich.console import Console
+
+            from storagectl.report import terminal
+
             terminal.show(Console(), heading, panels, footer)
         sys.stdout.flush()
         if not self.quiet:
@@ -100,6 +98,16 @@ class Invocation(Progress):
         # The compiler can swallow the exception that the signal raised, or fail because of it.
         if self.interrupted:
             raise KeyboardInterrupt
+
+
+@contextmanager
+def _bar(label: str, total: int) -> Iterator[Advance]:
+    from rich import progress
+    from rich.console import Console
+
+    columns = progress.TextColumn(label), progress.BarColumn(), progress.TimeRemainingColumn()
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        yield partial(bar.advance, bar.add_task(label, total=total))
 
 
 def command(work: Callable[..., None]) -> Callable[..., None]:

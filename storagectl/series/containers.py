@@ -1,9 +1,13 @@
-"""Opening files and archives, by what they hold and not by their names."""
+"""Opening files and archives, by what they hold and not by their names.
+
+The readers of all but delimited text are imported when a file needs them.
+"""
 
 import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -17,10 +21,7 @@ from storagectl.errors import InputError, shown
 from storagectl.series.delimited import delimited_table
 from storagectl.series.empty import NoDataError, beginning, empty_table, refuse_lone_sentence
 from storagectl.series.faults import refusal
-from storagectl.series.parquet import parquet_table
-from storagectl.series.replies.table import is_reply, reply_table
 from storagectl.series.table import Table
-from storagectl.series.workbook import is_workbook, workbook_tables
 from storagectl.spec.data import Data
 from storagectl.spec.pinned import pinned
 from storagectl.spec.supplied import DataFile
@@ -38,6 +39,9 @@ _STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _NOT_DATA = (".pdf", ".md", ".doc", ".docx", ".html", ".png", ".ds_store", ".xsd", ".xsl")
 _MAYBE_METADATA = (".xml", ".json")
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+# How XML and JSON begin. A CSV's title may begin with a square bracket too.
+_REPLY = re.compile(r'<|\{|\[\s*(?:[\[{"]|\]\s*$|-?\d[\d.]*\s*,|$)')
 
 
 class Unpacker:
@@ -83,8 +87,10 @@ class Unpacker:
             elif raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
                 yield from self._open_zip(name, raw, depth)
             elif raw.startswith(b"\xd0\xcf\x11\xe0"):
-                yield from workbook_tables(name, raw, self.data, partial(self._spend, name))
+                yield from self._open_workbook(name, raw)
             elif raw.startswith(b"PAR1"):
+                from storagectl.series.parquet import parquet_table
+
                 yield parquet_table(name, raw, partial(self._spend, name))
             else:
                 yield self._open_text(name, raw, depth)
@@ -101,21 +107,30 @@ class Unpacker:
     def _open_text(self, name: str, raw: bytes, depth: int) -> Table:
         self._spend(name, len(raw))
         head = beginning(name, raw, self.data)
-        if is_reply(head):
+        if _REPLY.match(head):
+            from storagectl.series.replies.table import reply_table
+
             return reply_table(name, raw, self.data, partial(self._spend, name))
         # In an archive, a sentence is more likely a note on the data.
         if not depth:
             refuse_lone_sentence(name, head)
         return delimited_table(name, raw, self.data)
 
+    def _open_workbook(
+        self, name: str, raw: bytes, archive: zipfile.ZipFile | None = None
+    ) -> Iterator[Table]:
+        from storagectl.series.workbook import workbook_tables
+
+        return workbook_tables(name, raw, self.data, partial(self._spend, name), archive)
+
     def _open_zip(self, name: str, raw: bytes, depth: int) -> Iterator[Table]:
         archive = zipfile.ZipFile(io.BytesIO(raw))
         # Python stops reading a member at its declared size, so that can be trusted.
         if self.size + (size := sum(part.file_size for part in archive.infolist())) > MAX_BYTES:
             raise self._too_large(name)
-        if is_workbook(archive):
+        if _WORKBOOK_PARTS.intersection(archive.namelist()):
             self._spend(name, size)
-            yield from workbook_tables(name, raw, self.data, partial(self._spend, name), archive)
+            yield from self._open_workbook(name, raw, archive)
             return
         members = [
             member

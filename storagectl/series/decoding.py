@@ -2,7 +2,6 @@
 
 import re
 
-from storagectl.series.code_pages import CODE_PAGES, likeliest_code_page
 from storagectl.series.faults import refusal, setting
 from storagectl.spec.data import Data
 from storagectl.text import unicode_encoding
@@ -35,6 +34,8 @@ def decode(name: str, raw: bytes, data: Data) -> tuple[str, str]:
 
 def _code_page(sample: bytes, names: list[str]) -> str:
     """One in which a name that the user typed occurs, or else the likeliest."""
+    from storagectl.series.code_pages import CODE_PAGES, likeliest_code_page  # Seldom needed.
+
     for name in (name for name in names if not name.isascii()):
         for encoding in CODE_PAGES:
             if name.casefold() in sample.decode(encoding, errors="replace").casefold():

@@ -21,10 +21,6 @@ MAX_CELLS = 50_000_000
 _CELL_BYTES = 4
 
 
-def is_workbook(archive: zipfile.ZipFile) -> bool:
-    return bool({"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()))
-
-
 def workbook_tables(
     name: str,
     raw: bytes,

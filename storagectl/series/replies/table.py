@@ -33,15 +33,8 @@ from storagectl.series.units import stated_currency
 from storagectl.series.zones import in_heading
 from storagectl.spec.data import Data
 
-# A CSV's title may begin with a square bracket too.
-_JSON = re.compile(r'\{|\[\s*(?:[\[{"]|\]\s*$|-?\d[\d.]*\s*,|$)')
 _DECLARED = re.compile(rb"<\?xml[^>]{1,60}encoding=.([\w-]{1,30})")
 _PAGES = "A reply is one page of a longer answer. Check that the files hold every page."
-
-
-def is_reply(head: str) -> bool:
-    """Whether text that begins so is JSON or XML."""
-    return head.startswith("<") or bool(_JSON.match(head))
 
 
 def reply_table(name: str, raw: bytes, data: Data, spend: Callable[[int], None]) -> Table:
