@@ -6,7 +6,7 @@ Each imports what it alone needs, since importing is most of the time that a sma
 import os
 import time
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, TypeVar, Unpack
@@ -23,6 +23,7 @@ from storagectl.spec.overlay import Overrides
 from storagectl.spec.pinned import pinning
 
 if TYPE_CHECKING:
+    from storagectl.report.painter import Painter
     from storagectl.stages import Command
 
 Folder: TypeAlias = str | os.PathLike[str]
@@ -281,10 +282,11 @@ def report(folder: Folder, *others: Folder, runs_dir: Folder | None = None) -> P
     With `others`, the runs are set side by side in a new folder: in `runs_dir`, or by the first.
     """
     from storagectl.report.comparison import compare
+    from storagectl.report.html import write_report
 
     stored = [open_run(each) for each in (folder, *others)]
     if not others:
-        return _write_report(stored[0])
+        return write_report(stored[0])
     result = compare(stored)
     with RunWriter(Path(runs_dir or stored[0].path.parent), "comparison", "report", ()) as writer:
         writer.add(result)
@@ -320,11 +322,16 @@ def execute(
     progress: Progress | None = None,
 ) -> StoredRun:
     """Do a command's stages. Wrong input is refused before there is a folder."""
-    from storagectl.stages import Pipeline, stages_for
-
     loaded, progress = load_spec(source, overrides), progress or Progress()
     spec = loaded.spec.simulating() if command == "simulate" else loaded.spec
-    with loaded.placing_faults(), _threads(threads), pinning():
+    with (
+        _painter(command, threads) as painter,
+        loaded.placing_faults(),
+        _threads(threads),
+        pinning(),
+    ):
+        from storagectl.stages import Pipeline, stages_for
+
         started = time.perf_counter()
         pipeline = Pipeline(spec, stages_for(command, spec))
         with RunWriter(Path(runs_dir), spec, command, pipeline.inputs.files) as writer:
@@ -334,6 +341,8 @@ def execute(
                 started = time.perf_counter()
                 writer.add(result := pipeline.run(stage, progress))
                 writer.took(stage, started)
+                if painter and result.charts:
+                    painter.begin(StoredRun(writer.folder).charts)
                 if stage == "solve" and pipeline.case.calibrated.windows:
                     from storagectl.models.self_check import self_check
 
@@ -342,7 +351,16 @@ def execute(
                     if (checked := self_check(pipeline.case, per_year, progress)).figures:
                         writer.add(checked)
                         writer.took("self_check", started)
-            return _finish(writer)
+            return _finish(writer, painter)
+
+
+def _painter(command: str, threads: int | None) -> AbstractContextManager["Painter | None"]:
+    """One that works beside the run, if there will be a report and a core to spare."""
+    if command not in _REPORTED or threads == 1 or address_space.limit():
+        return nullcontext()
+    from storagectl.report.painter import working_ahead
+
+    return working_ahead()
 
 
 def _threads(count: int | None) -> AbstractContextManager[None]:
@@ -354,18 +372,15 @@ def _threads(count: int | None) -> AbstractContextManager[None]:
     return jit.threads(count)
 
 
-def _write_report(stored: StoredRun, status: str | None = None) -> Path:
-    from storagectl.report.html import write_report
-
-    return write_report(stored, status)
-
-
-def _finish(writer: RunWriter) -> StoredRun:
+def _finish(writer: RunWriter, painter: "Painter | None" = None) -> StoredRun:
     from storagectl.report.markdown import summary_markdown
 
     stored = writer.summarise()
     stored.summary  # noqa: B018  Read now: another shard may rewrite it.
     write_text(stored.path / "summary.md", summary_markdown(stored))
     if writer.manifest["command"] in _REPORTED and writer.outcome == "complete":
-        _write_report(StoredRun(stored.path), "complete")  # A copy: the manifest is still open.
+        from storagectl.report.html import write_report
+
+        # A copy, since the manifest is still open.
+        write_report(StoredRun(stored.path), "complete", painter)
     return stored

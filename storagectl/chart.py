@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any, Literal, Self, TypeAlias
-
-import pandas as pd
 
 Kind: TypeAlias = Literal[
     "lines", "curves", "steps", "bars", "stack", "ranking", "tornado", "map", "points"
 ]
+
+# The charts that set a process beside its data. Each name follows the process's role.
+DIAGNOSTIC_NAMES = "daily_profile", "duration_curve", "autocorrelation"
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Plot:
     ) -> Self:
         """From arrays, or from a DataFrame's columns."""
         listed = {str(name): list(values) for name, values in series.items()}
-        places = [place.isoformat() if isinstance(place, pd.Timestamp) else place for place in x]
+        places = [place.isoformat() if isinstance(place, datetime) else place for place in x]
         return cls(kind, y_label, places, listed, **more)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from storagectl.arrays import Floats
-from storagectl.chart import Chart, Plot
+from storagectl.chart import DIAGNOSTIC_NAMES, Chart, Plot
 from storagectl.clock import DAY, HOUR, format_step
 from storagectl.processes.calibration import calibration_data
 from storagectl.processes.case import Case
@@ -26,7 +26,6 @@ _LABELS = {
     "foresight_2h": "Foresight with 2 hours, per MW and year",
     "foresight_8h": "Foresight with 8 hours, per MW and year",
 }
-CHART_NAMES = "daily_profile", "duration_curve", "autocorrelation"  # each after its role
 _SAMPLED_VALUES = 250_000
 _EXCEEDED = np.r_[0.001, np.arange(1, 200) / 200, 0.999]
 
@@ -71,9 +70,10 @@ def compare(role: str, unit: str, grid: TimeGrid, data: Floats, paths: Floats) -
         )
         .groupby("hour")
         .mean(),
+        # Sorting is quicker than finding so many quantiles one by one.
         "duration_curve": pd.DataFrame(
             {
-                name: np.quantile(values[~missing], 1 - _EXCEEDED)
+                name: np.quantile(np.sort(values[~missing], axis=None), 1 - _EXCEEDED)
                 for name, values in sources.items()
             },
             index=pd.Index(_EXCEEDED, name="share_exceeded"),
@@ -121,20 +121,21 @@ def _charts(role: str, unit: str, tables: dict[str, pd.DataFrame]) -> list[Chart
             x_label,
             [Plot.of("lines", y_label, tables[name].index, tables[name])],
         )
-        for name, (caption, x_label, y_label) in zip(CHART_NAMES, views, strict=True)
+        for name, (caption, x_label, y_label) in zip(DIAGNOSTIC_NAMES, views, strict=True)
     ]
 
 
 def _statistics(values: Floats, day: int) -> dict[str, float]:
     seen = values[~np.isnan(values)]
     mean, std = seen.mean(), seen.std()
+    lowest, highest = np.quantile(seen, [0.01, 0.99])
     step, daily = _autocorrelations(values, np.array([1, day]))
     return {
         "mean": mean,
         "std": std,
         "skewness": np.mean(((seen - mean) / std) ** 3) if std else np.nan,
-        "p01": np.quantile(seen, 0.01),
-        "p99": np.quantile(seen, 0.99),
+        "p01": lowest,
+        "p99": highest,
         "step_change": _mean(np.abs(np.diff(values, axis=0))),
         "autocorrelation_step": step,
         "autocorrelation_day": daily,

@@ -7,16 +7,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from storagectl.archive.files import write_text
 from storagectl.archive.read import StoredRun
-from storagectl.chart import Chart
+from storagectl.chart import DIAGNOSTIC_NAMES, Chart
 from storagectl.errors import InputError, shown
 from storagectl.outcomes.panels import VALUE_TITLE
-from storagectl.processes.diagnostics import CHART_NAMES
 from storagectl.report.answer import background, findings
-from storagectl.report.drawing import draw
+from storagectl.report.painter import Painter
 from storagectl.report.panels import MALFORMED, figure_columns, tidied, without_folders
 from storagectl.result import Panel
 from storagectl.text import printable
@@ -25,9 +24,9 @@ _LEADING_ROWS = 21
 _HALF_A_PAGE = 46  # letters
 
 
-def write_report(run: StoredRun, status: str | None = None) -> Path:
+def write_report(run: StoredRun, status: str | None = None, painter: Painter | None = None) -> Path:
     """What cannot be read is left out, and the page says so. A closing run gives its `status`."""
-    manifest, status = run.manifest, status or run.status
+    manifest, status, painter = run.manifest, status or run.status, painter or Painter()
     warnings = [] if status == "complete" else [f"This run is {status}. Here is what it holds."]
 
     def salvaged(what: str, read: Callable[[], Any], otherwise: Any) -> Any:
@@ -37,10 +36,11 @@ def write_report(run: StoredRun, status: str | None = None) -> Path:
             warnings.append(f"Missing or damaged, and left out: {what}.")
             return otherwise
 
+    page = _page()  # Before the charts, which the painter may still be drawing.
     summary = salvaged("the summary", lambda: run.summary, {})
     panels = salvaged("the tables", lambda: list(map(_table, run.panels)), [])
     charts = [
-        salvaged(f"the chart {shown(chart.name)}", partial(_figure, run, chart), None)
+        salvaged(f"the chart {shown(chart.name)}", partial(_figure, run, chart, painter), None)
         for chart in salvaged("the charts", lambda: run.charts, [])
     ]
     if not (run.path / "charts.json").exists() and "policy" in run.tables:
@@ -63,16 +63,14 @@ def write_report(run: StoredRun, status: str | None = None) -> Path:
         + warnings,
         "made": salvaged("the manifest", lambda: _provenance(run), ""),
     }
-    pages = Environment(
-        loader=PackageLoader("storagectl.report", "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-    )
-    write_text(
-        path := run.path / "report.html", printable(pages.get_template("page.html").render(fields))
-    )
+    write_text(path := run.path / "report.html", printable(page.render(fields)))
     return path
+
+
+def _page() -> Template:
+    loader = PackageLoader("storagectl.report", ".")
+    pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    return pages.get_template("page.html")
 
 
 def _placed(panels: list[dict[str, Any]], answered: bool) -> dict[str, Any]:
@@ -107,14 +105,15 @@ def _letters(panel: Panel) -> int:
     return sum(2 + max(map(len, " ".join(cells).split()), default=0) for cells in columns)
 
 
-def _figure(run: StoredRun, chart: Chart) -> dict[str, Any]:
-    svg, file = draw(chart), f"charts/{re.sub(r'[^a-z0-9_]', '_', chart.name)[:80]}.svg"
+def _figure(run: StoredRun, chart: Chart, painter: Painter) -> dict[str, Any]:
+    svg = painter.draw(chart)
+    file = f"charts/{re.sub(r'[^a-z0-9_]', '_', chart.name)[:80]}.svg"
     (run.path / "charts").mkdir(exist_ok=True)
     write_text(run.path / file, svg)
     return {
         "title": chart.title,
         "caption": chart.caption,
-        "diagnostic": chart.name.endswith(CHART_NAMES),
+        "diagnostic": chart.name.endswith(DIAGNOSTIC_NAMES),
         "svg": base64.b64encode(svg.encode()).decode(),
     }
 

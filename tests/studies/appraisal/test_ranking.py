@@ -43,7 +43,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 def _without_drawing(monkeypatch, request):
     """Charts take most of a small run's time. The slow tests draw them."""
     if not request.node.get_closest_marker("slow"):
-        monkeypatch.setattr(html, "draw", lambda chart: "<svg/>")
+        monkeypatch.setattr(html.Painter, "draw", lambda painter, chart: "<svg/>")
 
 
 def sweep(spec, axes, changes=(), **options):
