@@ -97,8 +97,11 @@ class StoredRun:
         if name not in self.tables:
             raise InputError(f"{self.path} has no table {name}. {suggest(name, self.tables)}")
         path = self.path / f"{name}.parquet"
+        # Pandas's reader would import Arrow's datasets too, which is slower than reading.
+        from pyarrow.parquet import ParquetFile
+
         try:
-            return pd.read_parquet(io.BytesIO(path.read_bytes()))
+            return ParquetFile(io.BytesIO(path.read_bytes())).read().to_pandas()
         except (OSError, ValueError):
             raise _damaged(path) from None
 

@@ -11,7 +11,7 @@ import traceback
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from itertools import count
@@ -39,7 +39,12 @@ _OF_THE_BEGINNING = ("started", "versions", "folder", "inputs", "input_bytes")
 def versions() -> dict[str, str]:
     """Of all that a run's numbers depend on."""
     ours = {"storagectl": __version__, "python": platform.python_version()}
-    return ours | {name: version(name) for name in _PACKAGES}
+    return ours | {name: _version(name) for name in _PACKAGES}
+
+
+def _version(package: str) -> str:
+    """Reading a package's metadata is slow, and one that is imported knows its own."""
+    return getattr(sys.modules.get(package), "__version__", None) or version(package)
 
 
 class RunWriter:
@@ -140,8 +145,7 @@ class RunWriter:
         # Written now, so that a run that stops early can still be reported on.
         for name, items in (("panels", self.result.panels), ("charts", self.result.charts)):
             if getattr(result, name):
-                listed = plain([asdict(item) for item in items])
-                write_text(self.folder / f"{name}.json", json.dumps({name: listed}) + "\n")
+                write_text(self.folder / f"{name}.json", json.dumps({name: plain(items)}) + "\n")
 
     def summarise(self) -> StoredRun:
         result = self.result

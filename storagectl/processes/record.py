@@ -38,7 +38,7 @@ def _as_yaml(fitted: FittedModel) -> str:
         if not isinstance(value[0], float):
             return [set_aside(item) for item in value]
         # YAML 1.1 wants a point before an exponent.
-        rows.append(re.sub(r"(?<![\d.])(\d)e", r"\1.0e", json.dumps(value)))
+        rows.append(re.sub(r"e(?<=[-\[ ]\de)", ".0e", json.dumps(value)))
         return _ROW
 
     document = set_aside(fitted.model_dump(mode="json", exclude_none=True, warnings=False))

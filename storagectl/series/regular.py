@@ -56,11 +56,22 @@ class Series:
         """The mean over each period of `grid`; NaN where less than half of it has data."""
         seconds = self.grid.step / _SECOND
         offset = (self.grid.start - grid.start) / _SECOND
+        if grid.step == self.grid.step and not (self.grid.start - grid.start) % grid.step:
+            return self._shifted((self.grid.start - grid.start) // grid.step, grid.periods)
         known = np.flatnonzero(~np.isnan(self.values))
         starts = offset + seconds * known
         return average(
             starts, starts + seconds, self.values[known], grid.step / _SECOND, grid.periods
         )
+
+    def _shifted(self, shift: int, periods: int) -> Floats:
+        """On a grid of the same periods, in which this series starts at `shift`."""
+        values = np.full(periods, np.nan)
+        first, stop = max(shift, 0), min(shift + self.values.size, periods)
+        if first < stop:
+            # As in a mean, a negative zero loses its sign.
+            values[first:stop] = self.values[first - shift : stop - shift] + 0.0
+        return values
 
     def _iso(self, period: int) -> str:
         return f"{self.grid.start + int(period) * self.grid.step:%Y-%m-%dT%H:%M:%SZ}"
