@@ -1,8 +1,6 @@
 """What bids earn in real markets, with reserves and without; the time and memory of the largest."""
 
-import os
 import subprocess
-import sys
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -10,7 +8,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import storagectl
-from benchmarks.instances import command
+from benchmarks.instances import command, market_data
 from benchmarks.memory import peak_bytes
 from benchmarks.table import Row, gigabytes, seconds
 from benchmarks.timing import race
@@ -22,13 +20,12 @@ _HALF_WAY = "2025-06-16"
 
 
 def run() -> Iterator[Row]:
-    if not (data := os.environ.get("STORAGECTL_TEST_DATA")):
-        print("Skipped: set STORAGECTL_TEST_DATA to the folder of market data.", file=sys.stderr)
+    if not (data := market_data()):
         return
     with TemporaryDirectory() as name:
         for market in MARKETS:
-            yield _earnings(market, real_spec(market, Path(data)), name)
-        yield from _costs(real_spec(_LARGEST, Path(data)), Path(name))
+            yield _earnings(market, real_spec(market, data), name)
+        yield from _costs(real_spec(_LARGEST, data), Path(name))
 
 
 def _earnings(market: str, spec: dict[str, Any], folder: str) -> Row:

@@ -1,9 +1,10 @@
 """The problems that benchmarks share."""
 
+import os
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,6 +22,23 @@ from storagectl.storage.store import Ending
 CONFIGS = Path(__file__).parent.parent / "configs"
 THESIS = CONFIGS / "thesis-wind-storage.yaml"
 FIRST_RUN = CONFIGS / "first-run.yaml"
+DESIGNS = ("--axis", "storage.energy_mwh=20:200:20", "--axis", "storage.power_mw=5:50:5")
+
+# File, zone, step, and where the fit, the test and the end fall.
+MARKETS = {
+    "N.Y.C. 2019": ("series/nyiso-nyc.csv.gz", "UTC", "5min", 2016, 2019, "2020-01-01"),
+    "DK1, first half of 2022": (
+        "sample/dk1.csv", "Europe/Copenhagen", "1h", 2021, 2022, "2022-07-01",
+    ),
+    "Germany 2024": ("series/germany.csv.gz", "Europe/Berlin", "1h", 2023, 2024, "2025-01-01"),
+    "ERCOT hub 2025": (
+        "series/ercot-hub.csv.gz", "America/Chicago", "15min", 2024, 2025, "2025-12-01",
+    ),
+    "Victoria 2025": (
+        "series/victoria.csv.gz", "Australia/Brisbane", "5min", 2024, 2025, "2026-01-01",
+    ),
+}  # fmt: skip
+NEW_YORK = "N.Y.C. 2019"
 
 
 @dataclass(frozen=True)
@@ -76,6 +94,37 @@ def thesis(overrides: Overrides = ()) -> Instance:
         problem.ending,
         initial,
     )
+
+
+def market_data() -> Path | None:
+    """The folder of series that are not bundled. Without one, it says what to set."""
+    if folder := os.environ.get("STORAGECTL_TEST_DATA"):
+        return Path(folder).resolve()
+    print("Skipped: set STORAGECTL_TEST_DATA to the folder of market data.", file=sys.stderr)
+    return None
+
+
+def market_spec(market: str, data: Path, hours: float) -> dict[str, Any]:
+    file, zone, step, fit, test, end = MARKETS[market]
+    window = {"start": f"{test}-01-01", "end": end}
+    price = {"process": "markov", "data": {"file": str(data / file), "column": "price"}}
+    storage = {"energy_mwh": 1, "power_mw": 1 / hours, "round_trip_efficiency": 0.81}
+    if market == NEW_YORK:
+        forecast = {"file": str(data / file), "column": "price_day_ahead"}
+        price["forecast"] = {"data": forecast, "published_at": "11:00"}
+        storage["wear_cost_per_mwh"] = 10
+    return {
+        "horizon": window | {"step": step, "timezone": zone},
+        "storage": storage,
+        "price": price,
+        "calibration": {"start": f"{fit}-01-01", "end": window["start"]},
+        "backtest": window,
+    }
+
+
+def new_york(data: Path) -> dict[str, Any]:
+    """The largest of the markets, with a two-hour battery."""
+    return market_spec(NEW_YORK, data, 2)
 
 
 def command(name: str, config: Path, runs_dir: Path, *options: str) -> list[str]:

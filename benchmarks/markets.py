@@ -1,8 +1,5 @@
-"""In five markets, what is earned and what `solve` says; the time and memory of the largest."""
+"""In five markets, what is earned and what `solve` says; the memory of the largest."""
 
-import os
-import subprocess
-import sys
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
@@ -10,39 +7,21 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import storagectl
-from benchmarks.instances import command
+from benchmarks.instances import MARKETS, NEW_YORK, command, market_data, market_spec, new_york
 from benchmarks.memory import peak_bytes
-from benchmarks.table import Row, gigabytes, seconds
-from benchmarks.timing import race, timed
+from benchmarks.table import Row, gigabytes
 from storagectl.spec.tree import to_yaml
-
-# File, zone, step, and where the fit, the test and the end fall.
-_MARKETS = {
-    "N.Y.C. 2019": ("series/nyiso-nyc.csv.gz", "UTC", "5min", 2016, 2019, "2020-01-01"),
-    "DK1, first half of 2022": (
-        "sample/dk1.csv", "Europe/Copenhagen", "1h", 2021, 2022, "2022-07-01",
-    ),
-    "Germany 2024": ("series/germany.csv.gz", "Europe/Berlin", "1h", 2023, 2024, "2025-01-01"),
-    "ERCOT hub 2025": (
-        "series/ercot-hub.csv.gz", "America/Chicago", "15min", 2024, 2025, "2025-12-01",
-    ),
-    "Victoria 2025": (
-        "series/victoria.csv.gz", "Australia/Brisbane", "5min", 2024, 2025, "2026-01-01",
-    ),
-}  # fmt: skip
-_LARGEST = "N.Y.C. 2019"
 
 
 def run() -> Iterator[Row]:
-    if not (data := os.environ.get("STORAGECTL_TEST_DATA")):
-        print("Skipped: set STORAGECTL_TEST_DATA to the folder of market data.", file=sys.stderr)
+    if not (data := market_data()):
         return
     with TemporaryDirectory() as name:
-        for market, hours in product(_MARKETS, (1, 2, 8)):
-            spec, what = _spec(market, Path(data), hours), f"{market}, {hours} h"
+        for market, hours in product(MARKETS, (1, 2, 8)):
+            spec, what = market_spec(market, data, hours), f"{market}, {hours} h"
             yield _share(spec, what, name)
             yield _value(spec, what, name)
-        yield from _costs(_spec(_LARGEST, Path(data), 2), Path(name))
+        yield _memory(new_york(data), Path(name))
 
 
 def _share(spec: dict[str, Any], what: str, folder: str) -> Row:
@@ -77,35 +56,7 @@ def _backtest(spec: dict[str, Any], changes: dict[str, Any], folder: str) -> lis
     return list(summary["backtest"]["policies"].values())
 
 
-def _costs(spec: dict[str, Any], folder: Path) -> Iterator[Row]:
+def _memory(spec: dict[str, Any], folder: Path) -> Row:
     (path := folder / "largest.yaml").write_text(to_yaml(spec))
-    time, peak = timed(lambda: peak_bytes(command("backtest", path, folder)))
-    yield Row(f"Fitting and replaying {_LARGEST}", seconds(time))
-    yield Row("Its peak memory", gigabytes(peak))
-    question = ["--time", "2019-07-01 15:00", "--level", "0.5", "--price", "40", "--quiet"]
-    advise = ["-m", "storagectl", "advise", str(storagectl.runs(folder)[-1].path), *question]
-    advised, bare = race(
-        lambda: subprocess.check_call([sys.executable, *advise]),
-        lambda: subprocess.check_call([sys.executable, "-c", "import numba, pandas, scipy.linalg"]),
-        rounds=3,
-    )
-    cells = seconds(advised.seconds), seconds(bare.seconds), bare.seconds / advised.seconds
-    yield Row("Advice from it, against importing the libraries", *cells)
-
-
-def _spec(market: str, data: Path, hours: float) -> dict[str, Any]:
-    file, zone, step, fit, test, end = _MARKETS[market]
-    window = {"start": f"{test}-01-01", "end": end}
-    price = {"process": "markov", "data": {"file": str(data / file), "column": "price"}}
-    storage = {"energy_mwh": 1, "power_mw": 1 / hours, "round_trip_efficiency": 0.81}
-    if market == _LARGEST:
-        forecast = {"file": str(data / file), "column": "price_day_ahead"}
-        price["forecast"] = {"data": forecast, "published_at": "11:00"}
-        storage["wear_cost_per_mwh"] = 10
-    return {
-        "horizon": window | {"step": step, "timezone": zone},
-        "storage": storage,
-        "price": price,
-        "calibration": {"start": f"{fit}-01-01", "end": window["start"]},
-        "backtest": window,
-    }
+    peak = peak_bytes(command("backtest", path, folder))
+    return Row(f"Peak memory of fitting and replaying {NEW_YORK}", gigabytes(peak))

@@ -1,11 +1,10 @@
 """The reserve model on German data: the time of a trade-off curve, and what each policy costs."""
 
-import os
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from benchmarks.instances import market_data
 from benchmarks.table import Row, seconds
 from benchmarks.timing import race
 from storagectl.jit import threads
@@ -17,10 +16,9 @@ from storagectl.studies.papers.gast import SIZES
 
 
 def run() -> Iterator[Row]:
-    if not (data := os.environ.get("STORAGECTL_TEST_DATA")):
-        print("Skipped: set STORAGECTL_TEST_DATA to the folder of market data.", file=sys.stderr)
+    if not (data := market_data()):
         return
-    path = Path(data) / "series" / "germany.csv.gz"
+    path = data / "series" / "germany.csv.gz"
     with threads(1):
         _stage("solve", path, *SIZES[1], {"reserve.curve_points": 1})
         [curve] = race(

@@ -1,4 +1,4 @@
-"""A sweep of the first run's year on one and two processes, and the overhead of many points."""
+"""A sweep of the whole first run on one and two processes, and the overhead of many points."""
 
 import subprocess
 from collections.abc import Iterator
@@ -6,21 +6,22 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.instances import FIRST_RUN, command
+from benchmarks.instances import DESIGNS, FIRST_RUN, command
 from benchmarks.memory import peak_bytes
 from benchmarks.table import Row, gigabytes, seconds, speedup
 from benchmarks.timing import timed
-
-_YEAR = ("--set", "simulation=null", "--set", "backtest=null")
-_DESIGNS = ("--axis", "storage.energy_mwh=20:200:20", "--axis", "storage.power_mw=5:50:5")
 
 
 def run() -> Iterator[Row]:
     with TemporaryDirectory() as name:
         folder = Path(name)
         _small(folder, 2)
-        year = partial(command, "sweep", FIRST_RUN, folder, *_YEAR, *_DESIGNS, "--jobs")
-        one, two = (timed(partial(subprocess.check_call, year(jobs))).seconds for jobs in "12")
+        sweep = partial(command, "sweep", FIRST_RUN, folder)
+        subprocess.check_call(sweep("--axis", "storage.energy_mwh=20"))  # compiles
+        one, two = (
+            timed(partial(subprocess.check_call, sweep(*DESIGNS, "--jobs", jobs))).seconds
+            for jobs in "12"
+        )
         (start, _), *sweeps = (timed(partial(_small, folder, n)) for n in (2, 1000, 10_000))
     yield speedup("100 points of the first run, two jobs against one", two, one)
     each = [(run.seconds - start) / n for run, n in zip(sweeps, (1000, 10_000), strict=True)]
