@@ -5,6 +5,7 @@ much the store's earnings vary from week to week, and foresight carries that to 
 """
 
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,18 +17,23 @@ from storagectl.memory import require
 from storagectl.models.base import Model, model_class
 from storagectl.outcomes.self_check import Replayed, SelfCheck, Year, check_result, unchecked_result
 from storagectl.outcomes.statistics import yearly_band
+from storagectl.outcomes.years import (
+    LEAST_DAYS_OF_A_YEAR,
+    MOST_YEARS,
+    days_of_data,
+    years_to_compare,
+)
 from storagectl.plugins import PluginError
 from storagectl.processes.calibration import LEAST_DAYS
 from storagectl.processes.case import Case
 from storagectl.progress import Progress
 from storagectl.result import Result
-from storagectl.timegrid import YEAR, TimeGrid, year_bounds
+from storagectl.timegrid import YEAR, TimeGrid
 
 # A longer replay takes a sample of the weeks that comes to about this many steps.
 _MOST_STEPS, _LEAST_WEEKS = 20_000, 12
 # A horizon and data that are both this long can be compared by the year, seasons and all.
 _NEARLY_A_YEAR = 0.9 * YEAR
-_LEAST_DAYS_OF_A_YEAR, _MOST_YEARS = 120, 10
 
 
 def self_check(
@@ -64,7 +70,7 @@ def _check(case: Case, per_year: float, progress: Progress) -> SelfCheck:
     spans = [grid] if kind.has_like_years else years_of_data
     models = [_model_over(case, span, "backtest") for span in spans]
     foresights = [model.foresight_per_year(on_data=True) for model in models]
-    foresight = float(np.average(foresights, weights=[_days_of_data(case, s) for s in spans]))
+    foresight = float(np.average(foresights, weights=[days_of_data(case, s) for s in spans]))
     replay = _replay(models[0], foresight, sum(span.periods for span in spans[1:]), progress)
     years = _years(case, replay.per_year / foresight) if foresight > 0 else []
     subject = "the store" if kind.has_like_years else "a new store run for one year"
@@ -111,7 +117,7 @@ def _fitted_grid(case: Case) -> TimeGrid:
         raise InputError(f"There are no {lacking[0]} data. Give {lacking[0]}.data as well.")
     spans = [(to_utc(a, zone), to_utc(b, zone)) for a, b in case.calibrated.windows.values()]
     grid = _with_data(case, max(start for start, _ in spans), min(end for _, end in spans))
-    if _days_of_data(case, grid) < LEAST_DAYS:
+    if days_of_data(case, grid) < LEAST_DAYS:
         held = case.inputs.coverage()
         raise InputError(
             f"That needs {LEAST_DAYS} days that were fitted to, and that every series has: {held}."
@@ -123,7 +129,7 @@ def _years_from_the_end(case: Case, grid: TimeGrid) -> list[TimeGrid]:
     """The last year of `grid`, and then the earlier ones that have enough data."""
     year = 366 * DAY // grid.step
     last, *earlier = (grid.part(max(end - year, 0), end) for end in range(grid.periods, 0, -year))
-    return [last, *(span for span in earlier if _days_of_data(case, span) >= _LEAST_DAYS_OF_A_YEAR)]
+    return [last, *(span for span in earlier if days_of_data(case, span) >= LEAST_DAYS_OF_A_YEAR)]
 
 
 def _with_data(case: Case, start: datetime, end: datetime) -> TimeGrid:
@@ -131,10 +137,6 @@ def _with_data(case: Case, start: datetime, end: datetime) -> TimeGrid:
     grids, step = [series.grid for series in case.inputs.series.values()], case.grid.step
     start -= min((start - max(grid.start for grid in grids)) // step, 0) * step
     return TimeGrid.between(start, min(end, *(grid.end for grid in grids)), step, case.grid.zone)
-
-
-def _days_of_data(case: Case, grid: TimeGrid) -> float:
-    return float(np.sum(~case.inputs.missing(grid)) * (grid.step / DAY))
 
 
 def _model_over(case: Case, grid: TimeGrid, *stages: str) -> Model:
@@ -167,13 +169,13 @@ def _by_week(added: pd.Series, grid: TimeGrid, week: int) -> Floats:
 
 def _years(case: Case, share: float) -> list[Year]:
     """Each calendar year in the files, valued at this share of what foresight earns in it."""
-    grid, zone, years = case.inputs.series["price"].grid, case.grid.zone, {}
-    for year in range(grid.start.year, grid.end.year + 1)[-_MOST_YEARS:]:
-        span = _with_data(case, *year_bounds(year, zone))
-        if (days := _days_of_data(case, span)) >= _LEAST_DAYS_OF_A_YEAR:
-            years[year] = span, round(days)
+    grid = case.inputs.series["price"].grid
+    latest = range(grid.start.year, grid.end.year + 1)[-MOST_YEARS:]
     return [
-        Year(year, days, share * _model_over(case, span).foresight_per_year(on_data=True))
-        for year, (span, days) in years.items()
-        if len(years) > 1
+        Year(
+            year,
+            round(days_of_data(case, span)),
+            share * _model_over(case, span).foresight_per_year(on_data=True),
+        )
+        for year, span in years_to_compare(case, latest, partial(_with_data, case)).items()
     ]

@@ -1,21 +1,19 @@
 """The periods that stand for a future year: a window of history, or the model's horizon."""
 
 from datetime import datetime
-
-import numpy as np
+from functools import partial
 
 from storagectl.backtesting.replay import backtest_grid
 from storagectl.clock import DAY, to_utc
 from storagectl.errors import Fault, InputError
+from storagectl.outcomes import years
 from storagectl.processes.calibration import LEAST_DAYS
 from storagectl.processes.case import Case
 from storagectl.processes.spec import process_specs
 from storagectl.series.regular import Series
 from storagectl.spec.costs import Basis
 from storagectl.spec.investment import InvestmentSpec
-from storagectl.timegrid import YEAR, TimeGrid, year_bounds
-
-_LEAST_DAYS_OF_A_YEAR, _MOST_YEARS = 120, 10
+from storagectl.timegrid import YEAR, TimeGrid
 
 
 def basis_of(spec: InvestmentSpec) -> Basis:
@@ -35,7 +33,7 @@ def history_grid(case: Case, prices: Series) -> TimeGrid:
     if any(process.known_in_advance for process in case.calibrated.processes.values()):
         return case.grid
     zone, data = case.grid.zone, observed_grid(case, prices)
-    start = max(data.start, data.end - _MOST_YEARS * YEAR)
+    start = max(data.start, data.end - years.MOST_YEARS * YEAR)
     fitted_to = max(
         (to_utc(end, zone) for _, end in case.calibrated.windows.values()), default=None
     )
@@ -54,17 +52,13 @@ def observed_grid(case: Case, *more: Series) -> TimeGrid:
 
 def history_years(case: Case, prices: Series) -> dict[int, TimeGrid]:
     """The calendar years that the files hold much of, if they are several."""
-    data, found = observed_grid(case, prices), {}
-    for year in range(data.start.year, data.end.year + 1)[-_MOST_YEARS - 1 :]:
-        grid = within(data, *year_bounds(year, data.zone))
-        if grid.periods and days_of_data(case, prices, grid) >= _LEAST_DAYS_OF_A_YEAR:
-            found[year] = grid
-    return found if len(found) > 1 else {}
+    data = observed_grid(case, prices)
+    latest = range(data.start.year, data.end.year + 1)[-years.MOST_YEARS - 1 :]
+    return years.years_to_compare(case, latest, partial(within, data), prices)
 
 
 def days_of_data(case: Case, prices: Series, grid: TimeGrid) -> float:
-    missing = case.inputs.missing(grid) | np.isnan(prices.on(grid))
-    return float(np.sum(~missing) * (grid.step / DAY))
+    return years.days_of_data(case, grid, prices)
 
 
 def within(grid: TimeGrid, start: datetime, end: datetime) -> TimeGrid:
