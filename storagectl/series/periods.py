@@ -4,11 +4,10 @@ import calendar
 import re
 from typing import NamedTuple
 
-_MONTHS = {
-    name.lower(): index
-    for names in (calendar.month_abbr, calendar.month_name)
-    for index, name in enumerate(names[1:])
-} | {"sept": 8}
+from storagectl.series.patterns import month_number
+
+# Whole English names only: with no day beside it, "Marginal 2027" would pass for March.
+_MONTHS = [name.lower() for name in (*calendar.month_abbr[1:], *calendar.month_name[1:], "sept")]
 _JOIN = r"[-_/.' ]{0,3}"
 _FULL_YEAR = r"(?P<year>(?:19|20|21)\d\d)"
 _YEAR = r"(?P<year>(?:19|20|21)?\d\d)"
@@ -59,8 +58,9 @@ def part_of_year(year: int, text: str, is_quarter: bool = False) -> Period | Non
     text = text.strip().lower()
     if (quarter := re.fullmatch(r"(q?)([1-4])", text)) and (is_quarter or quarter[1]):
         return Period(12 * year + 3 * (int(quarter[2]) - 1), 3)
-    month = int(text) - 1 if re.fullmatch(_MONTH, text) else _MONTHS.get(text)
-    return None if month is None or is_quarter else Period(12 * year + month, 1)
+    if is_quarter or not (text in _MONTHS or re.fullmatch(_MONTH, text)):
+        return None
+    return Period(12 * year + (month_number(text) or int(text)) - 1, 1)
 
 
 def period_name(period: Period) -> str:
