@@ -10,7 +10,7 @@ from storagectl.models.bidding.delivery.operator import Operator
 from storagectl.models.bidding.delivery.real_time import RealTime, Trading
 from storagectl.models.bidding.delivery.simple_rule import at_mean_price
 from storagectl.models.bidding.forecast.outlook import Outlook
-from storagectl.models.bidding.foresight import day_ahead_foresight, foresight
+from storagectl.models.bidding.foresight import day_ahead_foresight, foresight, gains_by_deviating
 from storagectl.models.bidding.market import Market
 from storagectl.models.bidding.planning.problem import Plan
 from storagectl.models.bidding.settlement import Run
@@ -29,6 +29,7 @@ class Backtest:
     ) -> None:
         self.site, self.market, self.outlook, self.real_time = site, market, outlook, real_time
         self.freedom = market.spec.deviate if real_time else "never"
+        self._in_the_auction: dict[bool, Run] = {}
 
     def policy(self, name: str, advance: Advance = unwatched, site: Site | None = None) -> Run:
         """Another `site` differs from this backtest's in its offers or its store."""
@@ -59,25 +60,34 @@ class Backtest:
 
     def foresight(self, advance: Advance = unwatched) -> tuple[Run, Run]:
         """With the store, and without."""
-        site, market = self.site, self.market
-        without = self.without_store
+        site, without = self.site, self.without_store
         if site.has_farm:
-            alone = site.without_store()
-            without = self._carried_out(alone, *foresight(alone, market))
-        runs = [self._carried_out(site, *foresight(site, market, advance))]
+            without = self._foresight_of_energy(with_store=False)
+        runs = [self._carried_out(site, *foresight(site, self.market, advance))]
         if site.reserves:
             # A long plan with reserves is not exact, and may lose more by that than they pay.
-            energy_only = site.offering()
-            runs.append(self._carried_out(energy_only, *foresight(energy_only, market)))
+            runs.append(self._foresight_of_energy(with_store=True))
         return max(runs, key=lambda run: run.totals(without)["value"]), without
 
     def day_ahead_foresight(self) -> tuple[Run, Run]:
         """The same for that market alone."""
-        runs = [
-            self._carried_out(site, day_ahead_foresight(site, self.market), "never")
-            for site in (self.site.offering(), self.site.without_store())
-        ]
-        return runs[0], runs[1]
+        return self._foresight_of_auction(True), self._foresight_of_auction(False)
+
+    def _foresight_of_energy(self, with_store: bool) -> Run:
+        site = self._without_reserves(with_store)
+        if gains_by_deviating(site, self.market):
+            return self._carried_out(site, *foresight(site, self.market))
+        return self._foresight_of_auction(with_store)
+
+    def _foresight_of_auction(self, with_store: bool) -> Run:
+        if with_store not in self._in_the_auction:
+            site = self._without_reserves(with_store)
+            plan = day_ahead_foresight(site, self.market)
+            self._in_the_auction[with_store] = self._carried_out(site, plan, "never")
+        return self._in_the_auction[with_store]
+
+    def _without_reserves(self, with_store: bool) -> Site:
+        return self.site.offering() if with_store else self.site.without_store()
 
     def _ignores_position(self, site: Site) -> bool:
         """Whether the position only adds a sum that no delivery can change."""

@@ -36,14 +36,20 @@ def day_ahead_foresight(site: Site, market: Market, advance: Advance = unwatched
     return in_stretches(whole, solve, market.case.wants_averages, advance)
 
 
-def foresight(site: Site, market: Market, advance: Advance = unwatched) -> tuple[Plan, str]:
-    """The best plan, and the freedom that it uses."""
-    spec, prices, whole = market.spec, market.prices, _whole(site, market)
-    always_bids = market.auction_open[market.live].all() and whole.blocks.lengths.max() == 1
+def gains_by_deviating(site: Site, market: Market) -> bool:
+    """Whether foresight can do better than to deliver just what it sold."""
+    spec = market.spec
+    always_bids = market.auction_open[market.live].all() and Blocks(site.blocks).lengths.max() == 1
     # What is refused after the auction has closed can be traded only in real time.
     frees_room = any(r.accepted < 1 and r.closes_at >= site.closes_at for r in site.reserves)
-    if spec.deviate != "freely" or (always_bids and not (spec.chases_real_time or frees_room)):
+    return spec.deviate == "freely" and (not always_bids or spec.chases_real_time or frees_room)
+
+
+def foresight(site: Site, market: Market, advance: Advance = unwatched) -> tuple[Plan, str]:
+    """The best plan, and the freedom that it uses."""
+    if not gains_by_deviating(site, market):
         return day_ahead_foresight(site, market, advance), "never"
+    prices, whole = market.prices, _whole(site, market)
     has_one_price = np.array_equal(prices.long, prices.short, equal_nan=True)
     if has_one_price and prices.in_real_time[market.live].all() and suits(whole):
         advance(site.grid.periods)
