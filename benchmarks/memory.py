@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 from benchmarks.instances import THESIS, command, thesis
 from benchmarks.table import Row, gigabytes
@@ -15,14 +16,25 @@ _PERIODS = 8760
 _LAUNCHER = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss)
 """
 
 
-def peak_bytes(arguments: list[str], environment: dict[str, str] | None = None) -> int:
-    """The peak resident memory of a command that prints nothing."""
+class Usage(NamedTuple):
+    cpu_seconds: float
+    peak_bytes: int
+
+
+def usage(arguments: list[str], environment: dict[str, str] | None = None) -> Usage:
+    """The CPU time and the peak resident memory of a command that prints nothing."""
     output = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *arguments], env=environment)
-    return int(output) * (1 if sys.platform == "darwin" else 1024)
+    time, peak = output.split()
+    return Usage(float(time), int(peak) * (1 if sys.platform == "darwin" else 1024))
+
+
+def peak_bytes(arguments: list[str], environment: dict[str, str] | None = None) -> int:
+    return usage(arguments, environment).peak_bytes
 
 
 def run() -> Iterator[Row]:
