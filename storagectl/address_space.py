@@ -20,7 +20,10 @@ LEAST_BYTES = 1_024_000_000
 _THREAD_BYTES = 80e6
 # What is yet to be mapped besides a job's arrays, even once everything is imported.
 _SPARE_BYTES = 150e6
-_M_ARENA_MAX = -8  # from glibc's malloc.h
+# From glibc's malloc.h.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+# Freed arrays up to the first size are kept for reuse, and up to the second between them.
+_REUSED_BYTES, _KEPT_BYTES = 2**24, 2**26
 
 
 def limit() -> int | None:
@@ -40,12 +43,23 @@ def economise() -> None:
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # Arrow's pool; kernels set their own number
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     os.environ.setdefault("MALLOC_ARENA_MAX", "1")  # for workers, and `mallopt` for this process
-    with suppress(OSError, AttributeError):
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+    _set_allocator(_M_ARENA_MAX, 1)
     # Threads may take half of what is left. Numba refuses a change once it has started them.
     threads = 1 + max(int((size - LEAST_BYTES) / 2 / _THREAD_BYTES), 0)
     if "numba" not in sys.modules and threads < len(os.sched_getaffinity(0)):
         os.environ.setdefault("NUMBA_NUM_THREADS", str(threads))
+
+
+def reuse_freed_memory() -> None:
+    """Without a limit, keep it for the next array. Fresh pages cost more than a kernel's work."""
+    if sys.platform == "linux" and limit() is None:
+        _set_allocator(_M_MMAP_THRESHOLD, _REUSED_BYTES)
+        _set_allocator(_M_TRIM_THRESHOLD, _KEPT_BYTES)
+
+
+def _set_allocator(option: int, value: int) -> None:
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL(None).mallopt(option, value)
 
 
 def require_room(least: int = LEAST_BYTES) -> None:

@@ -328,6 +328,7 @@ def execute(
         _painter(command, threads) as painter,
         loaded.placing_faults(),
         _threads(threads),
+        _compiling_ahead(spec.model),
         pinning(),
     ):
         from storagectl.stages import Pipeline, stages_for
@@ -356,11 +357,19 @@ def execute(
 
 def _painter(command: str, threads: int | None) -> AbstractContextManager["Painter | None"]:
     """One that works beside the run, if there will be a report and a core to spare."""
-    if command not in _REPORTED or threads == 1 or address_space.limit():
+    if command not in _REPORTED or threads == 1:
         return nullcontext()
     from storagectl.report.painter import working_ahead
 
     return working_ahead()
+
+
+def _compiling_ahead(model: str) -> AbstractContextManager[object]:
+    from storagectl.compile_ahead import compiling_ahead
+    from storagectl.models.base import model_class
+
+    module = model_class(model).rehearsal
+    return compiling_ahead(module) if module else nullcontext()
 
 
 def _threads(count: int | None) -> AbstractContextManager[None]:

@@ -4,7 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from functools import cache, wraps
 from itertools import islice
@@ -126,16 +126,28 @@ def in_order(jobs: Iterable[Callable[[], Item]], count: int) -> Generator[Item, 
         pool.shutdown(cancel_futures=True)
 
 
+def second_thread() -> Executor:
+    """It does its jobs in order. With no thread to spare, the caller does each at once."""
+    return ThreadPoolExecutor(1) if thread_count() > 1 else _AtOnce()
+
+
 def one_ahead(items: Iterator[Item]) -> Iterator[Item]:
     """The items, each made on another thread while the caller works on the one before."""
     if thread_count() == 1:
         yield from items
         return
-    with ThreadPoolExecutor(1) as pool:
-        coming: Future[list[Item]] = pool.submit(list, islice(items, 1))
+    with second_thread() as helper:
+        coming: Future[list[Item]] = helper.submit(list, islice(items, 1))
         while made := coming.result():
-            coming = pool.submit(list, islice(items, 1))
+            coming = helper.submit(list, islice(items, 1))
             yield made[0]
+
+
+class _AtOnce(Executor):
+    def submit(self, job: Callable[..., Item], /, *arguments: Any, **named: Any) -> Future[Item]:
+        done: Future[Item] = Future()
+        done.set_result(job(*arguments, **named))
+        return done
 
 
 @cache

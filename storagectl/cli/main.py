@@ -153,6 +153,7 @@ def main() -> None:
     gc.set_threshold(1_000_000, 20, 100)
     atexit.register(gc.freeze)
     address_space.economise()
+    address_space.reuse_freed_memory()
     blas.start_no_threads()
     prepare_streams()
     try:

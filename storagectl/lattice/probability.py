@@ -15,6 +15,8 @@ def cumulative(chances: Floats) -> Floats:
 
 
 def draw(chances: Floats, uniforms: Floats) -> Ints:
+    if chances.size == 1:
+        return np.zeros(uniforms.shape, np.int64)
     return np.searchsorted(cumulative(chances), uniforms, side="right")
 
 

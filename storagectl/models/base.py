@@ -60,6 +60,7 @@ class Model(ABC):
     advises: ClassVar[bool] = False
     values_by_model: ClassVar[bool] = True  # False if `solve` itself replays any data
     has_like_years: ClassVar[bool] = True  # False if the plant changes as the horizon goes on
+    rehearsal: ClassVar[str | None] = None  # a module, as `compile_ahead` describes
 
     def __init__(self, case: Case) -> None:
         self.case = case

@@ -4,8 +4,6 @@ Matplotlib takes most of a second to import and to draw them. The process is onl
 whatever it fails to draw is drawn here instead, which also raises any error in the usual way.
 """
 
-import gc
-import os
 import pickle
 import subprocess
 import sys
@@ -13,16 +11,11 @@ import threading
 from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, suppress
-from pathlib import Path
 from typing import Any
 
-from storagectl import blas, cgroups
+from storagectl import spare_core
 from storagectl.chart import Chart
 
-# Not multiprocessing, whose children run the caller's script again.
-_PROGRAM = (
-    "import sys; sys.path[:] = sys.argv[1:]; from storagectl.report.painter import serve; serve()"
-)
 _FIRST_RUN = threading.Lock()
 
 
@@ -62,24 +55,14 @@ def working_ahead() -> AbstractContextManager[Painter]:
 
 
 def start_process() -> "subprocess.Popen[bytes] | None":
-    command, pipe = [sys.executable, "-c", _PROGRAM, *map(str, sys.path)], subprocess.PIPE
-    try:
-        return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
-    except OSError:
-        return None
+    return spare_core.start(__name__, "serve")
 
 
 def _is_worth_a_process() -> bool:
     """Only once: a script that does many runs does better to import Matplotlib itself."""
-    is_embedded = not Path(sys.executable or "").name.lower().startswith("python")
-    if is_embedded or "matplotlib.figure" in sys.modules or _cores() < 2:
+    if "matplotlib.figure" in sys.modules or not spare_core.exists():
         return False
     return _FIRST_RUN.acquire(blocking=False)
-
-
-def _cores() -> int:
-    own = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    return min(own, cgroups.cpu_quota(cgroups.MEMBERSHIP, cgroups.ROOT) or own)
 
 
 def _ask(process: Any, chart: Chart) -> str | None:
@@ -95,8 +78,6 @@ def _ask(process: Any, chart: Chart) -> str | None:
 def serve() -> None:
     """Answer each chart with its SVG. It ends at any error, as when the run closes its pipes."""
     questions, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
-    gc.set_threshold(200_000)
-    blas.start_no_threads()
     from storagectl.report import drawing
 
     while True:

@@ -9,8 +9,9 @@ from dataclasses import replace
 import psutil
 import pytest
 
+from storagectl import spare_core
 from storagectl.chart import Chart, Plot
-from storagectl.report import drawing, painter
+from storagectl.report import drawing
 from storagectl.report.painter import Painter, start_process
 from tests.support import CONFIGS, ROOT
 
@@ -67,7 +68,7 @@ def test_the_process_ends_when_its_parent_is_killed():
     pytest.fail("It is still running.")
 
 
-@pytest.mark.skipif(painter._cores() < 2, reason="needs a core to spare")
+@pytest.mark.skipif(not spare_core.exists(), reason="needs a core to spare")
 @pytest.mark.parametrize(("threads", "drawn_here"), [(None, False), (1, True)])
 def test_a_script_needs_no_main_guard(tmp_path, threads, drawn_here):
     (script := tmp_path / "script.py").write_text(

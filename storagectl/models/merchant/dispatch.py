@@ -29,7 +29,8 @@ from storagectl.storage.payoff import (
 from storagectl.storage.store import next_level
 from storagectl.storage.terms import Terms, plant_in, support_per_mwh
 
-_PATHS_A_THREAD = 64
+# Each thread finds the thresholds for itself, which takes as long as moving this many paths.
+_PATHS_A_THREAD = 500
 
 
 class Observations(NamedTuple):

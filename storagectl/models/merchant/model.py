@@ -61,6 +61,7 @@ _FEWER_LEVELS = "Lower solver.levels, or the number of states in the price or ge
 
 class Merchant(Model):
     advises = True
+    rehearsal = "storagectl.models.merchant.rehearsal"
     solution: Solution
 
     def __init__(self, case: Case) -> None:

@@ -47,13 +47,16 @@ class Information:
         return StateWeights(*map(np.ascontiguousarray, weights))
 
     def at_observed_states(self, block: ValueBlock) -> ValueBlock:
-        """The block's weighted mean over the nodes, as one with a single node of each kind."""
+        """The block's weighted mean over the nodes, as one with a single node of each kind.
+
+        It has its own array, since the solver may write the next block over this one.
+        """
         rows, (periods, nodes, winds, levels) = (
             slice(block.periods.start, None),
             block.continuation.shape,
         )
         if nodes == winds == 1:
-            return block
+            return replace(block, continuation=block.continuation.copy())
         by_price = self.price_weights[rows][:periods, None] @ block.continuation.reshape(
             periods, nodes, -1
         )

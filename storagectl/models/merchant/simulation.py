@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
 
 from storagectl.arrays import Floats
+from storagectl.jit import second_thread
 from storagectl.lattice.chain import Chain
 from storagectl.lattice.sampling import PriceSampler, Walker
 from storagectl.models.merchant.dispatch import (
@@ -23,8 +25,10 @@ from storagectl.models.merchant.solver.chains import nearest_jumps
 from storagectl.models.merchant.solver.problem import Problem
 from storagectl.progress import Advance
 
-# Periods times paths that are held at once.
-_SLICE_CELLS = 100_000
+# Periods times paths in a span. Three spans are held at once.
+_SLICE_CELLS = 50_000
+# Spans of periods, each with what chooses its moves.
+_Decisions = Iterator[tuple[range, Callable[[Observations, State], Floats]]]
 
 
 def simulate_paths(
@@ -39,17 +43,30 @@ def simulate_paths(
     advance: Advance,
 ) -> pd.DataFrame:
     """A row of totals for each path. One seed gives every policy the same paths."""
-    plant, periods = problem.plant, problem.grid.periods
+    plant, periods, length = problem.plant, problem.grid.periods, max(_SLICE_CELLS // paths, 1)
     sampler = _Sampler(problem, true_price, observed, paths, seed)
     state = State.starting(plant, np.full(paths, start))
     totals: dict[str, Floats] = defaultdict(lambda: np.zeros(paths))
     operator = plant if isinstance(policy, UserPolicy) else policy.rule.operator
-    for span, choose in _decisions(problem, policy, max(_SLICE_CELLS // paths, 1)):
-        seen = sampler.next(span)
+
+    def count(span: range, moves: Floats, seen: Observations) -> None:
         discounts = problem.discount ** np.array(span, np.float64)
-        for key, sums in tally(plant, operator, choose(seen, state), seen, discounts).items():
+        for key, sums in tally(plant, operator, moves, seen, discounts).items():
             totals[key] += sums
-        advance(len(span))
+
+    spans, decisions = _spans(periods, length), _decisions(problem, policy, length)
+    # While this thread chooses one span's moves, another counts the last and draws the next.
+    with second_thread() as helper:
+        drawn, counted = helper.submit(sampler.next, spans[0]), []
+        for span, following in zip_longest(spans, spans[1:]):
+            seen = drawn.result()
+            if following:
+                drawn = helper.submit(sampler.next, following)
+            counted.append(helper.submit(count, span, _moves(decisions, seen, state), seen))
+            if len(counted) > 1:
+                counted.pop(0).result()
+            advance(len(span))
+        counted[0].result()
     if isinstance(policy, UserPolicy):
         totals["cut_steps"] = policy.cut_steps
     add_salvage(totals, problem.discount**periods * salvage * np.maximum(state.level, 0.0))
@@ -67,13 +84,21 @@ def sample_paths(
 
 
 def simulation_bytes(paths: int) -> float:
-    return 8.0 * (32 * max(_SLICE_CELLS, paths) + 20 * paths)
+    return 8.0 * (64 * max(_SLICE_CELLS, paths) + 20 * paths)
 
 
-def _decisions(
-    problem: Problem, policy: Policy | UserPolicy, length: int
-) -> Iterator[tuple[range, Callable[[Observations, State], Floats]]]:
-    """Spans of the horizon in order, each with what chooses its moves."""
+def _moves(decisions: _Decisions, seen: Observations, state: State) -> Floats:
+    """The moves in the next periods, for which it takes as many `decisions` as it needs."""
+    moves, done = np.empty(seen.price.shape), 0
+    while done < len(moves):
+        periods, choose = next(decisions)
+        rows = range(done, done + len(periods))
+        moves[rows.start : rows.stop], done = choose(seen.part(rows), state), rows.stop
+    return moves
+
+
+def _decisions(problem: Problem, policy: Policy | UserPolicy, length: int) -> _Decisions:
+    """The horizon in order, cut at least at every multiple of `length`."""
     if isinstance(policy, UserPolicy):
         for span in _spans(problem.grid.periods, length):
             yield span, partial(policy.moves, problem, span)

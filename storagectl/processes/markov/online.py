@@ -104,8 +104,8 @@ class Reading:
             fast = model.lasting.fast(squeeze(residuals), memory)
             half_life = settings.slow_half_life_hours / self.history.grid.step_hours
             self._slow = slow_state(fast, half_life)
-        self._weighed = range(0)
-        self._weights: tuple[Floats, ...] = ()
+        # Periods and their weights, as one attribute since threads may share this object.
+        self._weighed: tuple[range, tuple[Floats, ...]] = range(0), ()
 
     @classmethod
     def of(cls, predictors: Predictors, model: OnlineModel, settings: Settings) -> Self:
@@ -120,11 +120,13 @@ class Reading:
 
     def weights(self, start: int, stop: int) -> Floats:
         """Shares of the states around these periods' residuals."""
-        if not self._weighed.start <= start < stop <= self._weighed.stop:
-            self._weighed = range(start, max(stop, start + _WEIGHED_AT_ONCE))
-            self._weights = self.weights_apart(slice(start, self._weighed.stop))
-        rows = slice(start - self._weighed.start, stop - self._weighed.start)
-        return _joint(*(each[rows] for each in self._weights))
+        periods, weights = self._weighed
+        if not periods.start <= start < stop <= periods.stop:
+            periods = range(start, max(stop, start + _WEIGHED_AT_ONCE))
+            weights = self.weights_apart(slice(start, periods.stop))
+            self._weighed = periods, weights
+        rows = slice(start - periods.start, stop - periods.start)
+        return _joint(*(each[rows] for each in weights))
 
     def weights_apart(
         self, periods: slice | Ints, residuals: Floats | None = None
@@ -188,8 +190,8 @@ class OnlineFollower(Follower):
         return NodeWeights.without_jumps(_joint(*reading.weights_apart(periods, residuals)))
 
     def _reading(self, period: int) -> Reading:
-        days = self._refit_window(self.history.day.item(period))
-        if self._latest is None or self._latest[0] != days.stop:
+        days, latest = self._refit_window(self.history.day.item(period)), self._latest
+        if latest is None or latest[0] != days.stop:
             process, settings = self.process, self.process.settings
             if days and days.stop not in self._models:
                 reading = fit_online(self.predictors, settings, days)
@@ -197,8 +199,8 @@ class OnlineFollower(Follower):
             else:
                 model = self._models.get(days.stop, process.online)
                 reading = Reading.of(self.predictors, model, settings)
-            self._latest = days.stop, reading
-        return self._latest[1]
+            self._latest = latest = days.stop, reading
+        return latest[1]
 
     def _refit_window(self, today: int) -> range:
         """The days of the latest refit; none until one is due, or if too few have data."""

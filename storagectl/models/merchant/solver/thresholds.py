@@ -8,7 +8,6 @@ import math
 
 from storagectl.arrays import Floats
 from storagectl.jit import inline_kernel, inner_kernel
-from storagectl.models.merchant.solver.maximise import summit
 from storagectl.storage.best_move import TIE
 from storagectl.storage.payoff import Plant, Rates, branch_count, kinks, paid_to_charge, payoff
 
@@ -35,7 +34,7 @@ def find_thresholds(
     top, corners = continuation.size - 1, kinks(plant, generation, rates)
     cell, low = plant.capacity / top, 0.0 if paid else corners[0]
     low_gain = payoff(plant, low, generation, rates)
-    tie = TIE * abs(continuation[summit(continuation, 0, top, 0.0)])
+    tie = TIE * abs(continuation[_rising(continuation, 0.0)])
     table[0, 0], table[0, 1] = low, math.inf
     for row in range(1, len(table)):
         high = corners[row]
@@ -44,9 +43,18 @@ def find_thresholds(
             gain = payoff(plant, high, generation, rates)
             # A tie goes to the smaller move.
             slope = (gain - low_gain) * cell / (high - low) + (-tie if high > 0.0 else tie + 1e-300)
-            table[row, 1] = cell * summit(continuation, 0, top, slope)
+            table[row, 1] = cell * _rising(continuation, slope)
             low, low_gain = high, gain
     return True
+
+
+@inline_kernel
+def _rising(continuation: Floats, slope: float) -> int:
+    """Over how many cells continuation value + slope * level rises. Counting beats a search."""
+    count = 0
+    for k in range(continuation.size - 1):
+        count += continuation[k + 1] - continuation[k] + slope > 0.0
+    return count
 
 
 @inline_kernel

@@ -19,7 +19,7 @@ from storagectl.storage.allowance import allowance_count, grid_states
 from storagectl.storage.payoff import Plant
 from storagectl.storage.store import Ending
 
-_BLOCK_BYTES = 16e6
+_BLOCK_BYTES = 8e6
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,9 @@ class ValueBlock:
         return self.continuation.shape[-1] == levels.size and np.array_equal(self.levels, levels)
 
     def pieces(self, length: int) -> Iterator["ValueBlock"]:
-        """The same periods, at most `length` at a time."""
-        for first in range(0, len(self.periods), length):
-            part = slice(first, first + length)
+        """The same periods, cut at every multiple of `length`."""
+        for first in range(-(self.periods.start % length), len(self.periods), length):
+            part = slice(max(first, 0), first + length)
             yield ValueBlock(self.periods[part], self.levels, self.continuation[part])
 
 
