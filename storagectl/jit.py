@@ -31,7 +31,7 @@ _SETTINGS = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper
 COMPILING = not numba.config.DISABLE_JIT
 
 # So many jobs may wait for each thread, to keep it busy while the maker of jobs is slow.
-JOBS_A_THREAD = 8
+JOBS_A_THREAD = 24
 
 prange: Callable[[int], range] = numba.prange
 _PARALLEL_TURN = threading.Lock()
@@ -109,21 +109,41 @@ def share_out(work: Callable[[int, int], None], items: int, least: int) -> None:
 
 
 def in_order(jobs: Iterable[Callable[[], Item]], count: int) -> Generator[Item, None, None]:
-    """The jobs' results. `count` threads do them, while the caller's makes the next few jobs."""
+    """The jobs' results, on `count` threads. The caller's makes the jobs, and helps to do them."""
     if count == 1:
         yield from (job() for job in jobs)
         return
-    pool = ThreadPoolExecutor(count, initializer=numba.set_num_threads, initargs=(1,))
-    running: deque[Future[Item]] = deque()
+    pool = ThreadPoolExecutor(count - 1, initializer=numba.set_num_threads, initargs=(1,))
+    waiting: deque[tuple[Callable[[], Item], Future[Item]]] = deque()
+
+    def oldest() -> Item:
+        """Until its result is there, the caller takes over jobs that have not begun."""
+        for place in range(len(waiting)):
+            if waiting[0][1].done():
+                break
+            job, future = waiting[place]
+            if future.cancel():
+                waiting[place] = job, _AtOnce().submit(_on_one_thread, job)
+        return waiting.popleft()[1].result()
+
     try:
         for job in jobs:
-            running.append(pool.submit(job))
-            if len(running) > JOBS_A_THREAD * count:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+            waiting.append((job, pool.submit(job)))
+            while waiting and (waiting[0][1].done() or len(waiting) > JOBS_A_THREAD * count):
+                yield oldest()
+        while waiting:
+            yield oldest()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _on_one_thread(job: Callable[[], Item]) -> Item:
+    before = numba.get_num_threads()
+    numba.set_num_threads(1)
+    try:
+        return job()
+    finally:
+        numba.set_num_threads(before)
 
 
 def second_thread() -> Executor:

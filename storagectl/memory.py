@@ -33,7 +33,7 @@ class Need:
 def require(needs: list[Need]) -> float:
     """The job's estimated peak in bytes, if this machine has that much."""
     total = sum(need.size for need in needs)
-    if total > (free := min(available(), _SHARE.get())):
+    if total > (free := free_to_this_job()):
         worst = max(needs, key=lambda need: need.size)
         message = (
             f"This job needs about {readable(total)} of memory for its arrays, but "
@@ -53,6 +53,10 @@ def within_share(size: float) -> Iterator[None]:
         yield
     finally:
         _SHARE.reset(token)
+
+
+def free_to_this_job() -> float:
+    return min(available(), _SHARE.get())
 
 
 def available() -> float:

@@ -72,7 +72,8 @@ def _check(case: Case, per_year: float, progress: Progress) -> SelfCheck:
     foresights = [model.foresight_per_year(on_data=True) for model in models]
     foresight = float(np.average(foresights, weights=[days_of_data(case, s) for s in spans]))
     replay = _replay(models[0], foresight, sum(span.periods for span in spans[1:]), progress)
-    years = _years(case, replay.per_year / foresight) if foresight > 0 else []
+    known = dict(zip(spans, foresights, strict=True))
+    years = _years(case, replay.per_year / foresight, known) if foresight > 0 else []
     subject = "the store" if kind.has_like_years else "a new store run for one year"
     missing = float(case.inputs.missing(grid).mean())
     return SelfCheck(grid, per_year, replay, years, solved, subject, missing)
@@ -167,15 +168,18 @@ def _by_week(added: pd.Series, grid: TimeGrid, week: int) -> Floats:
     return np.add.reduceat(added.to_numpy(float), np.arange(0, len(added), week * steps))
 
 
-def _years(case: Case, share: float) -> list[Year]:
-    """Each calendar year in the files, valued at this share of what foresight earns in it."""
+def _years(case: Case, share: float, known: dict[TimeGrid, float]) -> list[Year]:
+    """Each calendar year in the files, valued at this share of what foresight earns in it.
+
+    That is `known` already for some spans.
+    """
     grid = case.inputs.series["price"].grid
     latest = range(grid.start.year, grid.end.year + 1)[-MOST_YEARS:]
     return [
         Year(
             year,
             round(days_of_data(case, span)),
-            share * _model_over(case, span).foresight_per_year(on_data=True),
+            share * (known.get(span) or _model_over(case, span).foresight_per_year(on_data=True)),
         )
         for year, span in years_to_compare(case, latest, partial(_with_data, case)).items()
     ]

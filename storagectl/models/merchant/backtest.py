@@ -1,5 +1,6 @@
 """Replaying a policy on observed data, beside perfect foresight."""
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import replace
@@ -9,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from storagectl.arrays import Floats
-from storagectl.jit import in_order, thread_count
+from storagectl.arrays import Floats, Mask
+from storagectl.jit import JOBS_A_THREAD, in_order, thread_count
+from storagectl.memory import free_to_this_job
 from storagectl.models.merchant.cycle_limit import Pacer, left_today, price_spread, rationed
 from storagectl.models.merchant.dispatch import (
     Observations,
@@ -26,12 +28,17 @@ from storagectl.models.merchant.planner import Information, Planner
 from storagectl.models.merchant.policies.base import Policy
 from storagectl.models.merchant.policies.user import UserPolicy
 from storagectl.models.merchant.solver.problem import Problem
-from storagectl.models.merchant.solver.value_function import ValueBlock
+from storagectl.models.merchant.solver.value_function import ValueBlock, value_function_bytes
 from storagectl.outcomes.tables import dispatch_table
 from storagectl.plugins import Plugin
 from storagectl.progress import Advance, Progress
+from storagectl.storage.allowance import allowance_count
 from storagectl.storage.payoff import Plant
 from storagectl.storage.store import levels_after
+from storagectl.timegrid import slots_per_day
+
+# One thread poses the plans' problems, and cannot keep more than this many busy.
+_MOST_PLANS_AT_ONCE = 8
 
 
 class Run(NamedTuple):
@@ -71,7 +78,28 @@ class Backtest:
     def __init__(self, planner: Planner) -> None:
         self.planner, self.spec, self.plant = planner, planner.spec, planner.plant
         self.replay, self.grid = planner.replay, planner.grid
-        self.threads = thread_count()
+        self._foresight: Run | None = None
+
+    @property
+    def plan_bytes(self) -> float:
+        """The memory that solving one day's plan takes."""
+        day, states = slots_per_day(self.grid.step), self.replay.case.node_counts(followed=True)
+        periods = day + self.planner.replanning.lookahead
+        return value_function_bytes(periods, math.prod(states) * self._places, day, walked=False)
+
+    @property
+    def _places(self) -> int:
+        return self.planner.level_count * allowance_count(self.plant, self.planner.level_count)
+
+    def _plans_at_once(self) -> int:
+        """As many as there are threads for, and as fit in a quarter of the free memory."""
+        solved_bytes = 8.0 * slots_per_day(self.grid.step) * self._places
+        fitting = free_to_this_job() / 4 // (self.plan_bytes + JOBS_A_THREAD * solved_bytes)
+        return max(min(thread_count(), int(fitting), _MOST_PLANS_AT_ONCE), 1)
+
+    def skip(self, periods: Mask) -> None:
+        """Treat these periods as gaps."""
+        self.replay.missing, self._foresight = self.replay.missing | periods, None
 
     def runs(self, progress: Progress, like: Mapping[str, Run] | None = None) -> dict[str, Run]:
         """Each policy's, and last that of `foresight`.
@@ -88,13 +116,17 @@ class Backtest:
             return runs | {"foresight": self.foresight(advance)}
 
     def foresight(self, advance: Advance) -> Run:
+        if self._foresight:
+            advance(self.grid.periods)
+            return self._foresight
         seen, storage, plant = self.observations(), self.spec.storage, self.plant
         moves, shadow_price = best_moves(storage, plant, seen, self.grid.years, 1.0, advance)
         pacing = None
         if limit := storage.max_cycles_per_year:
             left = limit * self.grid.years - _used_before(plant, moves)
             pacing = np.c_[np.full(left.size, shadow_price), left]
-        return Run(moves[:, None], seen, plant, pacing)
+        self._foresight = Run(moves[:, None], seen, plant, pacing)
+        return self._foresight
 
     def replay_policy(self, name: str, advance: Advance, like: Run | None = None) -> Run:
         """Windows that the run `like` met in the same state, with the same plan, are copied."""
@@ -106,7 +138,7 @@ class Backtest:
         windows, operator, plain_windows = planner.replanning.windows(), self.plant, {}
         # A plan does not depend on the state of charge, so many can be solved ahead of their days.
         jobs = (self._plan_job(name, w, seen) for w in windows if self._has_data(w))
-        with closing(in_order(jobs, self.threads)) as plans:
+        with closing(in_order(jobs, self._plans_at_once())) as plans:
             for window in windows:
                 span, now, began = slice(window.start, window.stop), seen.part(window), state.copy()
                 advance(len(window))

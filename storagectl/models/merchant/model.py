@@ -115,7 +115,7 @@ class Merchant(Model):
         # Skipped periods would lend the others their cycles, or cut a slow store's cycles short.
         quick = self.replayer.planner.replanning.lookahead * self.case.grid.step <= 4 * DAY
         if can := quick and not self.spec.storage.max_cycles_per_year:
-            self.replay.missing = self.replay.missing | periods
+            self.replayer.skip(periods)
         return can
 
     def describe(self) -> str:
@@ -123,8 +123,8 @@ class Merchant(Model):
 
     def prepare(self, stages: tuple[str, ...]) -> list[Need]:
         spec, periods, states = self.spec, self.case.grid.periods, math.prod(self.nodes)
-        cells, day = states * self._places(self.levels), slots_per_day(self.case.grid.step)
-        needs, plans = [], 0.0
+        cells = states * self.levels * allowance_count(self.plant, self.levels)
+        needs, plans, day = [], 0.0, slots_per_day(self.case.grid.step)
         for plugin in self.plugins:
             create_policy(plugin, spec)  # Refuses wrong options before there is a folder.
         self._check_rules(stages)
@@ -146,11 +146,7 @@ class Merchant(Model):
             )
         if "backtest" in stages:
             replayer = self.replayer
-            followed = math.prod(self.case.node_counts(followed=True))
-            cells = followed * self._places(replayer.planner.level_count)
-            plans += 2 * value_function_bytes(
-                day + replayer.planner.replanning.lookahead, cells, day, walked=False
-            )
+            plans += 2 * replayer.plan_bytes
             columns = 60 + 40 * len(spec.policies) + 2 * sum(self.nodes)
             columns += _PROGRAM_COLUMNS * math.isfinite(self.plant.daily_release)
             size = (
@@ -159,9 +155,6 @@ class Merchant(Model):
             needs.append(Need(size, "the backtest's tables", "Shorten the backtest.", "backtest"))
         purpose = f"the dynamic program's {states:,} states by {self.levels:,} levels"
         return [*needs, Need(plans, purpose, _FEWER_LEVELS, "solver.levels")]
-
-    def _places(self, levels: int) -> int:
-        return levels * allowance_count(self.plant, levels)
 
     def _check_rules(self, stages: tuple[str, ...]) -> None:
         """Refuse schedules with gaps, and rules that leave no way to run."""

@@ -27,7 +27,7 @@ from storagectl.storage.terms import penalty_at, plant_in
 # Expectations are summed for this many levels at once, so that no sum waits for the one before.
 _TOGETHER = 5
 # Beyond these sizes of a period's values, empty lanes or the lack of threads cost too much.
-_MOST_EMPTY_CELLS, _MOST_CELLS = 4000, 200_000
+_MOST_EMPTY_CELLS, MOST_CELLS = 4000, 200_000
 # Each call lays the transitions out afresh, which is too much if they change in every period.
 _MOST_CHANCES = 1_000_000
 
@@ -46,7 +46,7 @@ def suits(plant: Plant, arrays: ChainArrays, level_count: int) -> bool:
     """Whether this solver can do the problem, and is the quicker way."""
     nodes, cells = arrays.prices.shape[1], arrays.generation.shape[1] * level_count
     plain = arrays.jump_sizes.size == 1 and arrays.payoffs is None
-    small = -nodes % WIDTH * cells <= _MOST_EMPTY_CELLS and nodes * cells <= _MOST_CELLS
+    small = -nodes % WIDTH * cells <= _MOST_EMPTY_CELLS and nodes * cells <= MOST_CELLS
     small &= arrays.price_matrices.size <= _MOST_CHANCES
     return plain and small and math.isinf(plant.daily_release)
 

@@ -7,13 +7,20 @@ whoever walks forwards has each block computed again.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
 from storagectl.arrays import Floats
+from storagectl.jit import one_ahead
 from storagectl.models.merchant.solver.bellman import induct, values_at
 from storagectl.models.merchant.solver.chains import ChainArrays
-from storagectl.models.merchant.solver.side_by_side import StateWeights, induct_side_by_side, suits
+from storagectl.models.merchant.solver.side_by_side import (
+    MOST_CELLS,
+    StateWeights,
+    induct_side_by_side,
+    suits,
+)
 from storagectl.progress import Advance, unwatched
 from storagectl.storage.allowance import allowance_count, grid_states
 from storagectl.storage.payoff import Plant
@@ -91,13 +98,18 @@ class ValueFunction:
         ]
 
     def blocks(self) -> Iterator[ValueBlock]:
-        """Every period's continuation value, in order. Each block overwrites the one before."""
+        """Every period's continuation value, in order. A block lasts until the next is taken."""
+        # That solver leaves the other threads idle, so one of them keeps a block ahead.
+        works_ahead = self._side_by_side and len(self._checkpoints) > 1
+        yield from one_ahead(self._solved_again(2)) if works_ahead else self._solved_again(1)
+        yield from self._last
+
+    def _solved_again(self, buffers: int) -> Iterator[ValueBlock]:
         longest = max((len(span) for span, _ in self._checkpoints), default=0)
-        continuation = np.empty((longest, *self._shape))
-        for span, values in reversed(self._checkpoints):
+        in_turn = cycle(np.empty((buffers, longest, *self._shape)))
+        for (span, values), continuation in zip(reversed(self._checkpoints), in_turn, strict=False):
             self._induct(span, values, continuation)
             yield ValueBlock(span, self.levels, continuation[: len(span)])
-        yield from self._last
 
     def _induct(self, span: range, values: Floats, kept: Floats) -> Floats:
         if self._side_by_side:
@@ -130,4 +142,5 @@ def block_length(periods: int, cells: int) -> int:
 def value_function_bytes(periods: int, cells: int, keep: int, walked: bool) -> float:
     """The memory for one of `cells` states and levels, and for its `blocks` if `walked`."""
     length = min(block_length(periods, cells), periods)
-    return 8.0 * cells * (periods / length + min(keep, periods) + walked * length + 7)
+    buffers = walked * (2 if cells <= MOST_CELLS and length < periods else 1)
+    return 8.0 * cells * (periods / length + min(keep, periods) + buffers * length + 7)
