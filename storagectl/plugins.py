@@ -140,6 +140,11 @@ def installed(kind: PluginKind) -> list[str]:
     return sorted(entry_points(group=GROUPS[kind]).names)
 
 
+def any_looked_up() -> bool:
+    """Whether this process may have run the code of an installed plug-in."""
+    return bool(_found)
+
+
 def plugin_records(plugins: Iterable[Plugin]) -> list[dict[str, str]]:
     """What a manifest says of them, each once."""
     return [plugin.record() for plugin in sorted(set(plugins))]

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -152,6 +153,8 @@ def main() -> None:
     # Imports and the compiler make millions of objects, and sweeping them often costs seconds.
     gc.set_threshold(1_000_000, 20, 100)
     atexit.register(gc.freeze)
+    # Pydantic would search every installed package for plug-ins of its own.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     address_space.economise()
     address_space.reuse_freed_memory()
     blas.start_no_threads()

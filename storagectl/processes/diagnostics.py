@@ -133,7 +133,7 @@ def _statistics(values: Floats, day: int) -> dict[str, float]:
     return {
         "mean": mean,
         "std": std,
-        "skewness": np.mean(((seen - mean) / std) ** 3) if std else np.nan,
+        "skewness": np.mean((seen - mean) ** 2 * (seen - mean)) / std**3 if std else np.nan,
         "p01": lowest,
         "p99": highest,
         "step_change": _mean(np.abs(np.diff(values, axis=0))),

@@ -55,11 +55,11 @@ _DATE_THEN_TIME = [
 ]
 _TIME_THEN_DATE = [rf"(?=00?:){_CLOCK}(?:{_ZONE})?,?\s+{date}" for date in _DATES]
 _YEAR_LAST = rf"{_WEEKDAY}{_NAME} +(?P<day>00?) (?=00?:){_CLOCK}(?:{_ZONE})? (?P<year>0000)"
-_STAMPS = [re.compile(form, re.I) for form in (*_DATE_THEN_TIME, *_TIME_THEN_DATE, _YEAR_LAST)]
-_TIME_OF_DAY = re.compile(
+# These are compiled when first tried, since that is slow and most files match the first.
+_STAMPS = (*_DATE_THEN_TIME, *_TIME_THEN_DATE, _YEAR_LAST)
+_TIME_OF_DAY = (
     rf"(?P<word>(?:he|hb|h|hr|hour(?:[ _]?(?:ending|beginning))?|stunde|hora|ora|heure)[ _.]? ?)?"
-    rf"{_CLOCK}\s?(?P<repeat>[abx*])?(?:[ _-]?q(?P<part>0)|{_TO}{_END_CLOCK})?(?:{_ZONE})?",
-    re.I,
+    rf"{_CLOCK}\s?(?P<repeat>[abx*])?(?:[ _-]?q(?P<part>0)|{_TO}{_END_CLOCK})?(?:{_ZONE})?"
 )
 
 
@@ -69,8 +69,8 @@ def match_stamp(shape: str) -> re.Match[str] | None:
     if len(shape) > _LONGEST or shape.count("0") < 3:
         return None
     for pattern in _STAMPS:
-        match = pattern.fullmatch(shape)
-        if match and ("name" not in pattern.groupindex or month_number(match["name"])):
+        match = re.fullmatch(pattern, shape, re.I)
+        if match and ("name" not in match.re.groupindex or month_number(match["name"])):
             return match
     return None
 
@@ -78,7 +78,7 @@ def match_stamp(shape: str) -> re.Match[str] | None:
 @lru_cache(maxsize=1024)
 def match_time_of_day(shape: str) -> re.Match[str] | None:
     """A time or an hour's number, perhaps with the end of its interval or a quarter's number."""
-    return _TIME_OF_DAY.fullmatch(shape) if len(shape) <= _LONGEST else None
+    return re.fullmatch(_TIME_OF_DAY, shape, re.I) if len(shape) <= _LONGEST else None
 
 
 def is_date(cell: str) -> bool:
