@@ -132,8 +132,10 @@ class RunWriter:
     def add(self, result: Result) -> None:
         """Store a stage's tables and files now, and keep its figures for the summary."""
         for name, table in result.tables.items():
+            # A dictionary of a column's values takes time, and helps neither floats nor times.
+            coded = [column for column, kind in table.dtypes.items() if kind.kind not in "fM"]
             # Given a name, Arrow would refuse a folder whose own name is not UTF-8.
-            content = table.to_parquet(index=False, compression="zstd")
+            content = table.to_parquet(index=False, compression="zstd", use_dictionary=coded)
             write_bytes(self.folder / f"{name}.parquet", content)
         for name, content in result.documents.items():
             if isinstance(content, bytes):
