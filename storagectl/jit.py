@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -32,6 +33,8 @@ COMPILING = not numba.config.DISABLE_JIT
 
 # So many jobs may wait for each thread, to keep it busy while the maker of jobs is slow.
 JOBS_A_THREAD = 24
+# A shorter job is mostly Python, which threads only take turns at.
+_WORTH_A_THREAD_S = 5e-4
 
 prange: Callable[[int], range] = numba.prange
 _PARALLEL_TURN = threading.Lock()
@@ -109,10 +112,20 @@ def share_out(work: Callable[[int, int], None], items: int, least: int) -> None:
 
 
 def in_order(jobs: Iterable[Callable[[], Item]], count: int) -> Generator[Item, None, None]:
-    """The jobs' results, on `count` threads. The caller's makes the jobs, and helps to do them."""
-    if count == 1:
-        yield from (job() for job in jobs)
-        return
+    """The jobs' results, on `count` threads once the jobs prove long enough to gain from that."""
+    jobs, long_in_a_row = iter(jobs), 0
+    for job in jobs:
+        started = time.perf_counter()
+        result = job() if count == 1 else _on_one_thread(job)
+        is_long = time.perf_counter() - started > _WORTH_A_THREAD_S
+        long_in_a_row = long_in_a_row + 1 if is_long else 0
+        yield result
+        if count > 1 and long_in_a_row == 3:
+            yield from _side_by_side(jobs, count)
+
+
+def _side_by_side(jobs: Iterator[Callable[[], Item]], count: int) -> Iterator[Item]:
+    """The caller's thread makes the jobs, and helps to do them."""
     pool = ThreadPoolExecutor(count - 1, initializer=numba.set_num_threads, initargs=(1,))
     waiting: deque[tuple[Callable[[], Item], Future[Item]]] = deque()
 

@@ -38,6 +38,18 @@ def test_a_small_solve_imports_little(tmp_path):
     assert not imported & {*libraries, *(f"storagectl.{name}" for name in ours)}
 
 
+def test_a_process_that_ends_at_once_has_written_all_and_called_its_handlers(tmp_path):
+    script = (
+        "import atexit, pathlib, sys; from storagectl import __main__\n"
+        "from storagectl.cli import main; command = main.main\n"
+        f"main.main = lambda: (atexit.register(pathlib.Path({str(tmp_path / 'f')!r}).touch), "
+        "command()); __main__.run()"
+    )
+    spec = CONFIGS / "explicit-chain.yaml"
+    assert printed(script, "solve", spec, "--runs-dir", tmp_path, "--json")["storage_value"] > 0
+    assert (tmp_path / "f").exists()
+
+
 def test_a_plain_csv_needs_no_other_reader():
     imported = printed(COMMAND, "inspect", ROOT / "data/sample/dk1.csv", "--column", "price", "-q")
     unwanted = "numba", "python_calamine", "charset_normalizer", "storagectl.series.replies"

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from storagectl import jit
 from storagectl.arrays import Floats
 from storagectl.spec.investment import InvestmentSpec
 from storagectl.stages import Command, Pipeline, stages_for
@@ -57,10 +56,7 @@ class Valuer:
     def run(self, prices: Prices, capacity: float, foresight: bool) -> Floats:
         if (key := (prices, capacity, foresight)) not in self._known:
             pipeline, is_replayed = self.pipeline(prices, capacity), self._is_replayed(prices)
-            # A replay's daily plans are too small to gain from threads, and on a busy machine
-            # waiting for one another doubles their time.
-            with jit.threads(1 if is_replayed else None):
-                use = pipeline.model.yearly_use(is_replayed, foresight)
+            use = pipeline.model.yearly_use(is_replayed, foresight)
             # A year of a scenario's own prices has the days that it has, and any other has 365.
             years = pipeline.case.grid.years if prices.source else 1.0
             usable_mwh = pipeline.spec.store.energy_mwh - pipeline.spec.store.minimum_mwh

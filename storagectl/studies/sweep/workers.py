@@ -17,7 +17,7 @@ from typing import TypeAlias
 
 import psutil
 
-from storagectl import jit, memory
+from storagectl import address_space, jit, memory
 from storagectl.studies.sweep.point import Record, Task, failure, solve_point
 
 Records: TypeAlias = Generator[Record, None, None]
@@ -29,6 +29,8 @@ _WORTH_PROCESSES_S = 15.0
 _MOST_ON_WINDOWS = 61
 # A worker is started only if it leaves this much for arrays and the compiler.
 _LEAST_SHARE_BYTES = 100e6
+# So many wait for each worker, to keep it busy while this process is held by a long point.
+_POINTS_A_WORKER = 12
 
 
 class WorkersLostError(OSError):
@@ -76,7 +78,8 @@ def _in_processes(tasks: Iterator[Task], jobs: int) -> Solved:
         for task in islice(tasks, 1):
             yield task, solve(task)
         try:
-            yield from through(partial(pool.submit, solve), tasks, lambda: 2 * others, (), solve)
+            window = _POINTS_A_WORKER * others
+            yield from through(partial(pool.submit, solve), tasks, lambda: window, (), solve)
         except BrokenProcessPool:
             raise WorkersLostError("A worker process died, perhaps for lack of memory.") from None
 
@@ -100,7 +103,7 @@ def through(
             running[submit(task)] = task
         if not running:
             return
-        local = next(tasks, None) if solve_here else None
+        local = (next(tasks, None) or _taken_back(running)) if solve_here else None
         if local and solve_here:
             yield local, solve_here(local)
         for future in wait(running, timeout=0 if local else 5, return_when=FIRST_COMPLETED).done:
@@ -111,6 +114,12 @@ def through(
                 yield task, future.result()
             except point_faults as error:
                 yield task, failure(task.point, task.coordinates, error)
+
+
+def _taken_back(running: dict[Future[Record], Task]) -> Task | None:
+    """A task that no worker has been sent yet."""
+    unsent = next((future for future in running if future.cancel()), None)
+    return running.pop(unsent) if unsent else None
 
 
 @contextmanager
@@ -146,6 +155,7 @@ def _ignoring_interrupts() -> Iterator[None]:
 def _settle_in() -> None:
     """A worker must not outlive a parent that is killed outright."""
     gc.freeze()
+    address_space.reuse_freed_memory()
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():
