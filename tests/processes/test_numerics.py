@@ -11,7 +11,7 @@ from scipy import optimize
 from storagectl.lattice.probability import shares, total_shares
 from storagectl.processes.common.least_squares import least_squares
 from storagectl.processes.markov.history import History
-from storagectl.processes.markov.residual_chain import bins_of, in_order
+from storagectl.processes.markov.residual_chain import ascending, bins_of
 from storagectl.timegrid import TimeGrid
 
 
@@ -37,7 +37,7 @@ def test_least_squares_stays_put_if_no_step_gains():
 def test_sorting_and_binning(size):
     spiky, edges = np.random.default_rng(0).standard_cauchy(size), np.array([-2.0, 0.0, 1.0])
     for values in spiky, spiky.round(), 0 * spiky, np.r_[1e-9 * spiky, 1e12]:
-        assert np.array_equal(in_order(values), np.sort(values))
+        assert np.array_equal(ascending(values), np.sort(values))
         assert np.array_equal(bins_of(values, edges), np.searchsorted(edges, values))
         assert total_shares(values, edges) == pytest.approx(shares(values, edges).sum(axis=0))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from storagectl.arrays import Floats, Ints
-from storagectl.jit import inline_kernel, inner_kernel, kernel, share_out
+from storagectl.jit import inner_kernel, kernel, share_out
 from storagectl.models.merchant.policies.base import Policy, Rule, confined, rule_in, rule_move
 from storagectl.models.merchant.solver.maximise import concave_stretches, decisive_prices
 from storagectl.models.merchant.solver.problem import ChargeBounds
@@ -141,31 +141,26 @@ def _choose(
     by_thresholds: bool,
 ) -> None:
     _, nodes, winds, _ = continuation.shape
-    # For each pair of nodes: the period, price, support and output last met, and their thresholds.
-    met, ends = np.empty((nodes, winds, 4)), np.empty(levels.size + 1, np.int64)
-    tables, found = np.empty((nodes, winds, *THRESHOLDS_SHAPE)), np.empty((nodes, winds), np.int64)
-    for node in range(nodes):
-        for wind in range(winds):
-            met[node, wind, 0] = -1.0
+    paths, starts = np.empty(stop - first, np.int64), np.empty(nodes * winds + 1, np.int64)
+    table, ends = np.empty(THRESHOLDS_SHAPE), np.empty(levels.size + 1, np.int64)
     for t in range(len(moves)):
         plant, rule = plant_in(widest, seen.terms[t]), rule_in(general_rule, seen.terms[t])
-        for path in range(first, stop):
+        _sort_by_node(seen.price_node[t], seen.generation_node[t], winds, first, starts, paths)
+        table_is_for, found = (-1, -1, 0.0, 0.0, 0.0), False
+        for path in paths:
             level, allowance = state.level[path], state.allowance[path]
             allowance = plant.daily_release if seen.terms[t].new_day else allowance
             price, offered = seen.known_price[t, path], seen.generation[t, path]
             if not math.isnan(price):
                 node, wind = int(seen.price_node[t, path]), int(seen.generation_node[t, path])
                 price, support = max(price, rule.planner.price_floor), seen.known_support[t, path]
-                rates = rates_at(plant, price, support)
-                if by_thresholds and _is_new(met, node, wind, (float(t), price, support, offered)):
-                    found[node, wind] = _find_thresholds(
-                        rule, offered, price, rates, continuation[t, node, wind], ends,
-                        tables[node, wind],
-                    )  # fmt: skip
-                if by_thresholds and found[node, wind]:
-                    move = threshold_move(tables[node, wind], level)
+                rates, here = rates_at(plant, price, support), continuation[t, node, wind]
+                if by_thresholds and (node, wind, price, support, offered) != table_is_for:
+                    table_is_for = node, wind, price, support, offered
+                    found = _find_thresholds(rule, offered, price, rates, here, ends, table)
+                if found:
+                    move = threshold_move(table, level)
                 else:
-                    here = continuation[t, node, wind]
                     move = rule_move(plant, rule, level, allowance, offered, rates, levels, here)
                 lowest, highest = bounds.lowest[t], bounds.highest[t]
                 moves[t, path] = confined(plant, level, allowance, offered, move, lowest, highest)
@@ -173,14 +168,21 @@ def _choose(
             state.allowance[path] = allowance + min(moves[t, path], 0.0)
 
 
-@inline_kernel
-def _is_new(met: Floats, node: int, wind: int, now: tuple[float, ...]) -> bool:
-    """Whether `now` differs from what these nodes last `met`, which it then replaces."""
-    differs = False
-    for k in range(4):
-        differs |= met[node, wind, k] != now[k]
-        met[node, wind, k] = now[k]
-    return differs
+@inner_kernel
+def _sort_by_node(
+    price_node: Floats, generation_node: Floats, winds: int, first: int, starts: Ints, paths: Ints
+) -> None:
+    """Write the `paths` from `first` on, in the order of their nodes. This is a counting sort."""
+    for place in range(starts.size):
+        starts[place] = 0
+    for path in range(first, first + paths.size):
+        starts[int(price_node[path] * winds + generation_node[path]) + 1] += 1
+    for place in range(starts.size - 1):
+        starts[place + 1] += starts[place]
+    for path in range(first, first + paths.size):
+        place = int(price_node[path] * winds + generation_node[path])
+        paths[starts[place]] = path
+        starts[place] += 1
 
 
 @inner_kernel

@@ -63,7 +63,7 @@ def fit_moves(counts: Floats, frequency: Floats) -> Floats:
 def bin_edges(values: Floats, states: int, spiky: bool) -> Floats:
     """Quantiles, finer in the tails, then moved by Lloyd's method to where the data are thin."""
     # Squeezing keeps a few spikes from drawing every bin to them.
-    values = in_order(values)
+    values = ascending(values)
     middle = middle_of(values)
     squeeze, stretch = (np.arcsinh, np.sinh) if spiky else (np.positive, np.positive)
     ordered = squeeze(values - middle)
@@ -80,7 +80,7 @@ def bin_edges(values: Floats, states: int, spiky: bool) -> Floats:
     return edges[used[:-1]]
 
 
-def in_order(values: Floats) -> Floats:
+def ascending(values: Floats) -> Floats:
     """Finite values, sorted. On some processors NumPy's quicksort takes four times as long."""
     squeezed = np.arcsinh(values)
     rough = (squeezed - squeezed.min()) / (np.ptp(squeezed) or 1.0) * np.iinfo(np.uint16).max

@@ -38,7 +38,9 @@ def awkward_spec(seed):
         "generation": random_chain(random, random.uniform(0, 40, 3)),
         "solver": {"levels": int(random.integers(2, 40))},
     }
-    return spec | {"support": {"premium_per_mwh": 30}} if seed % 3 == 0 else spec
+    if seed % 3 == 0:
+        spec["generation"]["premium_per_mwh"] = 30
+    return spec
 
 
 def problem_of(seed):
