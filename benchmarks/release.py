@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from io import BytesIO
+from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -80,12 +81,16 @@ def _unpack(folder: Path) -> bool:
 def _examples(sides: Sequence[_Side], configs: Path) -> Iterator[Row]:
     first = partial(_Side.run, name="run", spec=configs / FIRST_RUN.name)
     _warm(sides, first)
-    yield _compare("First run, compiled", sides, first, 3, _valued, _earned)
-    cold = partial(first, kernels="empty")
-    yield _compare("First run, compiling", sides, cold, 1, _valued, _earned)
+    yield _compare("First run, compiled", sides, first, 9, _valued, _earned)
+    numbers = count()
+
+    def cold(side: _Side) -> Summary:
+        return first(side, kernels=f"empty-{next(numbers)}")
+
+    yield _compare("First run, compiling", sides, cold, 3, _valued, _earned)
     small = partial(_Side.run, name="solve", spec=configs / "explicit-chain.yaml")
     _warm(sides, small)
-    yield _compare("A small solve", sides, small, 7, _valued)
+    yield _compare("A small solve", sides, small, 15, _valued)
 
 
 def _new_york(sides: Sequence[_Side], spec: Path) -> Iterator[Row]:
@@ -93,7 +98,7 @@ def _new_york(sides: Sequence[_Side], spec: Path) -> Iterator[Row]:
     year = partial(_Side.run, name="backtest", spec=spec)
     yield _compare("Fitting and replaying N.Y.C. 2019", sides, year, 3, _earned)
     _warm(sides, _Side.advise)
-    yield _compare("Advice from that run", sides, _Side.advise, 5, _advised)
+    yield _compare("Advice from that run", sides, _Side.advise, 9, _advised)
 
 
 def _sweep(sides: Sequence[_Side], spec: Path) -> Row:

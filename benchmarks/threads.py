@@ -20,9 +20,9 @@ def run() -> Iterator[Row]:
     instance = thesis()
     instance.solve(2)
     yield _row("Thesis instance", *race(lambda: instance.solve(2), instance.solve, rounds=21))
-    yield _backtest("The first run's backtest", FIRST_RUN, rounds=7)
+    yield _backtest("The first run's backtest", FIRST_RUN, rounds=15)
     if data := market_data():
-        yield _backtest(f"The backtest of {NEW_YORK}", new_york(data), rounds=3)
+        yield _backtest(f"The backtest of {NEW_YORK}", new_york(data), rounds=7)
 
 
 def _backtest(what: str, source: Path | dict[str, Any], rounds: int) -> Row:

@@ -53,6 +53,7 @@ def economise() -> None:
 def reuse_freed_memory() -> None:
     """Without a limit, keep it for the next array. Fresh pages cost more than a kernel's work."""
     if sys.platform == "linux" and limit() is None:
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
         _set_allocator(_M_MMAP_THRESHOLD, _REUSED_BYTES)
         _set_allocator(_M_TRIM_THRESHOLD, _KEPT_BYTES)
 

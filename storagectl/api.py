@@ -338,20 +338,11 @@ def execute(
         with RunWriter(Path(runs_dir), spec, command, pipeline.inputs.files) as writer:
             writer.took("read_and_fit", started)
             writer.add(pipeline.opening())
-            for stage in pipeline.stages:
-                started = time.perf_counter()
-                writer.add(result := pipeline.run(stage, progress))
+            for stage, result, started in pipeline.results(progress):
+                writer.add(result)
                 writer.took(stage, started)
                 if painter and result.charts:
                     painter.begin(StoredRun(writer.folder).charts)
-                if stage == "solve" and pipeline.case.calibrated.windows:
-                    from storagectl.models.self_check import self_check
-
-                    started = time.perf_counter()
-                    per_year = result.figures["storage_value_per_year"]
-                    if (checked := self_check(pipeline.case, per_year, progress)).figures:
-                        writer.add(checked)
-                        writer.took("self_check", started)
             return _finish(writer, painter)
 
 

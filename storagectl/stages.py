@@ -1,5 +1,7 @@
 """One spec through calibrate, lattice, solve, simulate and backtest."""
 
+import time
+from collections.abc import Iterator
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -72,6 +74,22 @@ class Pipeline:
         panels = [Panel("Plug-ins", ["Name", "Kind", "From"], rows, detail=True)] * bool(rows)
         warnings += self.case.calibrated.warnings + self.model.doubts()
         return Result(figures, panels=panels, warnings=warnings)
+
+    def results(self, progress: Progress) -> Iterator[tuple[str, Result, float]]:
+        """Each stage's name, its result, and the `perf_counter` at which it began.
+
+        The solve of a fitted model is followed by its self-check.
+        """
+        for stage in self.stages:
+            started = time.perf_counter()
+            result = self.run(stage, progress)
+            yield stage, result, started
+            if stage == "solve" and self.case.calibrated.windows:
+                from storagectl.models.self_check import self_check
+
+                started, per_year = time.perf_counter(), result.figures["storage_value_per_year"]
+                if (checked := self_check(self.case, per_year, progress)).figures:
+                    yield "self_check", checked, started
 
     def run(self, stage: str, progress: Progress) -> Result:
         result: Result = getattr(self.model, stage)(progress)
