@@ -8,6 +8,7 @@ With x the state of charge before acting, y that after, and s the price and gene
 The continuation value is linear between grid levels, and y is continuous. `maximise` does the
 second line. Under a daily cap on cycles the state also holds the allowance left, and
 `every_move` does. So does `tabulated`, for a payoff that is given as a table.
+`side_by_side` solves the same equation more quickly where the problem is small and plain.
 """
 
 import math
