@@ -1,11 +1,12 @@
 """Two threads against one: the thesis instance's solve, and the replays of two backtests."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
-from benchmarks.instances import FIRST_RUN, NEW_YORK, market_data, new_york, thesis
+from benchmarks.instances import FIRST_RUN, NEW_YORK, Instance, market_data, new_york, thesis
 from benchmarks.table import Row, agreement, speedup
 from benchmarks.timing import Timed, race
 from storagectl.jit import thread_count, threads
@@ -19,10 +20,21 @@ from storagectl.stages import Pipeline
 def run() -> Iterator[Row]:
     instance = thesis()
     instance.solve(2)
-    yield _row("Thesis instance", *race(lambda: instance.solve(2), instance.solve, rounds=21))
+    two, one, apart = race(
+        partial(instance.solve, 2), instance.solve, partial(_twice_at_once, instance), rounds=41
+    )
+    yield _row("Thesis instance", two, one)
+    what = "The machine's own limit: two separate solves at once, against in turn"
+    yield speedup(what, apart.seconds, 2 * one.seconds)
     yield _backtest("The first run's backtest", FIRST_RUN, rounds=15)
     if data := market_data():
         yield _backtest(f"The backtest of {NEW_YORK}", new_york(data), rounds=7)
+
+
+def _twice_at_once(instance: Instance) -> float:
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(instance.solve)
+        return min(instance.solve(), other.result())
 
 
 def _backtest(what: str, source: Path | dict[str, Any], rounds: int) -> Row:

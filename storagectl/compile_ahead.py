@@ -2,42 +2,50 @@
 
 Numba compiles one function at a time. So while the run compiles what it needs first, a second
 process calls `rehearse()` in a model's *rehearsal* module, which uses the kernels that come later
-on a tiny problem. The run then finds them in the cache, and compiles any that it does not find.
+on a tiny problem. The run waits for those of the rehearsal's `MODULES`, and takes them from the
+cache. It compiles any that do not come.
 """
 
 import subprocess
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
 
-from numba.core import event
+from storagectl import jit, kernel_cache, spare_core
 
-from storagectl import jit, spare_core
-
-_FIRST_COMPILE = threading.Lock()
+_FIRST_MISS = threading.Lock()
+_LONGEST_WAIT_S, _POLL_S = 30.0, 0.02
 
 
 @contextmanager
 def compiling_ahead(rehearsal: str) -> Iterator[None]:
-    """Starts nothing unless a kernel is compiled, and then once only. Leaving ends the process."""
-    starter = _Starter(rehearsal, wanted=jit.thread_count() > 1)
+    """Starts nothing unless a kernel is missing, and then once only. Leaving ends the process."""
+    process: subprocess.Popen[bytes] | None = None
+    wanted = jit.thread_count() > 1
+
+    def on_miss(module: str, file: Path) -> None:
+        nonlocal process
+        if wanted and _FIRST_MISS.acquire(blocking=False) and spare_core.exists():
+            process = spare_core.start(rehearsal, "rehearse")
+        elif process and module in import_module(rehearsal).MODULES:
+            _wait_for(file, process)
+
+    kernel_cache.ON_MISS.append(on_miss)
     try:
-        with event.install_listener("numba:compile", starter):
-            yield
+        yield
     finally:
-        if starter.process:
-            with starter.process:
-                starter.process.kill()
+        kernel_cache.ON_MISS.remove(on_miss)
+        if process:
+            with process:
+                process.kill()
 
 
-class _Starter(event.Listener):  # type: ignore[misc]
-    def __init__(self, rehearsal: str, wanted: bool) -> None:
-        self.rehearsal, self.wanted = rehearsal, wanted
-        self.process: subprocess.Popen[bytes] | None = None
-
-    def on_start(self, _: event.Event) -> None:
-        if self.wanted and _FIRST_COMPILE.acquire(blocking=False) and spare_core.exists():
-            self.process = spare_core.start(self.rehearsal, "rehearse")
-
-    def on_end(self, _: event.Event) -> None:
-        """Numba requires this method."""
+def _wait_for(file: Path, process: "subprocess.Popen[bytes]") -> None:
+    deadline = time.monotonic() + _LONGEST_WAIT_S
+    while process.poll() is None and not file.exists():
+        if time.monotonic() > deadline:
+            process.kill()
+        time.sleep(_POLL_S)

@@ -11,7 +11,7 @@ import pickle
 import re
 import sys
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
@@ -46,6 +46,9 @@ _WITHOUT_KERNELS = {
 _LINEAR_ALGEBRA = ("numba_xx", "numba_ez_", "numba_raw_", "numba_xgesv")
 _COMPILER_SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 
+# Each is called with a missing kernel's module and file, before the file is tried a last time.
+ON_MISS: list[Callable[[str, Path], None]] = []
+
 
 class KernelCache(NullCache):  # type: ignore[misc]
     """Stands in for the cache of one of numba's dispatchers."""
@@ -55,7 +58,11 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):
-            stored = self._path(sig, target_context.codegen()).read_bytes()
+            path = self._path(sig, target_context.codegen())
+            if not path.exists():
+                for listener in list(ON_MISS):
+                    listener(self.function.__module__, path)
+            stored = path.read_bytes()
             checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
             # Damaged machine code would load, and then crash or give wrong numbers.
             if hashlib.sha256(payload).digest() == checksum:

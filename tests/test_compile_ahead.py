@@ -30,6 +30,23 @@ def test_a_process_starts_only_for_a_kernel_that_is_not_in_the_cache(tmp_path):
     assert printed(script, tmp_path, 1, "1.0") == ["0", "0"]
 
 
+@pytest.mark.skipif(not spare_core.exists(), reason="needs a core to spare")
+@pytest.mark.parametrize(("rehearsed", "hits"), [("later(1)", "1"), ("1 / 0", "0")])
+def test_a_run_waits_for_a_rehearsed_kernel_unless_the_rehearsal_fails(tmp_path, rehearsed, hits):
+    (tmp_path / "tiny.py").write_text(
+        "import time; from storagectl import jit\n"
+        "MODULES, later = {'tiny'}, jit.kernel(lambda x: x + 1)\n"
+        f"def rehearse(): time.sleep(1); {rehearsed}"
+    )
+    script = (
+        "import sys; sys.path.append(sys.argv[1])\n"
+        "import tiny; from storagectl import compile_ahead, jit\n"
+        "with compile_ahead.compiling_ahead('tiny'):\n"
+        "    print(tiny.later(jit.kernel(lambda: 1)()), len(tiny.later.stats.cache_hits))"
+    )
+    assert printed(script, tmp_path, tmp_path) == ["2", hits]
+
+
 @pytest.mark.slow
 def test_the_first_run_compiles_nothing_again_that_was_rehearsed(tmp_path):
     def kernels():

@@ -11,6 +11,8 @@ from storagectl.storage.payoff import Plant
 from storagectl.storage.store import Ending, levels_after
 from storagectl.storage.terms import steady_terms
 
+MODULES = {choose_moves.__module__, foresight_moves.__module__}
+
 
 def rehearse() -> None:
     """In the order in which a run needs them."""
