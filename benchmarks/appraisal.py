@@ -40,7 +40,7 @@ def run() -> Iterator[Row]:
             yield Row(f"The whole `appraise` command on {what}", seconds(whole.seconds))
         shorter = ["finance.lifetime_years=5", "finance.debt=null", "finance.replacements=null"]
         short = _peak(folder, [*series, *shorter])
-    label = "Peak memory for twenty years of those series, against five"
+    label = "Peak memory for an appraisal of twenty hourly years, against five"
     yield Row(label, gigabytes(whole.value), gigabytes(short), whole.value / short)
 
 
