@@ -84,7 +84,7 @@ def sample_paths(
 
 
 def simulation_bytes(paths: int) -> float:
-    return 8.0 * (64 * max(_SLICE_CELLS, paths) + 20 * paths)
+    return 8.0 * (44 * max(_SLICE_CELLS, paths) + 20 * paths)
 
 
 def _moves(decisions: _Decisions, seen: Observations, state: State) -> Floats:
