@@ -151,12 +151,8 @@ def _side_by_side(jobs: Iterator[Callable[[], Item]], count: int) -> Iterator[It
 
 
 def _on_one_thread(job: Callable[[], Item]) -> Item:
-    before = numba.get_num_threads()
-    numba.set_num_threads(1)
-    try:
+    with threads(1):
         return job()
-    finally:
-        numba.set_num_threads(before)
 
 
 def second_thread() -> Executor:

@@ -133,6 +133,7 @@ def _statistics(values: Floats, day: int) -> dict[str, float]:
     return {
         "mean": mean,
         "std": std,
+        # A product, since NumPy is slow to cube negative numbers.
         "skewness": np.mean((seen - mean) ** 2 * (seen - mean)) / std**3 if std else np.nan,
         "p01": lowest,
         "p99": highest,

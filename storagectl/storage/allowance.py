@@ -31,6 +31,11 @@ def grid_states(plant: Plant, levels: Floats) -> tuple[Floats, Floats]:
     return levels.repeat(count), np.tile(allowances, levels.size)
 
 
+def place_count(plant: Plant, level_count: int) -> int:
+    """How many values a grid of so many levels holds, with the allowances of each."""
+    return level_count * allowance_count(plant, level_count)
+
+
 def allowance_cells(count: int, places: int) -> Floats | None:
     """The allowance at each place, in cells. With None, kernels compile without the daily cap."""
     return np.arange(places, dtype=np.float64) % count if count > 1 else None

@@ -32,7 +32,7 @@ from storagectl.models.merchant.solver.value_function import ValueBlock, value_f
 from storagectl.outcomes.tables import dispatch_table
 from storagectl.plugins import Plugin
 from storagectl.progress import Advance, Progress
-from storagectl.storage.allowance import allowance_count
+from storagectl.storage.allowance import place_count
 from storagectl.storage.payoff import Plant
 from storagectl.storage.store import levels_after
 from storagectl.timegrid import slots_per_day
@@ -89,7 +89,7 @@ class Backtest:
 
     @property
     def _places(self) -> int:
-        return self.planner.level_count * allowance_count(self.plant, self.planner.level_count)
+        return place_count(self.plant, self.planner.level_count)
 
     def _plans_at_once(self) -> int:
         """As many as there are threads for, and as fit in a quarter of the free memory."""

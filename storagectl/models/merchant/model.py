@@ -42,7 +42,7 @@ from storagectl.plugins import Plugin
 from storagectl.processes.case import Case
 from storagectl.progress import Progress, unwatched
 from storagectl.result import Result
-from storagectl.storage.allowance import allowance_count
+from storagectl.storage.allowance import place_count
 from storagectl.storage.foresight import FORESIGHT_BYTES
 from storagectl.storage.rules import Rules
 from storagectl.storage.terms import Terms
@@ -123,7 +123,7 @@ class Merchant(Model):
 
     def prepare(self, stages: tuple[str, ...]) -> list[Need]:
         spec, periods, states = self.spec, self.case.grid.periods, math.prod(self.nodes)
-        cells = states * self.levels * allowance_count(self.plant, self.levels)
+        cells = states * place_count(self.plant, self.levels)
         needs, plans, day = [], 0.0, slots_per_day(self.case.grid.step)
         for plugin in self.plugins:
             create_policy(plugin, spec)  # Refuses wrong options before there is a folder.

@@ -33,7 +33,7 @@ from storagectl.processes.calibration import calibrate, calibration_data
 from storagectl.processes.case import Case
 from storagectl.processes.markov.tuning import LEAST_DAYS
 from storagectl.progress import Advance
-from storagectl.storage.allowance import allowance_count
+from storagectl.storage.allowance import place_count
 from storagectl.storage.rules import Rules
 from storagectl.storage.store import draws_for
 from storagectl.storage.terms import support_per_mwh
@@ -90,7 +90,7 @@ class RealTime:
         planner, day = self.planner, slots_per_day(self.site.grid.step)
         nodes = math.prod(planner.replay.case.node_counts(followed=True))
         periods = day + planner.replanning.lookahead
-        cells = planner.level_count * allowance_count(planner.plant, planner.level_count)
+        cells = place_count(planner.plant, planner.level_count)
         tables = 8.0 * periods * nodes * (math.prod(table_shape()) + 8)
         return tables + 2 * value_function_bytes(periods, nodes * cells, day, walked=False)
 
