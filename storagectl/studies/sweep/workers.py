@@ -29,7 +29,7 @@ _WORTH_PROCESSES_S = 15.0
 _MOST_ON_WINDOWS = 61
 # A worker is started only if it leaves this much for arrays and the compiler.
 _LEAST_SHARE_BYTES = 100e6
-# So many wait for each worker, to keep it busy while this process is held by a long point.
+# At most so many wait for each worker, to keep it busy while this process is on a long point.
 _POINTS_A_WORKER = 12
 
 
@@ -53,7 +53,7 @@ def solve_locally(tasks: Iterator[Task], count: int, jobs: int | None) -> Record
         jobs = jit.thread_count() if seconds * count > _WORTH_PROCESSES_S else 1
     while (jobs := _that_fit(min(jobs, count))) > 1:
         waiting = []
-        with closing(_in_processes(tasks, jobs)) as solved:
+        with closing(_in_processes(tasks, count, jobs)) as solved:
             for task, record in solved:
                 if record.get("over_share"):
                     waiting.append(task)
@@ -68,18 +68,24 @@ def _that_fit(jobs: int) -> int:
     return min(jobs, 1 + int(others), 1 + _MOST_ON_WINDOWS if sys.platform == "win32" else jobs)
 
 
-def _in_processes(tasks: Iterator[Task], jobs: int) -> Solved:
+def _in_processes(tasks: Iterator[Task], count: int, jobs: int) -> Solved:
     # This process is one of the jobs, so the others' start-up costs little.
     others = jobs - 1
     share = max(memory.available_to_all() - others * memory.BASELINE_BYTES, 0.0) / jobs
     solve = partial(_solve_within, share)
+
+    def window() -> int:
+        """It narrows towards the end, or the workers would be left to finish alone."""
+        return others * min(max(count // (3 * jobs), 2), _POINTS_A_WORKER)
+
     with _processes(others) as pool:
         # While they start, the first point compiles the kernels once for all of them.
         for task in islice(tasks, 1):
             yield task, solve(task)
         try:
-            window = _POINTS_A_WORKER * others
-            yield from through(partial(pool.submit, solve), tasks, lambda: window, (), solve)
+            for solved in through(partial(pool.submit, solve), tasks, window, (), solve):
+                count -= 1
+                yield solved
         except BrokenProcessPool:
             raise WorkersLostError("A worker process died, perhaps for lack of memory.") from None
 
@@ -103,7 +109,7 @@ def through(
             running[submit(task)] = task
         if not running:
             return
-        local = (next(tasks, None) or _taken_back(running)) if solve_here else None
+        local = next(tasks, None) if solve_here else None
         if local and solve_here:
             yield local, solve_here(local)
         for future in wait(running, timeout=0 if local else 5, return_when=FIRST_COMPLETED).done:
@@ -114,12 +120,6 @@ def through(
                 yield task, future.result()
             except point_faults as error:
                 yield task, failure(task.point, task.coordinates, error)
-
-
-def _taken_back(running: dict[Future[Record], Task]) -> Task | None:
-    """A task that no worker has been sent yet."""
-    unsent = next((future for future in running if future.cancel()), None)
-    return running.pop(unsent) if unsent else None
 
 
 @contextmanager
